@@ -1,0 +1,48 @@
+"""The semi-discrete method, and its rivals, for scalar stochastic differential equations.
+
+The names below, `sdlib.plots` and `sdlib.bundle` are the public interface; see docs/reference.md.
+"""
+
+import importlib
+from types import ModuleType
+
+from . import models
+from .checks import SimulationWarning
+from .schemes.base import Scheme, Step
+from .schemes.choice import derive
+from .schemes.explicit import Adaptive, Euler, OneStep, Tamed
+from .schemes.semidiscrete import SemiDiscrete
+from .sde import SDE
+from .studies.assumptions import check_assumptions
+from .studies.convergence import convergence
+from .studies.moments import moments
+from .studies.simulate import simulate
+from .table import Estimate, Table
+from .truncation import Truncation
+
+__all__ = [
+    "SDE",
+    "Adaptive",
+    "Estimate",
+    "Euler",
+    "OneStep",
+    "Scheme",
+    "SemiDiscrete",
+    "SimulationWarning",
+    "Step",
+    "Table",
+    "Tamed",
+    "Truncation",
+    "check_assumptions",
+    "convergence",
+    "derive",
+    "models",
+    "moments",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name == "plots":  # on first use, since matplotlib is slow to import
+        return importlib.import_module(".plots", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,61 @@
+"""The time grid. Its points are made on demand, so memory does not grow with the number of steps."""
+
+import math
+import sys
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+_NONE = np.zeros(0, np.int64)
+_MOST_STEPS = 1e12  # between t = 0 and the furthest time; beyond it, rounding shows in the step
+
+
+@dataclass(frozen=True)
+class Grid:
+    """t0 + k dt up to exactly t1, with the `extra_times` put in at `extra_indices`."""
+
+    t0: float
+    t1: float
+    dt: float
+    steps: int
+    extra_times: np.ndarray = field(default_factory=lambda: _NONE)
+    extra_indices: np.ndarray = field(default_factory=lambda: _NONE)
+
+    @classmethod
+    def uniform(cls, t0: float, t1: float, dt: float) -> "Grid":
+        if max(abs(t0), abs(t1)) / dt > _MOST_STEPS:
+            raise ValueError(f"dt = {dt:g} is too small for times up to {max(-t0, t1):g}; use a larger step")
+        return cls(t0, t1, dt, max(1, math.ceil((t1 - t0 - _slack(t0, t1, dt)) / dt)))
+
+    def hitting(self, times: np.ndarray) -> tuple["Grid", np.ndarray]:
+        """This uniform grid with increasing `times` among its points, and their indices."""
+        slack = _slack(self.t0, self.t1, self.dt)
+        if times[0] < self.t0 - slack or times[-1] > self.t1 + slack:
+            raise ValueError(
+                f"save_at must lie between t0 = {self.t0:g} and t1 = {self.t1:g}; drop the others"
+            )
+        if np.any(np.diff(times) <= 2 * slack):
+            raise ValueError("save_at must be increasing, with no time twice; use numpy.unique on it")
+        following = np.ceil((times - self.t0 - slack) / self.dt).astype(np.int64).clip(0, self.steps)
+        extra = np.minimum(self.t0 + following * self.dt, self.t1) - times > 2 * slack
+        indices = following + np.cumsum(extra) - extra
+        grid = replace(self, extra_times=times[extra], extra_indices=indices[extra])
+        return replace(grid, steps=self.steps + int(extra.sum())), indices
+
+    def times(self, start: int, stop: int) -> np.ndarray:
+        """Points `start` to `stop`, both included."""
+        indices = np.arange(start, stop + 1)
+        if self.extra_indices.size:
+            times = self.t0 + (indices - np.searchsorted(self.extra_indices, indices)) * self.dt
+            inside = slice(*np.searchsorted(self.extra_indices, (start, stop + 1)))
+            times[self.extra_indices[inside] - start] = self.extra_times[inside]
+        else:
+            times = self.t0 + indices * self.dt
+        if stop == self.steps:
+            times[-1] = self.t1
+        return times
+
+
+def _slack(t0: float, t1: float, dt: float) -> float:
+    """Times closer than this are one time, written in two ways."""
+    return 1e-9 * min(dt, t1 - t0) + 4 * sys.float_info.epsilon * max(abs(t0), abs(t1))

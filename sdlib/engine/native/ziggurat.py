@@ -1,0 +1,51 @@
+"""Tables for a ziggurat whose layers lie wholly under the normal density (McFarland's variant).
+
+A draw that lands in a layer needs one table lookup and no test, so it vectorises. The few other draws
+sample what the layers leave uncovered, by rejection; the law is exactly normal, with no cut-off.
+"""
+
+import math
+
+import numpy as np
+
+LAYER_BITS = 11
+LAYERS = 2**LAYER_BITS
+NO_LAYER = 2.0**600  # as a width, it makes a draw easy to spot and keeps its bits
+_AREA = math.sqrt(math.pi / 2)  # under exp(-x^2 / 2) for x >= 0
+
+
+def _height(x: float) -> float:
+    return math.exp(-x * x / 2)
+
+
+def _next_edge(edge: float) -> float | None:
+    """The width of the widest layer that fits on one of width `edge`, if any does."""
+    floor, layer = _height(edge), _AREA / LAYERS
+    wide = min(edge, 10.0)
+    narrow = wide
+    while narrow * (_height(narrow) - floor) < layer:
+        narrow -= 0.01
+        if narrow <= 0:
+            return None
+    while narrow < (middle := (narrow + wide) / 2) < wide:
+        narrow, wide = (narrow, middle) if middle * (_height(middle) - floor) < layer else (middle, wide)
+    return narrow
+
+
+def tables() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Layer widths (or NO_LAYER), and the edge, height and starting share of each gap.
+
+    Gap 0 is the tail, gap j lies right of layer j, and the last one is the cap above the top layer.
+    """
+    edges = [math.inf]
+    while (edge := _next_edge(edges[-1])) is not None:
+        edges.append(edge)
+    widths = np.full(LAYERS, NO_LAYER)
+    widths[: len(edges) - 1] = edges[1:]
+    edges = [*edges[1:], 0.0]
+    heights = np.array([_height(edge) for edge in edges])
+    tails = np.array([_AREA * math.erfc(edge / math.sqrt(2)) for edge in edges])
+    gaps = np.r_[tails[0], np.diff(tails) + np.diff(edges) * heights[:-1]]
+    shares = np.ones(LAYERS)
+    shares[: len(gaps)] = np.r_[0, np.cumsum(gaps)[:-1]] / gaps.sum()
+    return widths, np.array(edges), heights, shares

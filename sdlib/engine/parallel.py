@@ -1,0 +1,87 @@
+"""Splits paths into blocks, runs them on threads or an executor, and yields them in order."""
+
+import collections
+import concurrent.futures
+import contextlib
+import itertools
+import os
+import threading
+from collections.abc import Generator, Iterator
+from typing import Any
+
+import numpy as np
+
+from .block import Block, Job, Outcome, load_kernels, run_block
+from .layout import TILE
+from .progress import Progress
+
+_PATH_STEPS_PER_BLOCK = 2**23
+_MOST_TILES = 32
+_SAVED_PER_BLOCK = 2**19
+_REMOTE_BYTES_IN_FLIGHT = 2**28
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _block_size(job: Job) -> int:
+    """It depends on the problem alone, so that sums over blocks round alike however they are run."""
+    work = job.grid.steps * (1 + sum(job.substeps / lane.stride for lane in job.lanes))
+    paths = min(_PATH_STEPS_PER_BLOCK / work, _SAVED_PER_BLOCK / max(1, len(job.saved)))
+    return TILE * int(min(max(paths // TILE, 1), _MOST_TILES))
+
+
+def outcomes(
+    job: Job, x0: np.ndarray, dW: np.ndarray | None, threads: int, executor: Any, progress: bool | None
+) -> Generator[Outcome, None, None]:
+    size = _block_size(job)
+    blocks = (
+        Block(
+            job, first, np.array(x0[first : first + size]), None if dW is None else dW[first : first + size]
+        )
+        for first in range(0, len(x0), size)
+    )
+    with contextlib.ExitStack() as stack:
+        bar = stack.enter_context(Progress(len(x0) * job.grid.steps, progress))
+        if executor is None and (threads == 1 or len(x0) <= size):
+            load_kernels(job.lanes)
+            yield from (run_block(block, None, bar.advance) for block in blocks)
+            return
+        window = 8 * threads
+        if executor is None:
+            executor = stack.enter_context(concurrent.futures.ThreadPoolExecutor(threads))
+        else:
+            block_bytes = (
+                8 * size * (2 * len(job.saved) + 4 * len(job.lanes) + (dW is not None) * job.grid.steps)
+            )
+            window = min(max(_REMOTE_BYTES_IN_FLIGHT // block_bytes, 2), 2048)
+            if not isinstance(executor, concurrent.futures.Executor):
+                executor = executor.get_executor(pure=False)
+        if isinstance(executor, concurrent.futures.ThreadPoolExecutor):
+            load_kernels(job.lanes)  # here, where an interrupt can reach the compiler
+            stop = threading.Event()
+            stack.callback(stop.set)
+            yield from _in_order(executor, blocks, (stop, bar.advance), window)
+        else:
+            for outcome in _in_order(executor, blocks, (), window):
+                bar.advance(outcome.x.shape[1] * job.grid.steps)
+                yield outcome
+
+
+def _in_order(
+    executor: Any, blocks: Iterator[Block], arguments: tuple[Any, ...], window: int
+) -> Iterator[Outcome]:
+    pending: collections.deque[concurrent.futures.Future[Outcome]] = collections.deque()
+    try:
+        while True:
+            for block in itertools.islice(blocks, window - len(pending)):
+                pending.append(executor.submit(run_block, block, *arguments))
+            if not pending:
+                return
+            while not concurrent.futures.wait([pending[0]], timeout=0.1).done:
+                pass  # short waits, which an interrupt gets through on any platform
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()

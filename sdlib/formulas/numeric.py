@@ -1,0 +1,76 @@
+"""Values of formulas, by walking the tree with NumPy. For checks and diagnostics, not for paths."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.functions.elementary.piecewise import ExprCondPair
+from sympy.logic.boolalg import BooleanAtom
+
+from .symbols import ELEMENTARY
+
+
+def _folded(function: Callable[[Any, Any], Any]) -> Callable[..., Any]:
+    return lambda *values: functools.reduce(function, values)
+
+
+def _first_true(*pieces: tuple[Any, Any]) -> Any:
+    result: Any = np.nan
+    for value, condition in reversed(pieces):
+        result = np.where(condition, value, result)
+    return result
+
+
+OPERATIONS: dict[Any, Callable[..., Any]] = {
+    **ELEMENTARY,
+    sp.Add: _folded(np.add), sp.Mul: _folded(np.multiply), sp.Pow: np.power,
+    sp.Min: _folded(np.minimum), sp.Max: _folded(np.maximum),
+    sp.Lt: np.less, sp.Le: np.less_equal, sp.Gt: np.greater, sp.Ge: np.greater_equal,
+    sp.Eq: np.equal, sp.Ne: np.not_equal,
+    sp.And: _folded(np.logical_and), sp.Or: _folded(np.logical_or), sp.Not: np.logical_not, sp.ITE: np.where,
+    sp.Piecewise: _first_true, ExprCondPair: lambda *pair: pair,
+}  # fmt: skip
+
+
+@functools.lru_cache(maxsize=4096)
+def _evaluator(node: Any) -> Callable[[Mapping[Any, Any]], Any]:
+    if node.is_Symbol:
+        return lambda values: values[node]
+    if not node.args:
+        real = isinstance(node, BooleanAtom) or node.is_extended_real
+        constant = bool(node) if isinstance(node, BooleanAtom) else float(node) if real else np.nan
+        return lambda values: constant
+    if node.func not in OPERATIONS:
+        raise ValueError(f"the function {node.func.__name__} is not supported")
+    operation, operands = OPERATIONS[node.func], [_evaluator(argument) for argument in node.args]
+    return lambda values: operation(*[operand(values) for operand in operands])
+
+
+def evaluate(expression: sp.Expr, values: Mapping[sp.Symbol, Any]) -> np.ndarray:
+    """Broadcast over all of `values`; NaN where the expression has no real value."""
+    with np.errstate(all="ignore"):
+        result = np.asarray(_evaluator(expression)(values), dtype=float)
+    shape = np.broadcast_shapes(*(value.shape for value in values.values() if isinstance(value, np.ndarray)))
+    return result if result.shape == shape else np.broadcast_to(result, shape)
+
+
+def agree(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Equal but for rounding, or without a finite value on both sides."""
+    with np.errstate(all="ignore"):
+        size = np.abs(first) + np.abs(second)
+        finite = np.isfinite(size)
+        floor = 1e-11 * np.median(size[finite]) if finite.any() else 0
+        return (np.abs(first - second) <= 1e-8 * size + floor) & finite | ~np.isfinite(first) & ~np.isfinite(
+            second
+        )
+
+
+def bisect(function: Callable[[float], float], negative: float, positive: float) -> float:
+    """The double nearest to a sign change. (Importing scipy.optimize would double the start-up time.)"""
+    while (middle := negative / 2 + positive / 2) not in (negative, positive):
+        if (value := function(middle)) == 0:
+            return middle
+        negative, positive = (middle, positive) if value < 0 else (negative, middle)
+    return min(negative, positive, key=lambda point: abs(function(point)))

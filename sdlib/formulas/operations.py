@@ -1,0 +1,122 @@
+"""The operations that formulas may use, each guarded so that SymPy never builds a huge number."""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import sympy as sp
+from sympy.logic.boolalg import Boolean
+
+from .symbols import ELEMENTARY, exprel
+
+MAX_EXPONENT = 1000
+_MAX_BITS = 4096
+
+
+def number(value: Any) -> sp.Expr:
+    """A float as the decimal it was written as, so that 0.1*x - x/10 cancels exactly."""
+    if isinstance(value, int):
+        return checked(sp.Integer(value))
+    if not math.isfinite(value):
+        raise ValueError("it holds a number that is not finite")
+    return sp.Rational(repr(float(value)))
+
+
+def is_condition(value: Any) -> bool:
+    return isinstance(value, Boolean) and not isinstance(value, sp.Expr)
+
+
+def checked(value: Any) -> Any:
+    if any(max(atom.p.bit_length(), atom.q.bit_length()) > _MAX_BITS for atom in value.atoms(sp.Rational)):
+        raise ValueError("it holds a number with too many digits")
+    if value.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
+        raise ValueError("it divides by zero or has a value that is not a real number")
+    if any(power.exp.is_number and abs(power.exp) > MAX_EXPONENT for power in value.atoms(sp.Pow)):
+        raise ValueError(f"its exponents multiply to more than the limit of {MAX_EXPONENT}")
+    if not is_condition(value) and value.is_number:
+        approximation = complex(value)
+        if approximation.imag or not math.isfinite(approximation.real):
+            raise ValueError("it holds a constant that is too large or not real")
+    return value
+
+
+def _inexact_where_long(exponent: sp.Expr) -> sp.Expr:
+    """SymPy works out 12**(999999/1000000) and exp(10**9 * log(9)) in whole numbers; floats are quick."""
+    long = [atom for atom in exponent.atoms(sp.Rational) if max(abs(atom.p), atom.q) > MAX_EXPONENT]
+    return exponent.xreplace({atom: sp.Float(atom, 17) for atom in long})
+
+
+def _exp(argument: sp.Expr) -> sp.Expr:
+    return sp.exp(_inexact_where_long(argument) if argument.has(sp.log) else argument)
+
+
+def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    if exponent.is_number and abs(exponent) > MAX_EXPONENT:
+        raise ValueError(f"an exponent is beyond the limit of {MAX_EXPONENT}")
+    return base ** _inexact_where_long(exponent)
+
+
+def _on_numbers(function: Callable[..., Any], count: int | None) -> Callable[..., Any]:
+    def apply(*arguments: Any) -> Any:
+        if len(arguments) != count and (count or not arguments):
+            raise ValueError(f"a function got {len(arguments)} arguments but takes {count or 'one or more'}")
+        if any(map(is_condition, arguments)):
+            raise ValueError("a condition stands where a number should; write 'a if condition else b'")
+        return checked(function(*arguments))
+
+    return apply
+
+
+def _on_conditions(function: Callable[..., Any]) -> Callable[..., Any]:
+    def apply(*arguments: Any) -> Any:
+        if not all(map(is_condition, arguments)):
+            raise ValueError("a number stands where a condition, such as t < 1, should")
+        return function(*arguments)
+
+    return apply
+
+
+def piecewise(*pieces: tuple[Any, Any]) -> sp.Expr:
+    if not pieces or any(is_condition(value) or not is_condition(when) for value, when in pieces):
+        raise ValueError("each piece needs a value and a condition, as in Piecewise((1, t < 1), (2, True))")
+    return checked(sp.Piecewise(*pieces))
+
+
+def heaviside(z: sp.Expr, at_zero: sp.Expr = sp.S.Half) -> sp.Expr:
+    return sp.Piecewise((0, z < 0), (1, z > 0), (at_zero, True))
+
+
+_UNARY = {
+    **{function.__name__.lower(): function for function in ELEMENTARY},
+    **{f"arc{name}": getattr(sp, f"a{name}") for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    "exp": _exp, "ln": sp.log, "sqrt": sp.sqrt, "ceil": sp.ceiling, "exprel": exprel, "heaviside": heaviside,
+    "log10": lambda z: sp.log(z, 10), "log2": lambda z: sp.log(z, 2),
+}  # fmt: skip
+
+# What a formula may call by name, in any letter case.
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **{name: _on_numbers(function, 1) for name, function in _UNARY.items()},
+    "min": _on_numbers(sp.Min, None),
+    "max": _on_numbers(sp.Max, None),
+    "pow": _on_numbers(_power, 2),
+    "where": lambda *given: piecewise(
+        *([(given[1], given[0]), (given[2], sp.true)] if len(given) == 3 else [])
+    ),
+}
+
+# Operators, under the names of NumPy's ufuncs.
+_BINARY = {
+    "add": operator.add, "subtract": operator.sub, "multiply": operator.mul, "divide": operator.truediv,
+    "less": sp.Lt, "less_equal": sp.Le, "greater": sp.Gt, "greater_equal": sp.Ge,
+    "equal": sp.Eq, "not_equal": sp.Ne, "power": _power,
+    "remainder": lambda a, b: a - b * sp.floor(a / b),
+}  # fmt: skip
+OPERATORS: dict[str, Callable[..., Any]] = {
+    **{name: _on_numbers(function, 2) for name, function in _BINARY.items()},
+    "negative": _on_numbers(operator.neg, 1),
+    "positive": _on_numbers(operator.pos, 1),
+    "logical_and": _on_conditions(sp.And),
+    "logical_or": _on_conditions(sp.Or),
+    "logical_not": _on_conditions(sp.Not),
+}

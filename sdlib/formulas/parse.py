@@ -1,0 +1,121 @@
+"""Reads a formula as mathematics. Python's parser builds the tree, and nothing in it is ever executed."""
+
+import ast
+import re
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import sympy as sp
+
+from ..checks import unknown
+from .operations import FUNCTIONS, OPERATORS, number, piecewise
+
+MAX_LENGTH = 2000
+MAX_NESTING = 40
+
+_SPELLINGS = str.maketrans(
+    {"^": "**", "²": "**2", "³": "**3", "−": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">="}
+)
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9][0-9_]*\.?[0-9_]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)"
+    r"|(?P<sign>\*\*|[<>=!]=|[-+*/%(),<>&|~])|(?P<other>\S)"
+)
+KEYWORDS = ("if", "else", "and", "or", "not", "True", "False")
+_UFUNC_OF = {
+    ast.Add: "add", ast.Sub: "subtract", ast.Mult: "multiply", ast.Div: "divide", ast.Pow: "power",
+    ast.Mod: "remainder", ast.USub: "negative", ast.UAdd: "positive",
+    ast.Lt: "less", ast.LtE: "less_equal", ast.Gt: "greater", ast.GtE: "greater_equal",
+    ast.Eq: "equal", ast.NotEq: "not_equal",
+    ast.And: "logical_and", ast.BitAnd: "logical_and", ast.Or: "logical_or", ast.BitOr: "logical_or",
+    ast.Not: "logical_not", ast.Invert: "logical_not",
+}  # fmt: skip
+
+
+def parse(text: str, symbols: Mapping[str, sp.Expr]) -> Any:
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"it is longer than the limit of {MAX_LENGTH} characters")
+    names: list[str] = []
+    tokens = []
+    for match in _TOKEN.finditer(text.translate(_SPELLINGS)):
+        token = match.group()
+        if match.lastgroup == "other":
+            hint = "; write functions bare, as in exp(x)" if token == "." else ""
+            raise ValueError(f"the character {token!r} has no meaning in a formula{hint}")
+        if match.lastgroup == "name" and token not in KEYWORDS:
+            names.append(token)
+            token = f"_{len(names) - 1}"  # so that 'lambda' is a name like any other
+        tokens.append(token)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(" ".join(tokens), mode="eval")
+    except (SyntaxError, RecursionError, MemoryError):
+        raise ValueError(
+            "it is incomplete, or nested too deeply; check the brackets, and write products with *, as in 2*x"
+        ) from None
+    return _Reader(names, symbols).read(tree.body, 0)
+
+
+class _Reader:
+    def __init__(self, names: list[str], symbols: Mapping[str, sp.Expr]) -> None:
+        self.names = {f"_{index}": name for index, name in enumerate(names)}
+        self.symbols = {"pi": sp.pi, "π": sp.pi, **symbols}
+
+    def read(self, node: ast.expr, depth: int) -> Any:
+        if depth > MAX_NESTING:
+            raise ValueError(f"it is nested deeper than the limit of {MAX_NESTING}")
+
+        def inner(child: ast.expr) -> Any:
+            return self.read(child, depth + 1)
+
+        match node:
+            case ast.Constant(value=bool() as value):
+                return sp.true if value else sp.false
+            case ast.Constant(value=int() | float() as value):
+                return number(value)
+            case ast.Name(id=key):
+                if self.names[key] not in self.symbols:
+                    raise unknown(
+                        "symbol", self.names[key], self.symbols, " Give a parameter's value in params."
+                    )
+                return self.symbols[self.names[key]]
+            # e is Euler's number only under an exponent, so that a forgotten parameter e is an error.
+            case ast.BinOp(ast.Name(id=key), ast.Pow(), right) if self.names[key] in {"e", "E"} - {
+                *self.symbols
+            }:
+                return FUNCTIONS["exp"](inner(right))
+            case ast.BinOp():
+                chain = []  # a long sum leans left in the tree, but it is not nested
+                while isinstance(node, ast.BinOp) and not (chain and isinstance(node.op, ast.Pow)):
+                    chain.append(node)
+                    node = node.left
+                total = inner(node)
+                for link in reversed(chain):
+                    total = _operator(link.op)(total, inner(link.right))
+                return total
+            case ast.UnaryOp(op, operand):
+                return _operator(op)(inner(operand))
+            case ast.BoolOp(connective, values):
+                return _operator(connective)(*map(inner, values))
+            case ast.Compare(left, comparisons, rights):
+                sides = [inner(side) for side in (left, *rights)]
+                return sp.And(*(_operator(op)(*sides[i : i + 2]) for i, op in enumerate(comparisons)))
+            case ast.IfExp(test, body, otherwise):
+                return piecewise((inner(body), inner(test)), (inner(otherwise), sp.true))
+            case ast.Call(ast.Name(id=key), arguments, []) if self.names[key].lower() == "piecewise":
+                pairs = [
+                    pair.elts for pair in arguments if isinstance(pair, ast.Tuple) and len(pair.elts) == 2
+                ]
+                complete = len(pairs) == len(arguments)
+                return piecewise(*((inner(value), inner(when)) for value, when in pairs if complete))
+            case ast.Call(ast.Name(id=key), arguments, []):
+                name = self.names[key]
+                if name.lower() not in FUNCTIONS:
+                    product = f" For a product write {name}*(...)." if name in self.symbols else ""
+                    raise unknown("function", name, [*FUNCTIONS, "Piecewise"], product)
+                return FUNCTIONS[name.lower()](*map(inner, arguments))
+        raise ValueError("it is not a single expression; write products with *, and decimals with a point")
+
+
+def _operator(op: ast.AST) -> Any:
+    return OPERATORS[_UFUNC_OF[type(op)]]

@@ -1,0 +1,84 @@
+"""The one door by which formulas and their parameters enter."""
+
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import sympy as sp
+from sympy.logic.boolalg import BooleanAtom
+
+from .. import checks
+from .algebra import OutOfTime, time_limit
+from .numeric import OPERATIONS
+from .operations import checked, heaviside, is_condition, number
+from .parse import KEYWORDS, parse
+from .symbols import RESERVED, symbol
+from .trace import trace
+
+Formula: TypeAlias = str | float | sp.Expr | Callable[..., Any]
+
+
+def read_params(params: Mapping[Any, Any] | None) -> dict[str, float]:
+    if params is not None and not isinstance(params, Mapping):
+        raise TypeError(f"params must map names to numbers, as in {{'k': 2}}, not {checks.excerpt(params)}")
+    values = {}
+    for key, value in (params or {}).items():
+        name = key.name if isinstance(key, sp.Symbol) else key
+        if not isinstance(name, str) or not name.isidentifier() or name in KEYWORDS:
+            raise ValueError(f"params: {checks.excerpt(name)} is not a name; use letters, digits and _")
+        if symbol(name) in RESERVED:
+            raise ValueError(f"params: {name!r} already has a meaning in formulas; rename the parameter")
+        values[name] = checks.real(f"params[{name!r}]", value)
+    return values
+
+
+def read(
+    argument: str, formula: Formula, variables: Sequence[sp.Symbol], params: Mapping[str, float] | None = None
+) -> sp.Expr:
+    """`formula` as an expression in `variables` and `params`; errors name `argument`."""
+    symbols = {variable.name: variable for variable in variables} | {
+        name: symbol(name) for name in params or {}
+    }
+    try:
+        with time_limit():
+            if isinstance(formula, str):
+                expression = parse(formula, symbols)
+            elif isinstance(formula, sp.Basic) and not isinstance(formula, sp.Lambda):
+                expression = _adopt(formula, symbols)
+            elif isinstance(formula, numbers.Real) and not isinstance(formula, bool):
+                expression = number(formula)
+            elif callable(formula):
+                expression = trace(formula, variables)
+            else:
+                raise TypeError("give a string, a number, a SymPy expression or a function")
+            if is_condition(expression):
+                raise ValueError("it is a condition, not a value")
+            require_supported(expression)
+            return expression
+    except (OutOfTime, RecursionError):
+        error: Exception = ValueError("SymPy could not finish with it; write it more simply")
+    except (ValueError, TypeError, ArithmeticError, NotImplementedError) as cause:
+        error = cause
+    shown = f" {checks.excerpt(formula)}" if isinstance(formula, str) else ""
+    kind = TypeError if isinstance(error, TypeError) and not shown else ValueError
+    raise kind(f"cannot read {argument}{shown}: {error}") from error.__cause__
+
+
+def _adopt(expression: sp.Basic, symbols: Mapping[str, sp.Symbol]) -> Any:
+    """Match symbols by name, whatever assumptions their author gave them."""
+    for free in sorted(expression.free_symbols, key=str):
+        if free.name not in symbols:
+            raise checks.unknown("symbol", free.name, symbols, " Give a parameter's value in params.")
+    replacements = {free: symbols[free.name] for free in expression.free_symbols}
+    exponents = {
+        power.exp for power in expression.atoms(sp.Pow) if power.exp.is_Float and power.exp * 100 % 1
+    }
+    replacements |= {value: number(float(value)) for value in expression.atoms(sp.Float) - exponents}
+    return checked(expression.xreplace(replacements).replace(sp.Heaviside, heaviside))
+
+
+def require_supported(expression: sp.Basic) -> None:
+    for node in sp.preorder_traversal(expression):
+        leaf = isinstance(node, sp.Symbol | sp.Number | sp.NumberSymbol | BooleanAtom)
+        if not leaf and node.func not in OPERATIONS:
+            raise ValueError(f"the function {node.func.__name__} is not supported")

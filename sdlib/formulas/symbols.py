@@ -1,0 +1,56 @@
+"""The vocabulary of formulas."""
+
+import math
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.codegen.cfunctions import expm1, log1p
+
+
+def symbol(name: str) -> sp.Symbol:
+    return sp.Symbol(name, real=True)
+
+
+# t and x run; t_n and x_n are frozen at the start of a step; R_dt is the truncation radius.
+t, x, t_n, x_n, dt, dW, R_dt = RESERVED = tuple(map(symbol, ("t", "x", "t_n", "x_n", "dt", "dW", "R_dt")))
+FROZEN = {t: t_n, x: x_n}
+THAWED = {t_n: t, x_n: x}
+y = sp.Dummy("y", real=True)  # the unknown of an implicit step
+
+# Functions of one argument, with their NumPy counterparts.
+ELEMENTARY: dict[Any, Any] = {
+    sp.exp: np.exp, expm1: np.expm1, sp.log: np.log, log1p: np.log1p,
+    sp.sin: np.sin, sp.cos: np.cos, sp.tan: np.tan,
+    sp.asin: np.arcsin, sp.acos: np.arccos, sp.atan: np.arctan,
+    sp.sinh: np.sinh, sp.cosh: np.cosh, sp.tanh: np.tanh,
+    sp.asinh: np.arcsinh, sp.acosh: np.arccosh, sp.atanh: np.arctanh,
+    sp.erf: np.vectorize(math.erf, otypes=[float]), sp.erfc: np.vectorize(math.erfc, otypes=[float]),
+    sp.Abs: np.abs, sp.sign: np.sign, sp.floor: np.floor, sp.ceiling: np.ceil,
+}  # fmt: skip
+
+
+def exprel(z: sp.Expr) -> sp.Expr:
+    """(e^z - 1) / z, without the hole at zero."""
+    return sp.Piecewise((1, sp.Eq(z, 0)), (expm1(z) / z, True)) if z != 0 else sp.S.One
+
+
+class Root(sp.Function):
+    """Root(residual, guess, lower, upper): the y between the bounds at which the residual is zero."""
+
+    is_real = True
+
+    def _latex(self, printer: Any) -> str:
+        return rf"\left[y \;:\; {printer._print(self.args[0])} = 0\right]"
+
+
+class Snap(sp.Function):
+    """Snap(z, lower, upper) is z, except that a rounding error past a bound is taken back.
+
+    It clips nothing: a z further out than `SNAP_SLACK` stays where it is, and is reported.
+    """
+
+    is_real = True
+
+
+SNAP_SLACK = 1e-13  # relative to the larger finite bound, or to 1

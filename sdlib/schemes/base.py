@@ -1,0 +1,132 @@
+"""What every scheme takes and gives."""
+
+import html
+import math
+from dataclasses import dataclass
+
+import sympy as sp
+
+from ..domain import LINE, Domain, Probe, describe, factors
+from ..formulas.algebra import attempt, derivative
+from ..formulas.operations import number
+from ..formulas.symbols import FROZEN, Snap, t, x
+from ..sde import SDE, probe_of
+from ..truncation import Truncation
+
+
+class NotApplicable(ValueError):
+    """The scheme's conditions fail for this equation or this step size."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What is known of the run. `dt` is its largest step, and `starts` the range of x0."""
+
+    t0: float = 0.0
+    t1: float = 1.0
+    dt: float | None = None
+    starts: Domain | None = None
+
+    def probe(self, sde: SDE) -> Probe:
+        return probe_of(sde, self.t0, self.t1)
+
+
+@dataclass(frozen=True, repr=False)
+class Step:
+    """A scheme worked out for one equation: the formula, why it was chosen and what it promises."""
+
+    name: str
+    expression: sp.Expr  # what is compiled: `formula`, plus guards against rounding past an end
+    reason: str = ""
+    order: float | None = None  # the strong order that it claims at least
+    keeps_domain: bool = False
+    conditions: tuple[str, ...] = ()  # under which it keeps the domain
+    stays_inside: bool = False  # only rounding can put a path on an end of the domain
+    stiffness: sp.Expr | None = None  # in t and x; the step is too coarse where dt |stiffness| is large
+    freeze: tuple[sp.Expr, sp.Expr] | None = None  # the paper's f and g, before truncation
+    truncation: Truncation | None = None
+    stages: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()  # named parts of the formula, in order
+    memory: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()  # values carried from the last step, at first 0
+    substeps: int = 1  # the formula advances by this fraction of the user's dt
+    domain: Domain = LINE
+
+    @property
+    def formula(self) -> sp.Expr:
+        return _unguarded(self.expression)
+
+    def summary(self) -> str:
+        if not self.keeps_domain:
+            promise = f"It does not promise to stay in {describe(self.domain)}."
+        elif self.domain == LINE:
+            promise = ""
+        else:
+            when = f"provided {' and '.join(self.conditions)}" if self.conditions else "at every step size"
+            promise = f"It keeps the domain {describe(self.domain)} {when}."
+        return " ".join(filter(None, (f"{self.name}{':' if self.reason else '.'}", self.reason, promise)))
+
+    def _equations(self) -> list[tuple[sp.Symbol, sp.Expr]]:
+        carried = [(sp.Symbol(f"{name.name}'"), update) for name, update in self.memory]
+        stages = [(name, _unguarded(value)) for name, value in self.stages]
+        return [*stages, *carried, (sp.Symbol("x_{n+1}"), self.formula)]
+
+    def __repr__(self) -> str:
+        return "\n".join([self.summary(), *(f"{name.name} = {value}" for name, value in self._equations())])
+
+    def _repr_html_(self) -> str:
+        lines = (f"{sp.latex(name)} = {sp.latex(value)}" for name, value in self._equations())
+        return f"<p>{html.escape(self.summary())}</p>" + "".join(
+            f"<p>$${html.escape(line)}$$</p>" for line in lines
+        )
+
+
+def _unguarded(expression: sp.Expr) -> sp.Expr:
+    return expression.replace(Snap, lambda z, lower, upper: z)
+
+
+class Scheme:
+    """Subclass this and write `build` to add a scheme. Treat an instance as immutable."""
+
+    def build(self, sde: SDE, setting: Setting) -> Step:
+        raise NotImplementedError
+
+    def step(self, sde: SDE) -> sp.Expr:
+        """The formula for the next value, in `t_n`, `x_n`, `dt`, `dW` and the equation's parameters."""
+        from .choice import derive  # it imports every scheme
+
+        return derive(sde, self).formula
+
+    def __repr__(self) -> str:
+        given = ", ".join(f"{name}={value!r}" for name, value in vars(self).items() if value is not None)
+        return f"{type(self).__name__}({given})"
+
+
+def frozen(sde: SDE) -> tuple[sp.Expr, sp.Expr]:
+    """The drift and the diffusion at the start of the step."""
+    return sde.drift.xreplace(FROZEN), sde.diffusion.xreplace(FROZEN)
+
+
+def explicit_stiffness(sde: SDE) -> sp.Expr:
+    return derivative(sde.drift, x)
+
+
+def checked_truncation(truncation: Truncation | None) -> Truncation | None:
+    if truncation is not None and not isinstance(truncation, Truncation):
+        raise TypeError(f"truncation must be a Truncation(mu=..., h=...) or None, not {truncation!r}")
+    return truncation
+
+
+def symbolic_ends(sde: SDE) -> tuple[sp.Expr, sp.Expr]:
+    """The domain's ends, as the parameters that they equal where the noise vanishes at one."""
+
+    def written(end: float) -> sp.Expr:
+        if math.isinf(end) or end == 0:
+            return sp.S(end if end else 0)
+        for factor in factors(attempt(sp.factor, sde.diffusion**2) or sde.diffusion):
+            slope = derivative(factor, x)
+            if slope != 0 and not slope.has(x) and not factor.has(t):
+                root = -factor.subs(x, 0) / slope
+                if abs(complex(root.xreplace(sde.values)) - end) <= 4e-15 * abs(end):
+                    return root
+        return number(end)
+
+    return written(sde.domain[0]), written(sde.domain[1])

@@ -1,0 +1,131 @@
+"""Schemes that solve an equation at each step."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import sympy as sp
+
+from ..domain import FLAT, Probe, describe, finite_ends, samples
+from ..formulas.algebra import attempt, derivative
+from ..formulas.numeric import agree
+from ..formulas.read import require_supported
+from ..formulas.symbols import FROZEN, Root, dt, dW, t, t_n, x, x_n, y
+from ..sde import SDE
+from .base import NotApplicable, Scheme, Setting, Step, frozen, symbolic_ends
+
+_AT_STEP_END = {t: t_n + dt, x: y}
+
+
+def _repels(drift: sp.Expr, probe: Probe, end: float, inward: int) -> bool:
+    """Whether the drift pushes inward without bound, which keeps the root on that side of the end."""
+    value, exponent = probe.near(drift, end, inward)
+    return bool(np.all((inward * value > 0) & (exponent < -FLAT)))
+
+
+def _expansion(slope: sp.Expr) -> sp.Expr:
+    """An implicit step is stable where the drift contracts, and has no unique root once dt * slope > 1."""
+    return sp.Piecewise((2 * slope, slope > 0), (0, True))
+
+
+class Implicit(Scheme):
+    """Drift-implicit Euler, order 1/2: for a stiff or superlinear drift."""
+
+    def build(self, sde: SDE, setting: Setting) -> Step:
+        probe, bounds, ends = setting.probe(sde), [-sp.oo, sp.oo], symbolic_ends(sde)
+        repelling = [
+            inward for end, inward in finite_ends(sde.domain) if _repels(sde.drift, probe, end, inward)
+        ]
+        for inward in repelling:
+            bounds[inward < 0] = ends[inward < 0]
+        residual = y - sde.drift.xreplace(_AT_STEP_END) * dt - x_n - frozen(sde)[1] * dW
+        return Step(
+            "drift-implicit Euler",
+            Root(residual, x_n, *bounds),
+            order=0.5,
+            keeps_domain=len(repelling) == len(finite_ends(sde.domain)),
+            stiffness=_expansion(derivative(sde.drift, x)),
+        )
+
+
+class Lamperti(Scheme):
+    """Backward Euler after the change of variable that makes the noise additive (Neuenkirch and Szpruch).
+
+    Order 1 for smooth coefficients away from the ends. The equation is solved for x itself, so only the
+    change of variable needs a closed form, not its inverse.
+    """
+
+    def build(self, sde: SDE, setting: Setting) -> Step:
+        probe, points = setting.probe(sde), samples(sde.domain, 2)
+        scale, shape = sp.expand_power_base(sp.factor_terms(sde.diffusion)).as_independent(x, as_Add=False)
+        signs = np.unique(np.sign(probe(shape, points)))
+        if shape.has(t) or len(signs) != 1 or signs[0] == 0:
+            raise NotApplicable(
+                "'lamperti' needs a diffusion beta(t)*G(x) whose G has no zero inside the domain "
+                f"{describe(sde.domain)}; try 'implicit'"
+            )
+        scale, shape = scale * int(signs[0]), shape * int(signs[0])
+        change = _antiderivative(1 / shape, probe, points)
+        drift = sde.drift / shape - scale**2 * derivative(shape, x) / 2
+
+        for end, inward in finite_ends(sde.domain):
+            unreachable = np.all(probe.near(shape, end, inward)[1] > 1 - FLAT / 10)
+            value, exponent = probe.near(drift, end, inward)
+            pulled_out = np.any((inward * value < 0) & (exponent < -10 * FLAT))
+            if not _repels(drift, probe, end, inward) and (pulled_out or not unreachable):
+                raise NotApplicable(
+                    f"'lamperti' needs the transformed drift a/b - b'/2 to push away from {end:g} "
+                    "(for CIR, σ² < 4κθ), and it does not; use 'auto'"
+                )
+        known = change.xreplace(FROZEN) + scale.xreplace(FROZEN) * dW
+        residual = (change - drift * dt).xreplace(_AT_STEP_END) - known
+        return Step(
+            "Lamperti backward Euler",
+            Root(residual, x_n, *symbolic_ends(sde)),
+            order=1,
+            keeps_domain=True,
+            stiffness=_expansion(derivative(drift, x) * shape),
+        )
+
+
+def _antiderivative(integrand: sp.Expr, probe: Probe, points: np.ndarray) -> sp.Expr:
+    """A real antiderivative in x on the domain, checked by differentiating it."""
+
+    def power_rule() -> sp.Expr | None:
+        factor, exponent = sp.powsimp(integrand).as_coeff_exponent(x)
+        if factor.has(x):
+            return None
+        logarithmic = math.isclose(probe(exponent, 1.0).item(), -1, abs_tol=1e-9)
+        return factor * (sp.log(x) if logarithmic else x ** (exponent + 1) / (exponent + 1))
+
+    def integrate_with_signs() -> sp.Expr:
+        positive = {name: sp.Dummy(positive=True) for name, value in probe.values.items() if value > 0}
+        result = sp.integrate(integrand.xreplace(positive), x)
+        return result.xreplace({dummy: name for name, dummy in positive.items()})
+
+    def candidates() -> Iterator[sp.Expr | None]:
+        yield attempt(power_rule)
+        yield attempt(_arcsine, integrand)
+        yield attempt(integrate_with_signs)
+
+    for candidate in (found for found in candidates() if found is not None):
+        candidate = candidate.replace(sp.log, lambda z: sp.log(z if np.all(probe(z, points) > 0) else -z))
+        try:
+            require_supported(candidate)
+        except ValueError:
+            continue
+        slopes = probe(derivative(candidate, x), points), probe(integrand, points)
+        if np.isfinite(probe(candidate, points)).all() and agree(*slopes).all():
+            return candidate
+    raise NotApplicable(f"'lamperti' needs the integral of {integrand}, and SymPy found none; try 'implicit'")
+
+
+def _arcsine(integrand: sp.Expr) -> sp.Expr | None:
+    """The integral of 1/sqrt(a downward parabola), for which SymPy's own answer is complex."""
+    parabola = sp.Poly(sp.expand(integrand**-2), x)
+    if parabola.degree() != 2 or not parabola.LC().could_extract_minus_sign():
+        return None
+    second, first, constant = parabola.all_coeffs()
+    gap = sp.sqrt(first**2 - 4 * second * constant)
+    # In terms of the distance from the lower root, which keeps its digits near that root.
+    return 2 * sp.asin(sp.sqrt((-2 * second * x - first + gap) / (2 * gap))) / sp.sqrt(-second)

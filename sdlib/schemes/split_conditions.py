@@ -1,0 +1,69 @@
+"""When the first half of a split step, z = x + inflow dt, stays in the domain."""
+
+import math
+
+import numpy as np
+import sympy as sp
+
+from ..domain import finite_ends, samples
+from ..formulas.algebra import at, attempt
+from ..formulas.symbols import THAWED, x
+from ..sde import SDE
+from ..truncation import Truncation
+from .base import NotApplicable, Setting
+from .flows import Flow
+
+_ALTERNATIVE = "'auto', which then takes 'qe' or an implicit scheme"
+_NO_STEP_WILL_DO = 1e-12
+
+
+def split_conditions(
+    sde: SDE, setting: Setting, inflow: sp.Expr, flow: Flow, truncation: Truncation | None
+) -> tuple[str, ...]:
+    """The conditions, which are checked on a grid of t and x. Raises NotApplicable if one fails."""
+    if inflow == 0:
+        return ()
+    probe, speed, conditions = setting.probe(sde), inflow.xreplace(THAWED), []
+    points = samples(sde.domain, 100)
+    radius = truncation.radius(setting.dt) if truncation and setting.dt else math.inf
+    terms = [probe(term, points.clip(-radius, radius)) for term in sp.Add.make_args(speed)]
+    with np.errstate(all="ignore"):
+        total = sum(terms)
+        speeds = np.where(np.abs(total) < 1e-14 * sum(map(np.abs, terms)), 0, total)
+
+    longest = math.inf
+    for end, (place, inward) in zip(flow.ends, finite_ends(sde.domain), strict=True):
+        outward, inner = _sides(inward * at(speed, x, end))
+        push, pull = probe(outward, place), probe(inner, place)
+        if outward != 0 and outward.free_symbols | inner.free_symbols:
+            conditions.append(f"{outward} <= {inner}")
+        if np.any(push - pull > 1e-14 * np.abs(push)):
+            push, pull = np.broadcast_arrays(push, pull)
+            worst = np.argmax(push - pull)
+            raise NotApplicable(
+                f"its split step stays on the right side of {place:g} only if {outward} <= {inner} (for CIR, "
+                f"σ² ≤ 4κθ), but here {push.flat[worst]:.4g} > {pull.flat[worst]:.4g}. Use {_ALTERNATIVE}"
+            )
+        with np.errstate(all="ignore"):
+            allowed = np.where(inward * speeds < 0, np.abs((points - place) / speeds), math.inf)
+        if allowed.min() < _NO_STEP_WILL_DO:
+            raise NotApplicable(
+                f"its split step needs x + ({speed})*dt to stay in the domain, and near "
+                f"x = {points[allowed.min(axis=0).argmin()]:.3g} no dt is small enough. Use {_ALTERNATIVE}"
+            )
+        longest = min(longest, allowed.min())
+
+    if setting.dt is not None and min(setting.dt, setting.t1 - setting.t0) > longest * (1 + 1e-14):
+        raise NotApplicable(
+            f"its split step stays in the domain only if dt <= {longest:.4g} (for CIR, κ·dt ≤ 1), but "
+            f"dt = {setting.dt:g}. Use a smaller dt, or {_ALTERNATIVE}"
+        )
+    return (*conditions, *([f"dt <= {longest:.4g}"] if longest < math.inf else []))
+
+
+def _sides(speed: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """speed >= 0 as left <= right, with no minus signs and no factor of 1/4."""
+    terms = sp.Add.make_args(attempt(sp.expand, speed) or speed)
+    scale = 4 if any(term.as_coeff_Mul(rational=True)[0].q == 4 for term in terms) else 1
+    left = -sp.Add(*(scale * term for term in terms if term.could_extract_minus_sign()))
+    return left, sp.Add(*(scale * term for term in terms if not term.could_extract_minus_sign()))

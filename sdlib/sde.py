@@ -1,0 +1,151 @@
+"""A scalar stochastic differential equation."""
+
+import copy
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from . import checks
+from .domain import Domain, Probe, describe, infer, objection
+from .formulas.algebra import ito_correction
+from .formulas.numeric import evaluate
+from .formulas.read import Formula, read, read_params
+from .formulas.symbols import dt, dW, symbol, t, t_n, x, x_n
+
+_TRIAL_TIMES = (0.37, 0.0, 1.9, 11.3, 137.1, 2500.7, -1.9)  # until a run says which times matter
+
+
+class SDE:
+    """dx = drift(t, x) dt + diffusion(t, x) dW.
+
+    The coefficients are strings, SymPy expressions, or functions `(t, x)` made of arithmetic and NumPy
+    ufuncs. A `domain` that the equation does not keep is refused; one left out is inferred, and follows
+    x0. `exact`, `mean` and `variance` describe the true solution one step on, in `t_n`, `x_n`, `dt` and
+    (for `exact`) `dW`. Set `exact_on_any_grid=False` if `exact` approximates an integral within the step.
+    The `drift` attribute is always the Itô drift. Treat an SDE as immutable.
+    """
+
+    def __init__(
+        self,
+        drift: Formula,
+        diffusion: Formula,
+        params: Mapping[Any, float] | None = None,
+        domain: tuple[float, float] | None = None,
+        *,
+        calculus: str = "ito",
+        exact: Formula | None = None,
+        exact_on_any_grid: bool = True,
+        mean: Formula | None = None,
+        variance: Formula | None = None,
+    ) -> None:
+        self._params = read_params(params)
+        self.values = {symbol(name): value for name, value in self._params.items()}
+        self.drift = read("drift", drift, (t, x), self._params)
+        self.diffusion = read("diffusion", diffusion, (t, x), self._params)
+        if str(calculus).lower() == "stratonovich":
+            self.drift += ito_correction(self.diffusion, x)
+        elif str(calculus).lower() not in ("ito", "itô"):
+            raise checks.unknown("calculus", str(calculus), ("ito", "stratonovich"))
+
+        self.exact = None if exact is None else read("exact", exact, (t_n, x_n, dt, dW), self._params)
+        self.exact_on_any_grid = exact_on_any_grid
+        self._moments = tuple(
+            None if formula is None else read(name, formula, (t_n, x_n, dt), self._params)
+            for name, formula in (("mean", mean), ("variance", variance))
+        )
+        self.declared_domain = None if domain is None else _read_domain(domain)
+        self.domain = self._first_domain()
+
+    @property
+    def params(self) -> dict[str, float]:
+        return dict(self._params)
+
+    @property
+    def autonomous(self) -> bool:
+        return not (self.drift.has(t) or self.diffusion.has(t))
+
+    def exact_moments(self, x0: Any, t1: Any, t0: float = 0) -> tuple[Any, Any]:
+        """The true mean and variance at `t1`; None for one that the equation was not given."""
+        values = {**self.values, t_n: t0, x_n: np.asarray(x0, float), dt: np.asarray(t1, float) - t0}
+        mean, variance = (None if known is None else evaluate(known, values)[()] for known in self._moments)
+        return mean, variance
+
+    def _first_domain(self) -> Domain:
+        problems = []
+        for time in _TRIAL_TIMES[: 1 if self.autonomous else None]:
+            try:
+                return self._kept_domain(Probe(self.values, np.array([time])), None)
+            except ValueError as problem:
+                problems.append(problem)
+        raise problems[0]
+
+    def _kept_domain(self, probe: Probe, starts: Domain | None) -> Domain:
+        domain = self.declared_domain or infer(self.drift, self.diffusion, probe, starts)
+        if domain is None and starts is None:
+            raise ValueError("the drift or the diffusion has no real value for any x; check them and params")
+        if starts is not None and not (domain and domain[0] <= starts[0] and starts[1] <= domain[1]):
+            raise self._bad_start(starts)
+        assert domain is not None
+        if reason := objection(self.drift, self.diffusion, probe, domain):
+            remedy = (
+                "Widen the domain or leave it out" if self.declared_domain else "It has no other real domain"
+            )
+            raise ValueError(f"the equation does not keep the domain {describe(domain)}: {reason}. {remedy}.")
+        return domain
+
+    def _bad_start(self, starts: Domain) -> ValueError:
+        shown = f"= {starts[0]:g}" if starts[0] == starts[1] else f"from {starts[0]:g} to {starts[1]:g}"
+        return ValueError(
+            f"x0 {shown} is not in the domain {describe(self.domain)}, or the coefficients are not finite "
+            "there between t0 and t1; start inside the domain"
+        )
+
+    def _identity(self) -> tuple[Any, ...]:
+        formulas = (self.drift, self.diffusion, self.exact, self.exact_on_any_grid, self._moments)
+        return formulas, tuple(self._params.items()), self.domain, self.declared_domain
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, SDE) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def __repr__(self) -> str:
+        values = "".join(f", {name} = {value:g}" for name, value in self._params.items())
+        return f"dx = ({self.drift}) dt + ({self.diffusion}) dW on {describe(self.domain)}{values}"
+
+    def _repr_latex_(self) -> str:
+        values = "".join(rf",\ {sp.latex(name)} = {value:g}" for name, value in self.values.items())
+        drift, diffusion = (rf"\left({sp.latex(part)}\right)" for part in (self.drift, self.diffusion))
+        domain = describe(self.domain).replace("inf", r"\infty")
+        return rf"$\displaystyle dx = {drift} dt + {diffusion} dW, \quad x \in {domain}{values}$"
+
+
+def probe_of(sde: SDE, t0: float, t1: float) -> Probe:
+    return Probe(sde.values, np.linspace(t0, t1, 1 if sde.autonomous else 128, endpoint=False))
+
+
+@functools.lru_cache(maxsize=256)
+def started(sde: SDE, starts: Domain | None, t0: float, t1: float) -> SDE:
+    """The equation with the domain that it keeps from x0 in `starts`, between t0 and t1."""
+    probe, result = probe_of(sde, t0, t1), copy.copy(sde)
+    result.domain = sde._kept_domain(probe, starts)
+    if starts and not all(np.isfinite(probe(part, starts)[0]).all() for part in (sde.drift, sde.diffusion)):
+        raise sde._bad_start(starts)
+    return result
+
+
+def _read_domain(domain: Any) -> Domain:
+    try:
+        lower, upper = (float(end) for end in (None if isinstance(domain, str) else domain))
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"domain must be two numbers, as in (0, math.inf), not {checks.excerpt(domain)}"
+        ) from None
+    if math.isnan(upper - lower) or lower >= upper:
+        raise ValueError(f"domain must have its lower end first, not {domain}")
+    return lower, upper

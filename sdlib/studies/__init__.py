@@ -1,0 +1,1 @@
+"""Studies return plain data and never plot."""

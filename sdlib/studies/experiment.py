@@ -1,0 +1,91 @@
+"""What the three studies share: checked arguments, and the way from a scheme to the engine."""
+
+import concurrent.futures
+import contextlib
+import secrets
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..engine.block import Job, Lane, Outcome
+from ..engine.grid import Grid
+from ..engine.parallel import available_cores, outcomes
+from ..engine.source import kernel_source
+from ..formulas.symbols import R_dt
+from ..schemes.base import Scheme, Setting, Step
+from ..schemes.choice import as_scheme, checked_sde, step_for
+from ..sde import SDE, started
+
+MAX_SAVED = 250_000_000  # values of x, 4 GB together with w
+MAX_PATHS = 10**12
+
+
+class Experiment:
+    def __init__(
+        self,
+        sde: SDE,
+        x0: Any,
+        t0: Any,
+        t1: Any,
+        paths: Any,
+        seed: Any,
+        threads: Any,
+        executor: Any,
+        progress: Any,
+    ) -> None:
+        self.t0, self.t1 = checks.horizon(t0, t1)
+        starts = checks.finite_array("x0", x0)
+        self.paths = len(starts) if paths is None else checks.whole("paths", paths)
+        if self.paths > MAX_PATHS:
+            raise ValueError(f"paths is above the limit of {MAX_PATHS:.0e}; use fewer")
+        if len(starts) not in (1, self.paths):
+            raise ValueError(f"x0 has {len(starts)} values for {self.paths} paths; give one, or one per path")
+        self.x0 = np.broadcast_to(starts, self.paths)
+        self.starts = float(starts.min()), float(starts.max())
+        self.sde = started(checked_sde(sde), self.starts, self.t0, self.t1)
+        self.seed = secrets.randbits(53) if seed is None else checks.whole("seed", seed, 0)
+        self.threads = available_cores() if threads is None else checks.whole("threads", threads)
+        if not (
+            executor is None
+            or isinstance(executor, concurrent.futures.Executor)
+            or hasattr(executor, "get_executor")
+        ):
+            raise TypeError(
+                f"executor must be a concurrent.futures.Executor or a Dask Client, not {executor!r}"
+            )
+        if progress not in (None, True, False):
+            raise TypeError(f"progress must be True, False or None, not {progress!r}")
+        self.executor, self.progress = executor, progress
+
+    def step(self, scheme: Scheme | str, dt: float) -> Step:
+        return step_for(self.sde, as_scheme(scheme), Setting(self.t0, self.t1, dt, self.starts))
+
+    def grid(self, dt: float) -> Grid:
+        return Grid.uniform(self.t0, self.t1, dt)
+
+    def lane(self, step: Step, dt: float, **placing: Any) -> Lane:
+        source = kernel_source(step.expression, step.stages, step.memory)
+        values = {**self.sde.values, R_dt: step.truncation.radius(dt) if step.truncation else np.inf}
+        numbers = tuple(entry if isinstance(entry, float) else values[entry] for entry in source.numbers)
+        return Lane(source.text, numbers, **placing)
+
+    def run(
+        self, job: Job, dW: np.ndarray | None = None
+    ) -> contextlib.AbstractContextManager[Iterator[Outcome]]:
+        """Use in a `with`, so that the workers stop if the caller is interrupted between blocks."""
+        return contextlib.closing(outcomes(job, self.x0, dW, self.threads, self.executor, self.progress))
+
+
+def require_room(paths: int, times: int, remedy: str) -> None:
+    if paths * times > MAX_SAVED:
+        raise ValueError(
+            f"{paths:,} paths x {times:,} saved times need {16e-9 * paths * times:,.0f} GB, above the limit of "
+            f"{MAX_SAVED:,} values; {remedy}"
+        )
+
+
+def default_paths(paths: int | None, x0: Any) -> int | None:
+    """For a study of means: one path per start if there are several, else 10,000."""
+    return 10_000 if paths is None and np.isscalar(x0) else paths

@@ -1,0 +1,88 @@
+"""Sample paths."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..engine.block import Job
+from ..schemes.base import Scheme, Step
+from ..sde import SDE
+from ..table import Estimate, ShownAsTable, Table
+from .diagnostics import Diagnostics, Watch, footnotes, warn
+from .experiment import Experiment, require_room
+from .statistics import Means
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Run(ShownAsTable):
+    """Paths `x` and their Brownian motions `w`, both paths x times, at the times `t`."""
+
+    t: np.ndarray
+    x: np.ndarray
+    w: np.ndarray
+    dt: float
+    seed: int
+    step: Step
+    diagnostics: Diagnostics
+    warnings: list[str]
+
+    def table(self) -> Table:
+        last = Means()
+        last.add(self.x[:, -1])
+        row = {"paths": len(self.x), "dt": self.dt, "seed": self.seed}
+        row |= {f"mean at t = {self.t[-1]:g}": Estimate(float(last.mean), float(last.se))}
+        return Table([row | self.diagnostics.columns()], [self.step.summary(), *footnotes(self.warnings)])
+
+
+def simulate(
+    sde: SDE,
+    scheme: Scheme | str = "auto",
+    *,
+    x0: ArrayLike,
+    t1: float,
+    dt: float,
+    paths: int | None = None,
+    t0: float = 0,
+    seed: int | None = None,
+    save_at: ArrayLike | None = None,
+    dW: ArrayLike | None = None,
+    threads: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> Run:
+    """Simulate from `x0` at `t0` to exactly `t1`, keeping every step or just the times `save_at`.
+
+    `dW` (paths x steps) replaces the seeded noise. `paths` defaults to what `x0` or `dW` implies, else 1.
+    """
+    dt = checks.positive("dt", dt)
+    increments = None if dW is None else checks.finite_array("dW", dW, 2)
+    if paths is None and increments is not None:
+        paths = len(increments)
+    experiment = Experiment(sde, x0, t0, t1, paths, seed, threads, executor, progress)
+    grid = experiment.grid(dt)
+    times = None if save_at is None else checks.finite_array("save_at", save_at).copy()
+    remedy = "keep fewer times with save_at, such as save_at=[t1], or use moments()"
+    require_room(experiment.paths, grid.steps + 1 if times is None else len(times), remedy)
+    if times is None:
+        times, saved = grid.times(0, grid.steps), np.arange(grid.steps + 1)
+    else:
+        grid, saved = grid.hitting(times)
+    if increments is not None and increments.shape != (experiment.paths, grid.steps):
+        raise ValueError(
+            f"dW has shape {increments.shape}; give one row per path and one column per step, "
+            f"here {(experiment.paths, grid.steps)}"
+        )
+
+    step = experiment.step(scheme, dt)
+    job = Job([experiment.lane(step, dt)], grid, experiment.seed, saved, step.substeps)
+    watch = Watch(experiment, step, dt)
+    x, w = (np.empty((len(times), experiment.paths)) for _ in range(2))
+    with experiment.run(job, increments) as outcomes:
+        for outcome in outcomes:
+            place = slice(watch.seen, watch.seen + outcome.x.shape[1])
+            x[:, place], w[:, place] = outcome.x, outcome.w
+            watch.add(outcome)
+    return Run(times, x.T, w.T, dt, experiment.seed, step, watch.diagnostics(), warn(watch.doubts()))

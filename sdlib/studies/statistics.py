@@ -1,0 +1,57 @@
+"""Means over paths with their uncertainty, merged block by block."""
+
+import numpy as np
+
+Z95 = 1.959963984540054
+_FEW_PATHS = 30
+
+
+class Means:
+    """Running means of several quantities; with `covariance`, also how they vary together."""
+
+    def __init__(self, covariance: bool = False) -> None:
+        self.full, self.count = covariance, 0
+        self.mean = self.scatter = np.zeros(())
+
+    def add(self, values: np.ndarray) -> None:
+        """`values` has one path per entry of its last axis. Chan's update; a NaN or an infinity is kept."""
+        count, total = values.shape[-1], self.count + values.shape[-1]
+        with np.errstate(all="ignore"):
+            mean = values.mean(axis=-1)
+            centred, shift = values - mean[..., None], (mean - self.mean)[..., None]
+            pattern = "ip,jp->ij" if self.full else "...p,...p->..."  # einsum, as BLAS rounds by thread count
+            self.scatter = self.scatter + np.einsum(pattern, centred, centred)
+            if self.count:
+                self.scatter += np.einsum(pattern, shift, shift) * (self.count * count / total)
+            self.mean = self.mean * (self.count / total) + mean * (count / total)
+        self.count = total
+
+    @property
+    def covariance(self) -> np.ndarray:
+        """Of the means themselves."""
+        return self.scatter / (self.count * (self.count - 1) or np.nan)
+
+    @property
+    def se(self) -> np.ndarray:
+        return np.sqrt(np.diag(self.covariance) if self.full else self.covariance)
+
+    @property
+    def fragile(self) -> np.ndarray:
+        """Whether a mean of positive values rests on few paths, by the effective size (sum v)^2 / sum v^2."""
+        with np.errstate(all="ignore"):
+            effective = self.count / (1 + (self.count - 1) * (self.se / self.mean) ** 2)
+        return effective < min(_FEW_PATHS, self.count / 10)
+
+
+def log_slope(steps: np.ndarray, means: np.ndarray, covariance: np.ndarray) -> tuple[float, float]:
+    """The least-squares slope of log mean on log step, and its standard error by the delta method.
+
+    Levels share their noise, so the full covariance of their means enters.
+    """
+    if len(steps) < 2 or not np.all(np.isfinite(means) & (means > 0)):
+        return np.nan, np.nan
+    centred = np.log(steps) - np.log(steps).mean()
+    weights = centred / (centred @ centred)
+    with np.errstate(all="ignore"):
+        variance = (weights / means) @ covariance @ (weights / means)
+        return float(weights @ np.log(means)), float(np.sqrt(np.maximum(variance, 0)))

@@ -1,0 +1,87 @@
+"""A small table that shows as text, HTML or Markdown, with every cell kept as plain text."""
+
+import html
+import numbers
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A Monte Carlo value with its standard error; `fragile` if a few paths carry it."""
+
+    value: float
+    se: float
+    fragile: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.value:.3g} ± {self.se:.2g}{' (few paths)' if self.fragile else ''}"
+
+
+def as_text(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
+        return f"{float(value):.3g}"
+    return "" if value is None else str(value)
+
+
+def _as_html(value: Any) -> str:
+    # MathJax does not pair dollar signs across elements.
+    return html.escape(as_text(value)).replace("$", "<span>$</span>")
+
+
+def as_markdown(value: Any) -> str:
+    text = html.escape(" ".join(as_text(value).split()), quote=False)
+    return re.sub(r"([\\`*_$|\[\]~])", r"\\\1", text)
+
+
+class Table:
+    """Rows are dictionaries from column name to value; `notes` are lines shown underneath."""
+
+    def __init__(self, rows: Iterable[Mapping[str, Any]], notes: Iterable[str] = ()) -> None:
+        self.rows = [dict(row) for row in rows]
+        self.notes = list(notes)
+        self.columns = list(dict.fromkeys(name for row in self.rows for name in row))
+
+    def _cells(self, convert: Any) -> list[list[str]]:
+        body = [[row.get(name) for name in self.columns] for row in self.rows]
+        return [[convert(value) for value in line] for line in (self.columns, *body)]
+
+    def __repr__(self) -> str:
+        lines = self._cells(as_text)
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        return "\n".join(["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines] + self.notes)
+
+    def _repr_html_(self) -> str:
+        header, *body = self._cells(_as_html)
+
+        def line(tag: str, cells: list[str]) -> str:
+            return (
+                "<tr>" + "".join(f'<{tag} style="text-align:left">{cell}</{tag}>' for cell in cells) + "</tr>"
+            )
+
+        rows = "\n".join(line("td", cells) for cells in body)
+        notes = "".join(f"<p>{_as_html(note)}</p>" for note in self.notes)
+        return f"<table><thead>{line('th', header)}</thead><tbody>\n{rows}\n</tbody></table>{notes}"
+
+    def to_markdown(self) -> str:
+        header, *body = self._cells(as_markdown)
+        return "\n".join(f"| {' | '.join(cells)} |" for cells in (header, ["---"] * len(header), *body))
+
+
+class ShownAsTable:
+    """A result that displays as its `table()`."""
+
+    def table(self) -> Table:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return repr(self.table())
+
+    def _repr_html_(self) -> str:
+        return self.table()._repr_html_()
