@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from .symbols import ELEMENTARY, exprel
+from .symbols import ELEMENTARY
 
 MAX_EXPONENT = 1000
 _MAX_BITS = 4096
@@ -90,7 +90,7 @@ def heaviside(z: sp.Expr, at_zero: sp.Expr = sp.S.Half) -> sp.Expr:
 _UNARY = {
     **{function.__name__.lower(): function for function in ELEMENTARY},
     **{f"arc{name}": getattr(sp, f"a{name}") for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    "exp": _exp, "ln": sp.log, "sqrt": sp.sqrt, "ceil": sp.ceiling, "exprel": exprel, "heaviside": heaviside,
+    "exp": _exp, "ln": sp.log, "sqrt": sp.sqrt, "ceil": sp.ceiling, "heaviside": heaviside,
     "log10": lambda z: sp.log(z, 10), "log2": lambda z: sp.log(z, 2),
 }  # fmt: skip
 

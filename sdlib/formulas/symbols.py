@@ -18,9 +18,32 @@ FROZEN = {t: t_n, x: x_n}
 THAWED = {t_n: t, x_n: x}
 y = sp.Dummy("y", real=True)  # the unknown of an implicit step
 
+
+def _exprel(z: Any) -> np.ndarray:
+    return np.where(z == 0, 1.0, np.expm1(z) / np.where(z == 0, 1.0, z))
+
+
+class exprel(sp.Function):
+    """(e^z - 1) / z, without the hole at zero."""
+
+    is_real = True
+    _imp_ = staticmethod(_exprel)  # for lambdify
+
+    @classmethod
+    def eval(cls, z: sp.Expr) -> sp.Expr | None:
+        return sp.S.One if z == 0 else None
+
+    def _eval_evalf(self, precision: int) -> sp.Expr:
+        return (expm1(self.args[0]) / self.args[0])._eval_evalf(precision)
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        z = self.args[0]
+        return sp.Piecewise((sp.S.Half, sp.Abs(z) < 1e-8), ((sp.exp(z) - self) / z, True))
+
+
 # Functions of one argument, with their NumPy counterparts.
 ELEMENTARY: dict[Any, Any] = {
-    sp.exp: np.exp, expm1: np.expm1, sp.log: np.log, log1p: np.log1p,
+    sp.exp: np.exp, expm1: np.expm1, exprel: _exprel, sp.log: np.log, log1p: np.log1p,
     sp.sin: np.sin, sp.cos: np.cos, sp.tan: np.tan,
     sp.asin: np.arcsin, sp.acos: np.arccos, sp.atan: np.arctan,
     sp.sinh: np.sinh, sp.cosh: np.cosh, sp.tanh: np.tanh,
@@ -28,11 +51,6 @@ ELEMENTARY: dict[Any, Any] = {
     sp.erf: np.vectorize(math.erf, otypes=[float]), sp.erfc: np.vectorize(math.erfc, otypes=[float]),
     sp.Abs: np.abs, sp.sign: np.sign, sp.floor: np.floor, sp.ceiling: np.ceil,
 }  # fmt: skip
-
-
-def exprel(z: sp.Expr) -> sp.Expr:
-    """(e^z - 1) / z, without the hole at zero."""
-    return sp.Piecewise((1, sp.Eq(z, 0)), (expm1(z) / z, True)) if z != 0 else sp.S.One
 
 
 class Root(sp.Function):

@@ -5,7 +5,7 @@ import sympy as sp
 
 from ..domain import FLAT, finite_ends
 from ..formulas.algebra import derivative
-from ..formulas.symbols import FROZEN, Snap, dt, dW, expm1, exprel, x, x_n
+from ..formulas.symbols import FROZEN, Snap, dt, dW, exprel, x, x_n
 from ..sde import SDE
 from .base import NotApplicable, Scheme, Setting, Step, symbolic_ends
 from .find_freeze import drift_at
@@ -96,7 +96,7 @@ def _on_interval(stages: _Stages, share: sp.Expr, up: sp.Expr, down: sp.Expr, sp
     mean = stages.let("M", Snap(moved, 0, 1))
     high = mean > sp.S.Half
     near = stages.let("m", sp.Piecewise((1 - mean, high), (mean, True)))
-    variance = stages.let("v", -near * (1 - near) * expm1(-spread * dt))
+    variance = stages.let("v", near * (1 - near) * spread * dt * exprel(-spread * dt))
     normal = stages.let("Z", sp.Piecewise((-1, high), (1, True)) * dW / sp.sqrt(dt))
     ratio = _ratio(stages, near, variance)
     smooth = _draw(near, *ratio, sp.Max(-_LARGEST_NORMAL, sp.Min(normal, _LARGEST_NORMAL)))

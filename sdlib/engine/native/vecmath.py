@@ -165,3 +165,9 @@ def maximum(a: float, b: float) -> float:
 def snap(x: float, lower: float, upper: float, slack: float) -> float:
     x = where((x < lower) & (x > lower - slack), lower, x)
     return where((x > upper) & (x < upper + slack), upper, x)
+
+
+@inline
+def exprel(x: float) -> float:
+    """(e^x - 1) / x; the polynomial of `exp` is that quotient near zero."""
+    return where(x * x < NEAR_ZERO, fma(_polynomial(x, _EXP), x, 1.0), where(x == math.inf, x, (exp(x) - 1) / x))
