@@ -7,13 +7,13 @@ import importlib
 from types import ModuleType
 
 from . import models
+from .assumptions.check import check_assumptions
 from .checks import SimulationWarning
 from .schemes.base import Scheme, Step
 from .schemes.choice import derive
 from .schemes.explicit import Adaptive, Euler, OneStep, Tamed
 from .schemes.semidiscrete import SemiDiscrete
 from .sde import SDE
-from .studies.assumptions import check_assumptions
 from .studies.convergence import convergence
 from .studies.moments import moments
 from .studies.simulate import simulate

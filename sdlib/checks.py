@@ -4,9 +4,12 @@ import difflib
 import numbers
 import sys
 from collections.abc import Iterable
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
+
+_REAL = (int, float, Fraction)
 
 
 class SimulationWarning(UserWarning):
@@ -16,9 +19,11 @@ class SimulationWarning(UserWarning):
 def real(name: str, value: Any) -> float:
     if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if getattr(value, "is_number", False) and value.is_real:  # SymPy's
+        value = float(value)
+    if isinstance(value, bool) or not isinstance(value, _REAL):
         raise TypeError(f"{name} must be a number, such as 0.5, not {excerpt(value)}")
-    if not abs(value) <= sys.float_info.max:
+    if not -sys.float_info.max <= value <= sys.float_info.max:
         raise ValueError(f"{name} must be a finite number, not {excerpt(value)}")
     return float(value)
 

@@ -79,7 +79,7 @@ def cir(kappa: float = 2, theta: float = 0.04, sigma: float = 0.3) -> SDE:
 
 
 def cev(kappa: float = 2, theta: float = 0.04, sigma: float = 0.3, q: float = 0.75) -> SDE:
-    """Mean-reverting constant elasticity of variance: dx = kappa (theta - x) dt + sigma x^q dW on (0, inf)."""
+    """Mean-reverting CEV: dx = kappa (theta - x) dt + sigma x^q dW on (0, inf)."""
     params = {"kappa": kappa, "theta": theta, "sigma": sigma, "q": checks.positive("q", q)}
     # Above q = 1 the noise term need not be a martingale.
     return SDE("kappa*(theta - x)", "sigma*x**q", params, _POSITIVE, mean=_REVERTING_MEAN if q <= 1 else None)

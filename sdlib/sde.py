@@ -141,7 +141,7 @@ def started(sde: SDE, starts: Domain | None, t0: float, t1: float) -> SDE:
 
 def _read_domain(domain: Any) -> Domain:
     try:
-        lower, upper = (float(end) for end in (None if isinstance(domain, str) else domain))
+        lower, upper = (float(end) for end in (() if isinstance(domain, str) else domain))
     except (TypeError, ValueError):
         raise TypeError(
             f"domain must be two numbers, as in (0, math.inf), not {checks.excerpt(domain)}"

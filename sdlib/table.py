@@ -19,7 +19,8 @@ class Estimate:
     fragile: bool = False
 
     def __str__(self) -> str:
-        return f"{self.value:.3g} ± {self.se:.2g}{' (few paths)' if self.fragile else ''}"
+        error = f" ± {self.se:.2g}" if np.isfinite(self.se) else ""
+        return f"{self.value:.3g}{error}{' (few paths)' if self.fragile and error else ''}"
 
 
 def as_text(value: Any) -> str:
@@ -28,6 +29,10 @@ def as_text(value: Any) -> str:
     if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
         return f"{float(value):.3g}"
     return "" if value is None else str(value)
+
+
+def listed(values: Iterable[float]) -> str:
+    return ", ".join(f"{value:g}" for value in values)
 
 
 def _as_html(value: Any) -> str:
@@ -49,8 +54,8 @@ class Table:
         self.columns = list(dict.fromkeys(name for row in self.rows for name in row))
 
     def _cells(self, convert: Any) -> list[list[str]]:
-        body = [[row.get(name) for name in self.columns] for row in self.rows]
-        return [[convert(value) for value in line] for line in (self.columns, *body)]
+        body = [[convert(row.get(name)) for name in self.columns] for row in self.rows]
+        return [[convert(name) for name in self.columns], *body]
 
     def __repr__(self) -> str:
         lines = self._cells(as_text)

@@ -17,7 +17,7 @@ from .layout import ROWS, TILE
 # The driver returns to Python this often, to report progress and to notice an interrupt.
 _SECONDS_PER_CALL = 0.03
 _FIRST_CALL = 2**18  # path-steps
-_LONGEST_CALL = 2**15  # steps
+_LONGEST_CALL = 2**13  # steps; longer arrays of times come from the system, not from the heap
 _LARGEST_NOISE_ARRAY = 2**19
 
 
@@ -94,9 +94,11 @@ def run_block(
         times, noise = job.grid.times(done, end), None
         if supplied:
             times, noise = supplied.between(done, times)
-        columns = np.full(len(times), -1, np.int64)
-        first, last = np.searchsorted(job.saved, (done + 1, end + 1))
-        columns[(job.saved[first:last] - done) * job.substeps - 1] = np.arange(first, last)
+        first, last = job.saved.searchsorted((done + 1, end + 1))
+        columns = np.arange(first, last, dtype=np.int64)
+        if len(columns) < len(times) - 1:
+            every, columns = columns, np.full(len(times), -1, np.int64)
+            columns[(job.saved[first:last] - done) * job.substeps - 1] = every
         runner.advance(times, columns, x, w, noise)
         if report:
             report((end - done) * paths)
@@ -161,8 +163,8 @@ class _Runner:
             self.table.ctypes.data, len(self.table), self.numbers.ctypes.data, padded.ctypes.data,
             self.done, steps, self.total, self.paths,
             self.noise.address if noise is None else 0, self.generators.ctypes.data,
-            (self.w if noise is None else noise).ctypes.data, self.states.ctypes.data, self.buffers.ctypes.data,
-            columns.ctypes.data, x.ctypes.data, w.ctypes.data, self.paths,
+            (self.w if noise is None else noise).ctypes.data, self.states.ctypes.data,
+            self.buffers.ctypes.data, columns.ctypes.data, x.ctypes.data, w.ctypes.data, self.paths,
         )  # fmt: skip
         self.done += steps
 

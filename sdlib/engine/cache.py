@@ -83,10 +83,10 @@ def _compile(source: str, letters: str, path: Path) -> bytes:
 
     text, symbol = optimised_ir(source, letters)
     module = llvm.parse_assembly(text)
-    # Linking against a missing symbol would abort the process.
-    if needed := [f.name for f in module.functions if f.is_declaration and f.name.startswith("numba_")]:
-        raise RuntimeError(f"a compiled kernel depends on Numba's runtime ({', '.join(needed)})")
     entry = symbol.encode() + b"\n" + _target_machine().emit_object(module)
+    # Under Numba's debugging options code can call into Numba, and would abort a process that lacks it.
+    if any(f.is_declaration and f.name.startswith(("numba_", "NRT_", "__svml")) for f in module.functions):
+        return entry
     with contextlib.suppress(OSError):  # without a writable cache, each process compiles for itself
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         write_atomically(path, _checksum(path, entry) + entry)

@@ -44,13 +44,14 @@ class Grid:
 
     def times(self, start: int, stop: int) -> np.ndarray:
         """Points `start` to `stop`, both included."""
-        indices = np.arange(start, stop + 1)
+        times = np.arange(start, stop + 1, dtype=float)
         if self.extra_indices.size:
-            times = self.t0 + (indices - np.searchsorted(self.extra_indices, indices)) * self.dt
+            times -= np.searchsorted(self.extra_indices, times)
+        times *= self.dt
+        times += self.t0
+        if self.extra_indices.size:
             inside = slice(*np.searchsorted(self.extra_indices, (start, stop + 1)))
             times[self.extra_indices[inside] - start] = self.extra_times[inside]
-        else:
-            times = self.t0 + indices * self.dt
         if stop == self.steps:
             times[-1] = self.t1
         return times

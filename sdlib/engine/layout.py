@@ -6,8 +6,9 @@ ROWS = 16
 
 # A lane is one scheme at one step size. Offsets of its rows of TILE values each:
 VALUE, LOWEST, HIGHEST, LAST_W, WORST_ERROR, LAST_TIME, MEMORY = (row * TILE for row in range(7))
-MEMORY_ROWS = 3
-LANE_SIZE = MEMORY + MEMORY_ROWS * TILE
+MEMORY_ROWS, SCRATCH_ROWS = 3, 4
+SCRATCH = MEMORY + MEMORY_ROWS * TILE
+LANE_SIZE = SCRATCH + SCRATCH_ROWS * TILE
 
 # Columns of the table that describes the lanes to the driver.
 KERNEL, NUMBERS, STRIDE, REFERENCE, COMPARE_STRIDE, BUFFER, LANE_COLUMNS = range(7)

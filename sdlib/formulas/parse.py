@@ -85,7 +85,7 @@ class _Reader:
             }:
                 return FUNCTIONS["exp"](inner(right))
             case ast.BinOp():
-                chain = []  # a long sum leans left in the tree, but it is not nested
+                chain: list[ast.BinOp] = []  # a long sum leans left in the tree, but it is not nested
                 while isinstance(node, ast.BinOp) and not (chain and isinstance(node.op, ast.Pow)):
                     chain.append(node)
                     node = node.left

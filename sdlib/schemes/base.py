@@ -41,7 +41,7 @@ class Step:
     order: float | None = None  # the strong order that it claims at least
     keeps_domain: bool = False
     conditions: tuple[str, ...] = ()  # under which it keeps the domain
-    stays_inside: bool = False  # only rounding can put a path on an end of the domain
+    stays_inside: bool = False  # the equation never reaches an end, so a path there is wrong
     stiffness: sp.Expr | None = None  # in t and x; the step is too coarse where dt |stiffness| is large
     freeze: tuple[sp.Expr, sp.Expr] | None = None  # the paper's f and g, before truncation
     truncation: Truncation | None = None

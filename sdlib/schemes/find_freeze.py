@@ -44,8 +44,8 @@ def find_freeze(sde: SDE, probe: Probe) -> tuple[sp.Expr, sp.Expr]:
 
     beta = over_shape(sde.diffusion).xreplace(FROZEN)
     # A curved shape keeps its Itô term running, so that what is left over stays constant on the step.
-    running = beta**2 * flow.ito_term
     if not flow.multiplicative:
+        running = beta**2 * flow.ito_term
         return frozen(sde)[0] + running - running.xreplace({x: x_n}), beta * flow.shape
 
     rest = sde.drift - inflow
@@ -56,10 +56,9 @@ def find_freeze(sde: SDE, probe: Probe) -> tuple[sp.Expr, sp.Expr]:
             pushed = sp.Piecewise((rest, inward * rest > 0), (0, True))
             inflow, rest = inflow + pushed, sp.Piecewise((0, inward * rest > 0), (rest, True))
     rate = over_shape(rest).xreplace(FROZEN)
-    drift = inflow.xreplace(FROZEN) + rate * flow.shape
     if len(ends) == 2:
-        drift += running - (beta**2 * flow.ito_term / flow.shape).xreplace({x: x_n}) * flow.shape
-    return drift, beta * flow.shape
+        rate += beta**2 * (x_n - x)
+    return inflow.xreplace(FROZEN) + rate * flow.shape, beta * flow.shape
 
 
 def _on_the_line(sde: SDE, probe: Probe) -> tuple[sp.Expr, sp.Expr]:

@@ -5,7 +5,7 @@ import sympy as sp
 
 from ..domain import FLAT, finite_ends
 from ..formulas.algebra import derivative
-from ..formulas.symbols import FROZEN, Snap, dt, dW, exprel, x, x_n
+from ..formulas.symbols import FROZEN, Snap, dt, dW, exprel, x
 from ..sde import SDE
 from .base import NotApplicable, Scheme, Setting, Step, symbolic_ends
 from .find_freeze import drift_at
@@ -60,12 +60,16 @@ class QuadraticExponential(Scheme):
             down = inflows[1] / width + sp.Piecewise((-rest * width * (1 - share), rest < 0), (0, True))
             formula = Snap(lower + width * _on_interval(stages, share, up, down, spread), lower, upper)
             stiffness = derivative(sde.drift - linear, x)
-        reason = "each step has the right mean and variance, but paths converge in law only."
         return Step(
             "quadratic-exponential",
             formula,
-            reason,
+            "it matches each step's mean and variance, and promises convergence in law only.",
             keeps_domain=True,
+            stays_inside=all(
+                np.all(probe.near(part, *side)[1] > 1 - FLAT)
+                for side in sides
+                for part in (sde.drift, sde.diffusion)
+            ),
             stiffness=stiffness,
             stages=(*stages,),
         )

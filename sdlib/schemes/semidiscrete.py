@@ -172,7 +172,8 @@ class _FrozenEquation:
         z = x_n + self._over_step(inflow)
         formula = flow.move(z, self._over_step(rate) + beta.xreplace(self.clipped) * dW)
         reach = [evaluate(end, self.trial)[0] for end in (flow.lower, flow.upper)]
-        keeps, conditions = self.sde.domain == LINE, ()
+        keeps = self.sde.domain == LINE
+        conditions: tuple[str, ...] = ()
         if np.allclose(reach, self.sde.domain, rtol=1e-14, atol=0):
             try:
                 conditions, keeps = (

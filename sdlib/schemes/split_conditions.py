@@ -29,7 +29,9 @@ def split_conditions(
     terms = [probe(term, points.clip(-radius, radius)) for term in sp.Add.make_args(speed)]
     with np.errstate(all="ignore"):
         total = sum(terms)
-        speeds = np.sign(total) * np.maximum(np.abs(total) - 1e-14 * sum(map(np.abs, terms)), 0)  # less rounding
+        speeds = np.sign(total) * np.maximum(
+            np.abs(total) - 1e-14 * sum(map(np.abs, terms)), 0
+        )  # less rounding
 
     longest = math.inf
     for end, (place, inward) in zip(flow.ends, finite_ends(sde.domain), strict=True):

@@ -1,6 +1,5 @@
 """Strong and weak errors of several schemes and step sizes, all in one pass over the same noise."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,15 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..engine.block import Job, Lane, Outcome
 from ..schemes.base import Scheme, Step
 from ..sde import SDE
-from ..table import Estimate, ShownAsTable, Table
-from .diagnostics import Diagnostics, Watch, footnotes, warn
+from ..table import Estimate, ShownAsTable, Table, listed
+from .coupling import Plan, choose_reference, reference_doubts
+from .diagnostics import Diagnostics, footnotes, warn
 from .experiment import Experiment, default_paths
 from .statistics import Z95, Means, log_slope
 
-_SAFE_RATIO = 8  # of a level's step to the reference's; a reference of order 1/2 then adds 1/8 at most
 _ROUNDING = 1e-25  # a mean-square error this small, relative to the solution, is rounding
 
 
@@ -91,7 +89,8 @@ class Convergence(ShownAsTable, Mapping[str, Errors]):
     def table(self) -> Table:
         rows = [{"scheme": label} | row for label, errors in self.items() for row in errors.table().rows]
         where = "the same step" if self.reference_dt == "same" else f"dt = {self.reference_dt:g}"
-        settings = f"Against {self.reference.name} at {where}; {self.norm} norm, {self.paths:,} paths, seed {self.seed}."
+        settings = f"Against {self.reference.name} at {where}; "
+        settings += f"{self.norm} norm, {self.paths:,} paths, seed {self.seed}."
         orders = [f"{label} ({errors.step.name}): {errors.summary()}." for label, errors in self.items()]
         return Table(rows, [*orders, settings, *footnotes(self.warnings)])
 
@@ -127,9 +126,9 @@ def convergence(
             "dts must differ from each other and be no longer than t1 - t0; drop those that do not"
         )
     steps = {label: experiment.step(scheme, levels.max()) for label, scheme in _labelled(schemes).items()}
-    truth, truth_dt = _reference(experiment, reference, reference_dt, levels)
+    truth, truth_dt = choose_reference(experiment, reference, reference_dt, levels)
 
-    plan = _Plan(experiment, levels, truth, truth_dt, list(steps.values()))
+    plan = Plan(experiment, levels, truth, truth_dt, list(steps.values()))
     squares, biases, size = [Means(covariance=True) for _ in steps], [Means() for _ in steps], Means()
     with experiment.run(plan.job) as outcomes, np.errstate(all="ignore"):
         for outcome in outcomes:
@@ -146,7 +145,7 @@ def convergence(
     doubts = [
         f"the reference: {doubt}" for lane in set(plan.truth_lanes) for doubt in plan.watches[lane].doubts()
     ]
-    doubts += _reference_doubts(truth, truth_dt, levels)
+    doubts += reference_doubts(truth, truth_dt, levels)
     errors = {}
     for (label, step), lanes, square, bias in zip(
         steps.items(), plan.scheme_lanes, squares, biases, strict=True
@@ -159,10 +158,10 @@ def convergence(
             own.append("it differs from the reference by rounding only, so there is no order to measure")
         elif square.fragile.any():
             own.append(
-                f"a few paths carry the error at dt = {_listed(levels[square.fragile])}; use more paths"
+                f"a few paths carry the error at dt = {listed(levels[square.fragile])}; use more paths"
             )
         elif not np.isfinite(square.mean).all() and not own:
-            own.append(f"the error is not finite at dt = {_listed(levels[~np.isfinite(square.mean)])}")
+            own.append(f"the error is not finite at dt = {listed(levels[~np.isfinite(square.mean)])}")
         doubts += [f"{label}: {doubt}" for doubt in own]
     return Convergence(
         errors, levels, norm, truth, truth_dt or "same", experiment.paths, experiment.seed, warn(doubts)
@@ -173,100 +172,15 @@ def _labelled(schemes: Any) -> dict[str, Scheme | str]:
     if isinstance(schemes, Mapping):
         labelled = dict(schemes)
     else:
-        listed = schemes if isinstance(schemes, list | tuple) else [schemes]
-        labelled = {scheme if isinstance(scheme, str) else type(scheme).__name__: scheme for scheme in listed}
-        if len(labelled) < len(listed):
+        given = schemes if isinstance(schemes, list | tuple) else [schemes]
+        labelled = {scheme if isinstance(scheme, str) else type(scheme).__name__: scheme for scheme in given}
+        if len(labelled) < len(given):
             raise ValueError(
                 "two of the schemes have the same name; give a dictionary from labels to schemes"
             )
     if not labelled:
         raise ValueError("schemes is empty; give at least one, such as ['sd']")
     return labelled
-
-
-def _reference(
-    experiment: Experiment, scheme: Scheme | str | None, dt: float | str | None, levels: np.ndarray
-) -> tuple[Step, float | None]:
-    """The reference's step and its dt, which is None for step-for-step comparison."""
-    if scheme is None:
-        scheme = "auto" if experiment.sde.exact is None else "exact"
-    if isinstance(dt, str):
-        if dt != "same":
-            raise ValueError(f"reference_dt must be a step size or 'same', not {dt!r}")
-        return experiment.step(scheme, levels.max()), None
-    if dt is not None:
-        dt = checks.positive("reference_dt", dt)
-        return experiment.step(scheme, dt), dt
-    step = experiment.step(scheme, levels.min() / 10)
-    if step.order == math.inf and _strides(levels, levels.min()) is not None:
-        return step, float(levels.min())
-    return step, float(levels.min() / (10 if (step.order or 0) >= 1 else 20))
-
-
-def _reference_doubts(truth: Step, dt: float | None, levels: np.ndarray) -> list[str]:
-    if dt is None or truth.order == math.inf:
-        return []
-    doubts = []
-    if (close := levels[levels < (_SAFE_RATIO - 0.01) * dt]).size:
-        doubts.append(
-            f"the reference at reference_dt = {dt:g} is too coarse for dt = {_listed(close)}, and biases the "
-            f"error there; use reference_dt <= {levels.min() / 10:g}"
-        )
-    if truth.name == "quadratic-exponential":
-        doubts.append("the reference converges in law only, so trust the weak error and not the strong order")
-    return doubts
-
-
-def _strides(steps: np.ndarray, fine: float) -> list[int] | None:
-    ratios = steps / fine
-    whole = np.round(ratios)
-    return whole.astype(int).tolist() if np.all(np.abs(ratios - whole) <= 1e-9 * ratios) else None
-
-
-class _Plan:
-    """The lanes of a study on the finest grid that they need: references first, then scheme by scheme."""
-
-    def __init__(
-        self,
-        experiment: Experiment,
-        levels: np.ndarray,
-        truth: Step,
-        truth_dt: float | None,
-        steps: list[Step],
-    ) -> None:
-        fine = truth_dt or levels.min()
-        strides = _strides(levels, fine)
-        if strides is None:
-            raise ValueError(
-                f"the step sizes share no grid: each of dts ({_listed(levels)}) must be a whole multiple of "
-                f"{fine:g}; change dts, or give a reference_dt that divides them all"
-            )
-        # An adaptive scheme needs parts of its step on the grid.
-        needs = [(step.substeps, stride) for step in steps for stride in strides] + [(truth.substeps, 1)]
-        split = math.lcm(*(parts // math.gcd(parts, stride) for parts, stride in needs))
-        self.lanes: list[Lane] = []
-        self.watches: list[Watch] = []
-
-        def add(step: Step, dt: float, stride: int, against: int | None = None) -> int:
-            placing = {
-                "stride": stride * split // step.substeps,
-                "reference": against,
-                "compare_stride": stride * split,
-            }
-            self.watches.append(Watch(experiment, step, dt, len(self.lanes)))
-            self.lanes.append(experiment.lane(step, dt, **placing))
-            return len(self.lanes) - 1
-
-        if truth_dt is None:
-            self.truth_lanes = [add(truth, *level) for level in zip(levels, strides, strict=True)]
-        else:
-            self.truth_lanes = [add(truth, truth_dt, 1)] * len(levels)
-        per_level = list(zip(levels, strides, self.truth_lanes, strict=True))
-        self.scheme_lanes = [[add(step, *level) for level in per_level] for step in steps]
-        self.job = Job(self.lanes, experiment.grid(fine / split), experiment.seed, np.zeros(0, np.int64))
-
-    def final_errors(self, outcome: Outcome, lanes: list[int]) -> np.ndarray:
-        return outcome.final[lanes] - outcome.final[self.truth_lanes]
 
 
 def _errors(
@@ -292,7 +206,3 @@ def _errors(
         step,
         diagnostics,
     )
-
-
-def _listed(steps: np.ndarray) -> str:
-    return ", ".join(f"{step:g}" for step in steps)

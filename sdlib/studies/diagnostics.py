@@ -25,7 +25,7 @@ class Diagnostics:
     left_domain: float
     non_finite: float
     too_coarse: float  # went where dt is too long for the drift
-    on_boundary: float  # were rounded onto an end that the scheme cannot reach
+    on_boundary: float  # landed on an end that the equation cannot reach
 
     def columns(self) -> dict[str, float]:
         names = ("truncated", "left domain", "non-finite", "too coarse")
@@ -89,7 +89,7 @@ class Watch:
             f"left the domain {describe(self.step.domain)}; 'auto' picks a scheme that keeps it",
             "became infinite or NaN, and so does any mean over them; try a smaller dt, or 'auto'",
             "went where the step is too coarse for the drift, and may be far off; use a smaller dt",
-            "were rounded onto an end of the domain, where they stay; use a smaller dt or a shorter horizon",
+            "landed on an end of the domain that the equation cannot reach; use a smaller dt or t1",
         )
         counted = zip(self.counts[1:], troubles, strict=True)
         return [

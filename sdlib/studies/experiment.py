@@ -81,8 +81,8 @@ class Experiment:
 def require_room(paths: int, times: int, remedy: str) -> None:
     if paths * times > MAX_SAVED:
         raise ValueError(
-            f"{paths:,} paths x {times:,} saved times need {16e-9 * paths * times:,.0f} GB, above the limit of "
-            f"{MAX_SAVED:,} values; {remedy}"
+            f"{paths:,} paths x {times:,} saved times need {16e-9 * paths * times:,.0f} GB, "
+            f"above the limit of {MAX_SAVED:,} values; {remedy}"
         )
 
 

@@ -11,7 +11,7 @@ from ..engine.block import Job
 from ..engine.layout import TILE
 from ..schemes.base import Scheme, Step
 from ..sde import SDE
-from ..table import Estimate, ShownAsTable, Table
+from ..table import Estimate, ShownAsTable, Table, listed
 from .diagnostics import Diagnostics, Watch, footnotes, warn
 from .experiment import Experiment, default_paths, require_room
 from .statistics import Means
@@ -104,18 +104,14 @@ def moments(
     doubts = watch.doubts()
     if fragile.any():
         doubts.append(
-            f"a few paths carry the estimate for p = {_listed(powers[fragile.any(axis=1)])}; use more paths"
+            f"a few paths carry the estimate for p = {listed(powers[fragile.any(axis=1)])}; use more paths"
         )
     overflow = (~np.isfinite(value) | np.isinf(se)).any(axis=1)
     if overflow.any() and not watch.diagnostics().non_finite:
         doubts.append(
-            f"|x|^p or its square overflows for p = {_listed(powers[overflow])}; use a power nearer to 0"
+            f"|x|^p or its square overflows for p = {listed(powers[overflow])}; use a power nearer to 0"
         )
     return Moments(
         times, powers, value, se, fragile, signed.mean, signed.se,
         dt, experiment.paths, experiment.seed, step, watch.diagnostics(), warn(doubts),
     )  # fmt: skip
-
-
-def _listed(powers: np.ndarray) -> str:
-    return ", ".join(f"{power:g}" for power in powers)

@@ -32,7 +32,7 @@ class Run(ShownAsTable):
     def table(self) -> Table:
         last = Means()
         last.add(self.x[:, -1])
-        row = {"paths": len(self.x), "dt": self.dt, "seed": self.seed}
+        row: dict[str, Any] = {"paths": len(self.x), "dt": self.dt, "seed": self.seed}
         row |= {f"mean at t = {self.t[-1]:g}": Estimate(float(last.mean), float(last.se))}
         return Table([row | self.diagnostics.columns()], [self.step.summary(), *footnotes(self.warnings)])
 
@@ -82,7 +82,10 @@ def simulate(
     x, w = (np.empty((len(times), experiment.paths)) for _ in range(2))
     with experiment.run(job, increments) as outcomes:
         for outcome in outcomes:
-            place = slice(watch.seen, watch.seen + outcome.x.shape[1])
-            x[:, place], w[:, place] = outcome.x, outcome.w
+            if outcome.x.shape == x.shape:  # the only block, so there is nothing to copy
+                x, w = outcome.x, outcome.w
+            else:
+                place = slice(watch.seen, watch.seen + outcome.x.shape[1])
+                x[:, place], w[:, place] = outcome.x, outcome.w
             watch.add(outcome)
     return Run(times, x.T, w.T, dt, experiment.seed, step, watch.diagnostics(), warn(watch.doubts()))

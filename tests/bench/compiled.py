@@ -19,12 +19,36 @@ def numba_prange():
             for _ in range(steps):  # paths innermost, so that their exponentials overlap
                 noise = random.standard_normal(len(own))
                 for i in range(len(own)):
-                    own[i] *= math.exp((A * (B - own[i] ** 2) - C * C / 2) * dt + C * math.sqrt(dt) * noise[i])
+                    own[i] *= math.exp(
+                        (A * (B - own[i] ** 2) - C * C / 2) * dt + C * math.sqrt(dt) * noise[i]
+                    )
         return x.ravel()
 
     numba.set_num_threads(min(2, numba.config.NUMBA_NUM_THREADS))
     # A Generator is several times faster here than the np.random functions.
-    return lambda paths, steps, seed: kernel(numba.typed.List([generator([seed, i]) for i in (0, 1)]), paths, steps)
+    return lambda paths, steps, seed: kernel(
+        numba.typed.List([generator([seed, i]) for i in (0, 1)]), paths, steps
+    )
+
+
+def numba_prange_over_paths():
+    """The loop that most people write first."""
+    import numba
+
+    @numba.njit(parallel=True, fastmath=True)
+    def run(paths, steps, seed):
+        x, dt = np.empty(paths), 1 / steps
+        for path in numba.prange(paths):
+            np.random.seed(seed * paths + path)
+            y = X0
+            for _ in range(steps):
+                y *= math.exp(
+                    (A * (B - y * y) - C * C / 2) * dt + C * math.sqrt(dt) * np.random.standard_normal()
+                )
+            x[path] = y
+        return x
+
+    return run
 
 
 def _on_two_devices(solve):
@@ -35,7 +59,7 @@ def _on_two_devices(solve):
     mapped = jax.pmap(functools.partial(solve, jax), static_broadcasted_argnums=(1, 2))
 
     def run(paths, steps, seed):
-        keys = jax.random.split(jax.random.key(seed, impl=os.environ.get("BENCH_JAX_PRNG", "threefry2x32")), 2)
+        keys = jax.random.split(jax.random.key(seed), 2)  # on a CPU, threefry beats the rbg generators
         return np.asarray(mapped(keys, paths // 2, steps)).ravel()
 
     return run

@@ -69,7 +69,9 @@ def numpy_figure3(paths, steps, seed):
         move += dw
         move *= held
         tem[level] += move
-        np.maximum(worst[level], np.abs(np.subtract(tsd[level], tem[level], out=work), out=work), out=worst[level])
+        np.maximum(
+            worst[level], np.abs(np.subtract(tsd[level], tem[level], out=work), out=work), out=worst[level]
+        )
 
     for chunk in range(1, steps // 10 + 1):
         random.standard_normal(out=noise)
@@ -100,4 +102,6 @@ def sdeint_euler(paths, steps, seed):
 
     random, times, start = generator(seed), np.linspace(0, 1, steps + 1), np.array([X0])
     drift, diffusion = (lambda x, t: A * x * (B - x * x)), (lambda x, t: (C * x)[:, None])
-    return np.array([sdeint.itoEuler(drift, diffusion, start, times, generator=random)[-1, 0] for _ in range(paths)])
+    return np.array(
+        [sdeint.itoEuler(drift, diffusion, start, times, generator=random)[-1, 0] for _ in range(paths)]
+    )

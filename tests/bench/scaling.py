@@ -38,7 +38,7 @@ def measure(study, paths, steps, cache):
 def main():
     with tempfile.TemporaryDirectory() as cache:
         cold, warm = (measure("simulate", 100, 100, cache)[0] for _ in range(2))
-        print(f"A new process has its first result after {cold:.1f} s with an empty cache, {warm:.1f} s after that.\n")
+        print(f"First result: {cold:.1f} s with an empty cache, {warm:.1f} s with a warm one.\n")
         rows = []
         for study in ("simulate", "moments", "convergence"):
             measure(study, 100, 100, cache)

@@ -3,6 +3,7 @@
 import functools
 import multiprocessing
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 
@@ -60,7 +61,9 @@ def our_figure3():
 
     def run(paths, steps, seed):
         options = {"paths": paths, "seed": seed, "threads": 2, "progress": False, "reference_dt": "same"}
-        study = sd.convergence(gl, {"TSD": tsd}, x0=2, t1=1, dts=np.array([100, 10, 1]) / steps, reference=tem, **options)
+        study = sd.convergence(
+            gl, {"TSD": tsd}, x0=2, t1=1, dts=np.array([100, 10, 1]) / steps, reference=tem, **options
+        )
         return sd.Estimate(study["TSD"].mse[-1], study["TSD"].mse_se[-1])
 
     return run
@@ -69,7 +72,9 @@ def our_figure3():
 def entries(pool):
     def halves(function):
         """Two processes, which NumPy code prefers to two threads."""
-        return lambda paths, steps, seed: np.concatenate(list(pool.map(function, [paths // 2] * 2, [steps] * 2, (1, 2))))
+        return lambda paths, steps, seed: np.concatenate(
+            list(pool.map(function, [paths // 2] * 2, [steps] * 2, (1, 2)))
+        )
 
     gl, typed = sd.models.ginzburg_landau(), sd.SDE("0.1*x*(1 - x^2)", "0.2*x")
     reverting = (loops.KAPPA, loops.THETA, loops.SIGMA)
@@ -82,6 +87,7 @@ def entries(pool):
         "NumPy": Entry(halves(loops.numpy_sd), N, N),
         "NumPy, one core": Entry(loops.numpy_sd, N, N),
         "Numba prange": Entry(compiled.numba_prange(), N, N),
+        "Numba prange, path by path": Entry(compiled.numba_prange_over_paths(), N, N),
         "JAX scan": Entry(compiled.jax_scan(), N, N),
         "Diffrax (Euler)": Entry(compiled.diffrax_euler(), N, N),
         "sdepy (Euler)": Entry(halves(loops.sdepy_euler), N, N),
@@ -105,7 +111,9 @@ def entries(pool):
 def mean_of(values):
     if isinstance(values, sd.Estimate):
         return values
-    return sd.Estimate(values.mean(), values.std(ddof=1) / np.sqrt(len(values)) if len(values) > 1 else np.inf)
+    return sd.Estimate(
+        values.mean(), values.std(ddof=1) / np.sqrt(len(values)) if len(values) > 1 else np.inf
+    )
 
 
 def require_agreement(timed):
@@ -122,6 +130,7 @@ def ratios(timed):
     fastest = min(peers, key=lambda name: np.median(timed[name].ns))
     for work, slow, fast, required in [
         (f"SD on two threads, against the fastest peer ({fastest})", fastest, "sdlib", 10),
+        ("SD on two threads, against NumPy on two cores", "NumPy", "sdlib", None),
         ("SD on one thread, against NumPy on one core", "NumPy, one core", "sdlib, one thread", 5),
         ("Figure 3 down to 1e-5, against NumPy", "Figure 3, NumPy", "Figure 3, sdlib", 8),
         ("Typed as formulas, against the built-in model", "sdlib", "sdlib, typed as formulas", 0.9),
@@ -138,6 +147,7 @@ def ratios(timed):
 
 
 def main():
+    warnings.filterwarnings("ignore", "TSD: a few paths", sd.SimulationWarning)  # true, and beside the point
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         timed = entries(pool)
         for entry in timed.values():

@@ -10,11 +10,11 @@ from .. import layout
 from . import driver, intrinsics, noise, roots, vecmath
 
 _FROM_LIBM = "sqrt exp expm1 log log1p sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh erf erfc"
-_OWN = "minimum maximum snap exprel exp_near_zero NEAR_ZERO"
+_OWN = "minimum maximum snap exprel asin_sqrt exp_near_zero NEAR_ZERO"
 _INTRINSICS = "inline shift vectorise_fully where fma bits_of copy_row"
 _NAMES: dict[str, Any] = {
     **{name: getattr(math, name) for name in (*_FROM_LIBM.split(), "inf", "nan")},
-    **{f"vector_{name}": getattr(vecmath, name) for name in ("exp", "log", "sin", "cos", "asin", "power")},
+    **{f"vector_{name}": getattr(vecmath, name) for name in ("exp", "log", "sin", "cos", "power")},
     **{name: getattr(vecmath, name) for name in _OWN.split()},
     **{name: value for name, value in vars(layout).items() if name.isupper()},
     **{name: getattr(intrinsics, name) for name in _INTRINSICS.split()},

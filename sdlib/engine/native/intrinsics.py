@@ -1,5 +1,6 @@
 """The few LLVM operations that Numba does not expose."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -36,6 +37,19 @@ def fma(context: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 @intrinsic
+def polynomial(context: Any, z: Any, coefficients: Any) -> Any:
+    """Unrolled, lowest degree first. Terms go in pairs, which halves the chain of dependent operations."""
+
+    def emit(builder: Any, z: Any, packed: Any) -> Any:
+        c = [builder.extract_value(packed, index) for index in range(len(coefficients))]
+        pairs = [builder.fma(c[i + 1], z, c[i]) if i + 1 < len(c) else c[i] for i in range(0, len(c), 2)]
+        square = builder.fmul(z, z)
+        return functools.reduce(lambda total, pair: builder.fma(total, square, pair), reversed(pairs))
+
+    return _operation(types.float64, (types.float64, coefficients), emit)
+
+
+@intrinsic
 def bits_of(context: Any, value: Any) -> Any:
     return _operation(types.uint64, (types.float64,), lambda builder, v: builder.bitcast(v, ir.IntType(64)))
 
@@ -43,6 +57,11 @@ def bits_of(context: Any, value: Any) -> Any:
 @intrinsic
 def float_of(context: Any, bits: Any) -> Any:
     return _operation(types.float64, (types.uint64,), lambda builder, v: builder.bitcast(v, ir.DoubleType()))
+
+
+@intrinsic
+def lowest_set_bit(context: Any, bits: Any) -> Any:
+    return _operation(types.int64, (types.uint64,), lambda builder, v: builder.cttz(v, ir.IntType(1)(1)))
 
 
 @intrinsic
@@ -90,5 +109,7 @@ def vectorise_fully(context: Any) -> Any:
 
 @inline
 def copy_row(source: Any, target: Any, width: int) -> None:
-    for i in range(width):
-        target[i] = source[i]
+    target[0] = source[0]
+    if width > 1:  # the loop becomes a call to memcpy, which would slow a single path
+        for i in range(width):
+            target[i] = source[i]

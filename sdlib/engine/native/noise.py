@@ -10,7 +10,7 @@ from typing import Any
 from numba import uint64
 
 from ..layout import GENERATOR_SIZE, TILE
-from .intrinsics import bits_of, float_of, fma, inline, shift, vectorise_fully, where
+from .intrinsics import bits_of, float_of, fma, inline, lowest_set_bit, shift, vectorise_fully, where
 from .vecmath import exp, log
 from .ziggurat import LAYER_BITS, LAYERS, NO_LAYER, tables
 
@@ -75,9 +75,9 @@ def _normal_outside_layers(key: int) -> float:
 
 @inline
 def _draw(generators: Any, done: int, width: int, z: Any) -> int:
-    """Fill a group of rows. Returns 2^32 times the number of paths that missed, plus their places."""
+    """Fill a group of rows. Bit i % 64 of the result is set if a draw of path i hit no layer."""
     vectorise_fully()
-    misses = 0
+    misses = uint64(0)
     for i in range(width):
         a, b, c = generators[i], generators[TILE + i], generators[2 * TILE + i]
         widest = 0.0
@@ -87,24 +87,19 @@ def _draw(generators: Any, done: int, width: int, z: Any) -> int:
             z[row * TILE + i] = (float_of(word & uint64(2**52 - 1) | bits_of(2.0)) - 3.0) * layer
             widest = where(widest > layer, widest, layer) if row else layer
         generators[i], generators[TILE + i], generators[2 * TILE + i] = a, b, c
-        misses += (2**32 | i) * (widest == NO_LAYER)
+        misses |= uint64(widest == NO_LAYER) << uint64(i & 63)
     return misses
 
 
 @inline
 def _redraw(z: Any, misses: int, width: int) -> None:
-    """Finish the draws that hit no layer. If one path is left, `misses` says which, and saves the search."""
-    i = 0
-    while misses and i < width:
-        only_one = misses < 2**33
-        if only_one:
-            i = misses - 2**32
-        found = False
-        for place in range(i, _GROUP * TILE, TILE):
-            if abs(z[place]) > _EDGES[0]:
-                z[place], found = _normal_outside_layers(bits_of(z[place])), True
-        misses -= (2**32 | i) * (found or only_one)
-        i += 1
+    """Finish the draws that hit no layer."""
+    while misses:
+        for i in range(lowest_set_bit(misses), width, 64):
+            for place in range(i, _GROUP * TILE, TILE):
+                if abs(z[place]) > _EDGES[0]:
+                    z[place] = _normal_outside_layers(bits_of(z[place]))
+        misses &= misses - uint64(1)
 
 
 def brownian(generators: Any, w: Any, times: Any, done: int, rows: int, width: int, out: Any) -> None:

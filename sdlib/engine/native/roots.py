@@ -17,7 +17,7 @@ def find_root(equation: Any, known: Any, guess: float, lower: float, upper: floa
     y = guess
     if y <= lower or y >= upper:
         y = _between(lower, upper, y)
-    last_move = math.inf
+    ends, last_move = (lower, upper), math.inf
     for _ in range(_ENOUGH_BISECTIONS):
         residual, slope = equation(y, *known)
         if residual == 0:
@@ -30,7 +30,9 @@ def find_root(equation: Any, known: Any, guess: float, lower: float, upper: floa
             return math.nan
         move = residual / slope
         proposal = y - move
-        if 0 < slope < math.inf and abs(move) <= 1e-15 * abs(y):
+        scale = min(abs(y), y - ends[0], ends[1] - y)
+        # Convergence is quadratic, so after a move this small the error is below rounding.
+        if 0 < slope < math.inf and (abs(move) <= 1e-10 * scale or proposal == y):
             return proposal if lower < proposal < upper else y
         if not lower < proposal < upper or (abs(move) > 0.9 * last_move and upper - lower < math.inf):
             proposal = _between(lower, upper, y)

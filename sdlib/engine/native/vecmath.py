@@ -5,12 +5,11 @@ The coefficients are Chebyshev fits (mpmath.chebyfit) of the function and interv
 """
 
 import math
-from typing import Any
 
 from numba import uint64
 from numpy import floor
 
-from .intrinsics import bits_of, float_of, fma, inline, where
+from .intrinsics import bits_of, float_of, fma, inline, polynomial, where
 
 # fmt: off
 # (e^r - 1 - r) / r^2 for |r| <= ln(2) / 2
@@ -25,11 +24,12 @@ _SIN = (-0.16666666666666666, 0.0083333333333307, -0.00019841269836385435, 2.755
         -2.5051092308431318e-08, 1.5915309183057952e-10)
 _COS = (-0.5, 0.04166666666666663, -0.0013888888888879927, 2.4801587293040553e-05,
         -2.755731534181856e-07, 2.0875851505773207e-09, -1.1365942454032322e-11)
-# (asin(r) / r - 1) / r^2 in r^2, for |r| <= 1/2
-_ASIN = (0.16666666666666669, 0.07499999999998433, 0.04464285714635543, 0.030381944138531247,
-         0.02237217294214989, 0.017352392720869973, 0.013971212973552933, 0.011479177415184906,
-         0.01032281435018578, 0.005457506718640358, 0.01740087944269402, -0.014851887071247204,
-         0.028757851367421566)
+# (asin(r) / r - 1) / r^2 in r^2, for r^2 <= 1/2
+_ASIN = (0.16666666666666669, 0.07499999999998412, 0.04464285714665563, 0.030381944084994415,
+         0.0223721770065477, 0.017352221539201188, 0.013975730180211136, 0.01139924601483468,
+         0.011310924828955462, -0.0032941927380090922, 0.07377343868679113, -0.2809947932275328,
+         0.952265420570822, -2.3535297860232123, 4.3847119392409954, -5.883233416999023, 5.436384462318588,
+         -3.0948547605199717, 0.8387674099544927)
 # fmt: on
 
 # Constants as sums of doubles.
@@ -43,20 +43,8 @@ LARGEST_ANGLE = 2.0**45  # doubles are 0.008 radians apart here; beyond it sin a
 
 
 @inline
-def _polynomial(z: float, coefficients: Any) -> float:
-    total = coefficients[-1]
-    for index in range(len(coefficients) - 2, -1, -1):
-        total = fma(total, z, coefficients[index])
-    return total
-
-
-@inline
 def _expm1_near_zero(r: float) -> float:
-    # Taking terms in pairs shortens the chain of dependent operations, which a single path waits for.
-    total = fma(_EXP[9], r, _EXP[8])
-    for index in (6, 4, 2, 0):
-        total = fma(total, r * r, fma(_EXP[index + 1], r, _EXP[index]))
-    return fma(total, r * r, r)
+    return fma(polynomial(r, _EXP), r * r, r)
 
 
 @inline
@@ -93,7 +81,7 @@ def _log_parts(x: float) -> tuple[float, float]:
     k = float_of(biased | bits_of(2.0**52)) - (2.0**52 + 1023)
     f = float_of(bits - (biased << uint64(52)) + bits_of(1.0)) - 1.0
     s = f / (2.0 + f)
-    r = fma(s, fma(s * s, _polynomial(s * s, _LOG), -f), f)
+    r = fma(s, fma(s * s, polynomial(s * s, _LOG), -f), f)
     special = where(x == 0, -math.inf, where(x < 0, math.nan, x))
     return where(tiny, k - 54, k), where((x > 0) & (x < math.inf), r, special)
 
@@ -124,7 +112,7 @@ def _sin_plus_quarter_turns(x: float, turns: int) -> float:
     k = rounded - _ROUNDER
     r = fma(k, -_HALF_PI[2], fma(k, -_HALF_PI[1], fma(k, -_HALF_PI[0], x)))
     z = r * r
-    sine, cosine = fma(r * z, _polynomial(z, _SIN), r), fma(z, _polynomial(z, _COS), 1.0)
+    sine, cosine = fma(r * z, polynomial(z, _SIN), r), fma(z, polynomial(z, _COS), 1.0)
     quadrant = bits_of(rounded) + uint64(turns)
     value = where((quadrant & uint64(1)) != 0, cosine, sine)
     return where(abs(x) <= LARGEST_ANGLE, where((quadrant & uint64(2)) != 0, -value, value), math.nan)
@@ -141,13 +129,13 @@ def cos(x: float) -> float:
 
 
 @inline
-def asin(x: float) -> float:
-    size = abs(x)
-    large = size > 0.5
-    z = where(large, 0.5 - 0.5 * size, size * size)
-    r = where(large, math.sqrt(z), size)
-    angle = fma(r * z, _polynomial(z, _ASIN), r)
-    return math.copysign(where(large, fma(-2.0, angle, _HALF_PI[0]) + _HALF_PI[1], angle), x)
+def asin_sqrt(x: float) -> float:
+    """asin(sqrt(x)) with one square root, the slowest operation here; asin alone would need a second."""
+    large = x > 0.5
+    z = where(large, 1.0 - x, x)
+    r = math.sqrt(z)
+    angle = fma(r * z, polynomial(z, _ASIN), r)
+    return where(large, (_HALF_PI[0] - angle) + _HALF_PI[1], angle)
 
 
 # Like NumPy's, these two pass a NaN on.
@@ -170,4 +158,6 @@ def snap(x: float, lower: float, upper: float, slack: float) -> float:
 @inline
 def exprel(x: float) -> float:
     """(e^x - 1) / x; the polynomial of `exp` is that quotient near zero."""
-    return where(x * x < NEAR_ZERO, fma(_polynomial(x, _EXP), x, 1.0), where(x == math.inf, x, (exp(x) - 1) / x))
+    return where(
+        x * x < NEAR_ZERO, fma(polynomial(x, _EXP), x, 1.0), where(x == math.inf, x, (exp(x) - 1) / x)
+    )

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-LAYER_BITS = 11
+LAYER_BITS = 12
 LAYERS = 2**LAYER_BITS
 NO_LAYER = 2.0**600  # as a width, it makes a draw easy to spot and keeps its bits
 _AREA = math.sqrt(math.pi / 2)  # under exp(-x^2 / 2) for x >= 0

@@ -1,0 +1,75 @@
+"""Runs every check and gathers the findings."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import checks
+from ..domain import LINE, Domain, describe, samples
+from ..schemes.base import Scheme, Setting
+from ..schemes.choice import as_scheme, checked_sde, derive
+from ..schemes.semidiscrete import SemiDiscrete
+from ..sde import SDE, started
+from ..table import ShownAsTable, Table
+from .growth import admissible_h, bounded_by_mu, khasminskii
+from .lipschitz import lipschitz_once_truncated, locally_lipschitz
+from .scan import Finding, Scan
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Assumptions(ShownAsTable, Mapping[str, Finding]):
+    """Maps "Assumption 1", "Assumption 2", "Assumption 3", "(6)" and "(7)" to a `Finding`."""
+
+    findings: dict[str, Finding]
+    region: Domain
+
+    def __getitem__(self, name: str) -> Finding:
+        return self.findings[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.findings)
+
+    def __len__(self) -> int:
+        return len(self.findings)
+
+    def table(self) -> Table:
+        rows = [
+            {"condition": name, "verdict": found.verdict, "shown": found.method, "why": found.detail}
+            | {"witness": ", ".join(f"{key} = {value:.6g}" for key, value in (found.witness or {}).items())}
+            for name, found in self.items()
+        ]
+        return Table(rows, [f"Checked for x and x_n in {describe(self.region)}."])
+
+
+def check_assumptions(
+    sde: SDE, scheme: Scheme | str = "sd", *, p: float = 2, t0: float = 0, t1: float = 1
+) -> Assumptions:
+    """Check Assumptions 1 to 3 (the third for the power `p`) and conditions (6) and (7).
+
+    The paper states them on the whole line. They are checked there, or on the domain if one was declared
+    or the coefficients are not real outside it.
+    """
+    if checks.real("p", p) < 2:
+        raise ValueError(f"p must be at least 2, as in Assumption 3, not {p}")
+    setting, scheme = Setting(*checks.horizon(t0, t1)), as_scheme(scheme)
+    sde = started(checked_sde(sde), None, setting.t0, setting.t1)
+    if isinstance(scheme, SemiDiscrete):  # its hypotheses make sense even where its step is refused
+        freeze, truncation = scheme.freeze(sde, setting), scheme.truncation
+    else:
+        step = derive(sde, scheme, t0=t0, t1=t1)
+        freeze, truncation = step.freeze, step.truncation  # type: ignore[assignment]
+    real = not np.isnan(setting.probe(sde)(sde.drift + sde.diffusion, samples(LINE, 2))).any()
+    scan = Scan(sde, setting, LINE if real and not sde.declared_domain else sde.domain, freeze or ())
+
+    lacking = Finding(
+        "undecided", "", "the scheme has no truncation" if freeze else "the scheme is not a freeze"
+    )
+    findings = dict.fromkeys(("Assumption 1", "Assumption 2", "Assumption 3", "(6)", "(7)"), lacking)
+    findings["Assumption 3"] = khasminskii(scan, p)
+    if freeze:
+        findings["Assumption 1"] = locally_lipschitz(scan)
+    if truncation:
+        findings["(6)"], findings["(7)"] = bounded_by_mu(scan, truncation), admissible_h(truncation)
+        findings["Assumption 2"] = lipschitz_once_truncated(scan, truncation, findings["(7)"])
+    return Assumptions(findings, scan.region)

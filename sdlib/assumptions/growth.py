@@ -1,0 +1,126 @@
+"""Assumption 3 and conditions (6) and (7): how fast things may grow."""
+
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..domain import FLAT, samples
+from ..formulas.algebra import attempt
+from ..formulas.operations import number
+from ..formulas.symbols import dt, x, x_n
+from ..truncation import Truncation, u
+from .scan import Finding, Scan, with_values, witness
+
+
+def _polynomial(expression: sp.Expr, *variables: sp.Symbol) -> Any:
+    """As a polynomial with numbers for coefficients, or None."""
+    if expression.free_symbols - {*variables}:
+        return None
+    return attempt(sp.Poly, expression, *variables)
+
+
+def khasminskii(scan: Scan, p: float) -> Finding:
+    pull, spread = x * scan.sde.drift, scan.sde.diffusion**2
+    growth = pull + number((p - 1) / 2) * spread
+    probe, what = scan.setting.probe(scan.sde), f"x a + {(p - 1) / 2:g} b^2"
+    parts = [_polynomial(with_values(part, scan.sde.values), x) for part in (growth, pull, spread)]
+    sides = [side for side, end in zip((-1, 1), scan.region, strict=True) if np.isinf(end)]
+    if None not in parts:
+        whole, pull, spread = parts
+        for side in sides:
+            if whole.degree() > 2 and whole.LC() * side ** whole.degree() > 0:
+                detail = f"{what} grows like |x|^{whole.degree()}"
+                return Finding("fails", "symbolic", detail, {"x": side * 1e6, "p": p})
+        scope = (
+            "every p"
+            if spread.degree() <= 2 or pull.degree() > spread.degree() or not sides
+            else f"p = {p:g}"
+        )
+        return Finding(
+            "holds", "symbolic", f"{what} is a polynomial that grows at most like x^2, for {scope}"
+        )
+    ratio = sp.Max(growth / (1 + x**2), 0, evaluate=False)
+    for side in sides:
+        far = probe(ratio, side * 1e8 * np.linspace(1, 2, 17))
+        if np.isnan(far).any():
+            return Finding("undecided", "sampled", f"{what} overflows for large |x|")
+        if probe.growth(ratio, side) > FLAT:
+            return Finding("fails", "sampled", f"{what} outgrows 1 + x^2", {"x": side * 1e8, "p": p})
+    for end, inward in zip(scan.region, (1, -1), strict=True):
+        if np.isfinite(end) and np.any(probe.near(ratio, end, inward)[1] < -FLAT):
+            return Finding("fails", "sampled", f"{what} is unbounded at an end", {"x": end, "p": p})
+    largest = np.nanmax(probe(ratio, samples(scan.region, 8)))
+    return Finding("holds", "sampled", f"{what} <= {largest:.3g} (1 + x^2), for p = {p:g}")
+
+
+def bounded_by_mu(scan: Scan, truncation: Truncation) -> Finding:
+    mu = with_values(truncation.mu, truncation.values)
+    if all(
+        _dominated(_polynomial(with_values(part, scan.sde.values), x_n, x), mu)
+        for part in scan.freeze.values()
+    ):
+        return Finding("holds", "symbolic", "term by term, |f| and |g| are at most mu(u) (1 + |x|)")
+    for name, formula in scan.freeze.items():
+        for _, points in scan.lines(formula + x * x_n, 6):
+            reach = np.maximum(1, np.abs(points[x_n]))
+            with np.errstate(all="ignore"):
+                ratios = np.abs(scan.value(formula, points)) / (
+                    truncation.mu_at(reach) * (1 + np.abs(points[x]))
+                )
+            if np.any(ratios > 1 + 1e-9):
+                worst = np.nanargmax(ratios)
+                place = witness({v: grid.flat[worst] for v, grid in points.items()}, u=reach.flat[worst])
+                detail = f"|{name}| is {ratios.flat[worst]:.3g} times mu(u) (1 + |x|)"
+                return Finding("fails", "sampled", detail, place)
+    return Finding("holds", "sampled", "|f| and |g| stay below mu(u) (1 + |x|)")
+
+
+def _dominated(polynomial: Any, mu: sp.Expr) -> bool:
+    """Whether the factors of x^0 and x^1 are each at most mu(u) for |x_n| <= u and u >= 1."""
+    if polynomial is None or polynomial.degree(x) > 1:
+        return False
+    for degree in (0, 1):
+        bound = sum(abs(factor) * u**i for (i, j), factor in polynomial.terms() if j == degree)
+        margin = _polynomial((mu - bound).xreplace({u: u + 1}), u)
+        if margin is None or any(factor < 0 for factor in margin.coeffs()):
+            return False
+    return True
+
+
+def admissible_h(truncation: Truncation) -> Finding:
+    steps = np.geomspace(1, 1e-300, 3001)
+    heights, least = truncation.h_at(steps), float(truncation.mu_at(1))
+    if not heights[0] >= least * (1 - 1e-12):
+        return Finding(
+            "fails", "sampled", f"h(1) = {heights[0]:.3g} is below mu(1) = {least:.3g}", {"dt": 1.0}
+        )
+    with np.errstate(all="ignore"):
+        flat = ~(np.diff(heights) > 0) & (heights[1:] != np.inf)
+    if flat.any():
+        return Finding(
+            "fails",
+            "sampled",
+            "h is not strictly decreasing, or levels off",
+            {"dt": steps[flat.argmax() + 1]},
+        )
+
+    s = sp.Dummy(positive=True)  # dt = exp(-s)
+    h = with_values(truncation.h, truncation.values).xreplace({dt: sp.exp(-s)})
+    limit, scaled = (attempt(sp.limit, part, s, sp.oo) for part in (h, h * sp.exp(-s / 6)))
+    products = steps ** (1 / 6) * heights
+    known = all(value is not None and (value == sp.oo or value.is_real) for value in (limit, scaled))
+    if known and limit != sp.oo:
+        return Finding("fails", "symbolic", f"h tends to {limit}, not to infinity", {"dt": steps[-1]})
+    if scaled == sp.oo or (not known and products[-1] > 2 * products[:-1000].max()):
+        return Finding(
+            "fails", "symbolic" if known else "sampled", "dt^(1/6) h(dt) is unbounded", {"dt": 1e-60}
+        )
+    if not known:
+        return Finding("undecided", "sampled", "SymPy could not find the limits of h at 0")
+    method = "symbolic" if attempt(lambda: h.diff(s).is_positive) else "sampled"
+    return Finding(
+        "holds",
+        method,
+        f"h decreases from infinity to h(1) >= mu(1); dt^(1/6) h peaks near {products.max():.3g}",
+    )

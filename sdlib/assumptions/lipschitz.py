@@ -1,0 +1,71 @@
+"""Assumptions 1 and 2: how steep the freeze may be."""
+
+import itertools
+
+import numpy as np
+import sympy as sp
+
+from ..formulas.algebra import attempt, derivative
+from ..truncation import Truncation
+from .scan import VARIABLES, Finding, Scan, with_values, witness
+
+_STEPS = (1e-3, 1e-6, 1e-9, 1e-12, 1.0)
+_LIPSCHITZ_FUNCTIONS = (
+    sp.Add, sp.Mul, sp.Abs, sp.Min, sp.Max, sp.exp, sp.sin, sp.cos, sp.atan, sp.sinh, sp.cosh, sp.tanh,
+    sp.erf,
+)  # fmt: skip
+
+
+def _is_lipschitz_form(node: sp.Expr) -> bool:
+    if node.is_number or node.is_Symbol:
+        return True
+    if node.is_Pow:
+        smooth = (node.exp.is_Integer and node.exp > 0) or node.base.is_positive
+        return bool(smooth) and all(map(_is_lipschitz_form, node.args))
+    return node.func in _LIPSCHITZ_FUNCTIONS and all(map(_is_lipschitz_form, node.args))
+
+
+def locally_lipschitz(scan: Scan) -> Finding:
+    if all(
+        attempt(lambda part: _is_lipschitz_form(with_values(part, scan.sde.values)), part)
+        for part in scan.freeze.values()
+    ):
+        return Finding("holds", "symbolic", "f and g are built from locally Lipschitz functions")
+    for name, formula in scan.freeze.items():
+        for moving, points in scan.lines(formula, 1):
+            slopes = []
+            for _ in range(7):  # zoom in on the steepest place; a finite slope settles
+                slope, first, second = scan.steepest(formula, moving, points)
+                slopes.append(slope)
+                points = {variable: np.full((1, 17), value) for variable, value in first.items()}
+                points[moving] = np.linspace(first[moving], second, 17)[None]
+            if slopes[-1] > 1e300 or slopes[-1] > 1.05 * slopes[-2] > 1.05**2 * slopes[-3] > 0:
+                detail = f"the slope of {name} in {moving} grows without bound near the witness"
+                return Finding("fails", "sampled", detail, witness(first, **{f"other {moving}": second}))
+    return Finding("holds", "sampled", "the slopes of f and g stay bounded where they are steepest")
+
+
+def lipschitz_once_truncated(scan: Scan, truncation: Truncation, h_finding: Finding) -> Finding:
+    parts = scan.freeze.values()
+    slopes = [
+        with_values(derivative(part, variable), scan.sde.values) for part in parts for variable in VARIABLES
+    ]
+    linear = all(slope.is_number for slope in slopes) and all(map(_is_lipschitz_form, parts))
+    if linear and max(map(abs, slopes)) <= truncation.h_at(1) and h_finding.verdict == "holds":
+        return Finding("holds", h_finding.method, "f and g are linear, with slopes of at most h(1)")
+    for decades, step in itertools.product((2, 6), _STEPS):
+        radius, bound = attempt(truncation.radius, step), float(truncation.h_at(step))
+        for name, formula in scan.freeze.items() if radius else ():
+            for moving, points in scan.lines(formula, decades):
+                slope, first, second = scan.steepest(formula, moving, points, radius)
+                if slope > bound * (1 + 1e-6):
+                    detail = (
+                        f"the truncated {name} has slope {slope:.3g} in {moving}, above h(dt) = {bound:.3g}"
+                    )
+                    return Finding(
+                        "fails",
+                        "sampled",
+                        detail,
+                        witness(first, **{f"other {moving}": second}, dt=step),
+                    )
+    return Finding("holds", "sampled", "no slope of the truncated f or g exceeds h(dt)")

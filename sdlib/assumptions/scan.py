@@ -1,0 +1,92 @@
+"""What the checks share: their answer, and the points at which they look."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..domain import Domain, samples
+from ..formulas.numeric import evaluate
+from ..formulas.operations import number
+from ..formulas.symbols import t, t_n, x, x_n
+from ..schemes.base import Setting
+from ..sde import SDE
+
+VARIABLES = (t_n, t, x_n, x)
+
+
+@dataclass(frozen=True)
+class Finding:
+    verdict: str  # "holds", "fails" or "undecided"
+    method: str  # "symbolic" or "sampled"; empty if there was nothing to check
+    detail: str
+    witness: dict[str, float] | None = None
+
+
+def with_values(expression: sp.Expr, values: Mapping[sp.Symbol, float]) -> sp.Expr:
+    return expression.xreplace(
+        {name: number(value) if abs(value) <= 1000 else sp.Float(value) for name, value in values.items()}
+    )
+
+
+def witness(point: Mapping[sp.Symbol, float], **more: float) -> dict[str, float]:
+    return {str(name): float(value) for name, value in (*point.items(), *more.items())}
+
+
+class Scan:
+    """Evaluates a freeze along lines through the region where the conditions are checked."""
+
+    def __init__(self, sde: SDE, setting: Setting, region: Domain, freeze: tuple[sp.Expr, ...]) -> None:
+        self.sde, self.setting, self.region = sde, setting, region
+        self.freeze = dict(zip("fg", freeze, strict=False))
+
+    def _axes(self, decades: int) -> dict[sp.Symbol, np.ndarray]:
+        ends = [
+            point
+            for point in (*self.region, 0.0)
+            if self.region[0] <= point <= self.region[1] and abs(point) < np.inf
+        ]
+        space, time = (
+            np.union1d(samples(self.region, decades), ends),
+            np.linspace(self.setting.t0, self.setting.t1, 65),
+        )
+        return {t_n: time, t: time, x_n: space, x: space}
+
+    def lines(
+        self, formula: sp.Expr, decades: int
+    ) -> Iterator[tuple[sp.Symbol, dict[sp.Symbol, np.ndarray]]]:
+        """For each variable, points in rows along which only that variable changes."""
+        axes, random = self._axes(decades), np.random.default_rng(0)
+        used = [variable for variable in VARIABLES if formula.has(variable)]
+        for moving in used:
+            fixed = {
+                other: np.r_[axes[other][[0, -1]], random.choice(axes[other], 60)][:, None] for other in used
+            }
+            yield (
+                moving,
+                dict(
+                    zip(
+                        used,
+                        np.broadcast_arrays(*(fixed | {moving: axes[moving][None]}).values()),
+                        strict=True,
+                    )
+                ),
+            )
+
+    def value(self, formula: sp.Expr, points: Mapping[sp.Symbol, Any], radius: float = np.inf) -> np.ndarray:
+        clipped = {x_n: np.clip(points[x_n], -radius, radius)} if x_n in points else {}
+        return evaluate(formula, {**self.sde.values, **points, **clipped})
+
+    def steepest(
+        self, formula: sp.Expr, moving: sp.Symbol, points: Any, radius: float = np.inf
+    ) -> tuple[float, Any, float]:
+        """The largest difference quotient of neighbours, the first of the two, and the second's place."""
+        values = self.value(formula, points, radius)
+        with np.errstate(all="ignore"):
+            rise = np.abs(np.diff(values)) - 1e-14 * np.abs(values[:, 1:])  # less what rounding could add
+            quotients = np.nan_to_num(rise / np.diff(points[moving]), nan=0, posinf=1e308)
+        row, column = np.unravel_index(quotients.argmax(), quotients.shape)
+        first = {variable: float(grid[row, column]) for variable, grid in points.items()}
+        return float(quotients[row, column]), first, float(points[moving][row, column + 1])

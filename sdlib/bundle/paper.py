@@ -1,0 +1,30 @@
+"""The example of the paper's Section 4. The first notebook builds the same objects step by step."""
+
+from typing import NamedTuple
+
+from .. import checks, models
+from ..schemes.explicit import Euler
+from ..schemes.semidiscrete import SemiDiscrete
+from ..sde import SDE
+from ..truncation import Truncation
+
+
+class Example(NamedTuple):
+    sde: SDE
+    tsd: SemiDiscrete
+    tem: Euler
+
+
+def example(
+    a: float = 0.1,
+    b: float = 1,
+    c: float = 0.2,
+    eps1: float = 1 / 3,
+    eps2: float = 1 / 2,
+    mu_power: float = 3,
+) -> Example:
+    """`mu_power` is the power in TSD's mu. TEM freezes the whole cubic drift, so its power is always 3."""
+    values = {"C": max(abs(a) * (abs(b) + 1), abs(c)), "k": checks.positive("mu_power", mu_power)}
+    values |= {"eps1": checks.positive("eps1", eps1), "eps2": checks.positive("eps2", eps2)}
+    tsd = SemiDiscrete("a*(b - x_n**2)*x", "c*x", Truncation("C*u**k", "C + sqrt(-eps1*log(dt))", values))
+    return Example(models.ginzburg_landau(a, b, c), tsd, Euler(Truncation("C*u**3", "dt**(-eps2/2)", values)))

@@ -1,0 +1,75 @@
+"""Reads a YAML parameter file, however an editor saved it. Values stay text until their type is known."""
+
+import codecs
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+MAX_BYTES = 100_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_TYPOGRAPHY = str.maketrans(
+    {"\t": " ", "\xa0": " ", "“": '"', "”": '"', "‘": "'", "’": "'", "\x1a": "", "\ufeff": ""}
+)
+_UNREADABLE = "\ufffd"
+
+
+def read_parameter_file(path: Path) -> list[tuple[str, Any]]:
+    with path.open("rb") as file:
+        content = file.read(MAX_BYTES + 1)
+    try:
+        if len(content) > MAX_BYTES:
+            raise ValueError(f"it is larger than the limit of {MAX_BYTES:,} bytes; is it the right file?")
+        return _pairs(yaml.compose(_decoded(content).translate(_TYPOGRAPHY), yaml.BaseLoader))
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise ValueError(f"{path}: line {line} is not YAML ({error.problem}); write 'name: value'") from None
+    except (yaml.YAMLError, RecursionError):
+        raise ValueError(f"{path}: it is not a text file of 'name: value' lines") from None
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _decoded(content: bytes) -> str:
+    """An unmarked code page cannot be told from another, so its letters may stand only in comments."""
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    return content.decode(encoding, errors="replace")
+
+
+def _pairs(root: yaml.Node | None, nested: bool = False) -> list[tuple[str, Any]]:
+    if root is None:
+        return []
+    if not isinstance(root, yaml.MappingNode):
+        raise ValueError("write one 'name: value' on each line, with a space after the colon")
+    lines: dict[str, int] = {}
+    pairs: list[tuple[str, Any]] = []
+    for key, node in root.value:
+        name, line = _scalar(key), key.start_mark.line + 1
+        if (first := lines.setdefault(name if nested else name.lower(), line)) != line or name in dict(pairs):
+            raise ValueError(f"{name!r} is given twice, on lines {first} and {line}; keep one")
+        if isinstance(node, yaml.MappingNode) and not nested:
+            pairs.append((name, dict(_pairs(node, nested=True))))
+        elif isinstance(node, yaml.SequenceNode) and not nested:
+            pairs.append((name, [_scalar(item) for item in node.value]))
+        else:
+            pairs.append((name, _scalar(node)))
+    return pairs
+
+
+def _scalar(node: yaml.Node) -> str:
+    line = node.start_mark.line + 1
+    if not isinstance(node, yaml.ScalarNode):
+        raise ValueError(
+            f"line {line} is nested too deeply; a value is a number, a text or a list of numbers"
+        )
+    if _UNREADABLE in node.value:
+        raise ValueError(f"line {line} has a letter in an unknown encoding; save the file as UTF-8")
+    return str(node.value)

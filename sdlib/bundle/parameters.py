@@ -1,0 +1,144 @@
+"""Notebook parameters, read as the person meant them."""
+
+import ast
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from .. import checks
+from ..formulas.read import read
+
+_TRUTHS = {
+    "true": True,
+    "yes": True,
+    "on": True,
+    "1": True,
+    "false": False,
+    "no": False,
+    "off": False,
+    "0": False,
+}
+_INFINITY = re.compile(r"([-+]?)(?:math\.inf|np\.inf|\.?inf|infinity|oo|∞)", re.IGNORECASE)
+
+
+def _number(name: str, value: Any) -> float:
+    if not isinstance(value, str):
+        return checks.real(name, value)
+    if "," in value:
+        raise ValueError(
+            f"{name} = {checks.excerpt(value)} is ambiguous: the comma could mark decimals or thousands. "
+            "Write one number with a decimal point and no comma, such as 1.5 or 1500"
+        )
+    try:
+        return checks.real(name, float(value))
+    except ValueError:
+        return float(read(name, value, ()))
+
+
+def _integer(name: str, value: Any) -> int:
+    if isinstance(value, str) and re.fullmatch(r"\s*[1-9]\d{0,2}\.\d{3}\s*", value):
+        raise ValueError(
+            f"{name} = {value!r} is ambiguous: the point could mark thousands. Write digits only"
+        )
+    if isinstance(value, int) or (isinstance(value, str) and value.strip().isdecimal() and len(value) < 100):
+        return checks.whole(
+            name, value if isinstance(value, int) else int(value), 0
+        )  # a seed keeps every digit
+    return checks.whole(name, _number(name, value), 0)
+
+
+def _truth(name: str, value: Any) -> bool:
+    if (key := str(value).strip().lower()) not in _TRUTHS:
+        raise ValueError(f"{name} must be true or false, not {checks.excerpt(value)}")
+    return _TRUTHS[key]
+
+
+def _text(name: str, value: Any) -> str:
+    if isinstance(value, list | tuple | Mapping):
+        raise TypeError(f"{name} must be text, not {checks.excerpt(value)}; put it in quotes")
+    return "" if value is None else str(value).strip()
+
+
+def _items(text: str) -> list[str]:
+    text = text.strip()
+    if text[:1] + text[-1:] in ("[]", "{}") or (
+        text[:1] + text[-1:] == "()" and ("," in text or text == "()")
+    ):
+        text = text[1:-1]
+    return [item.strip().strip("'\"") for item in re.split("[,;]", text) if item.strip()]
+
+
+def _numbers(name: str, value: Any) -> list[float]:
+    if isinstance(value, str) and re.search(r"(?<![\d.])(0,0|\d+,\d+\s*[,;]\s)", value):
+        raise ValueError(f"{name} = {checks.excerpt(value)} seems to have decimal commas; write [0.1, 0.01]")
+    listed = hasattr(value, "__iter__") and not isinstance(value, Mapping)
+    items = _items(value) if isinstance(value, str) else value if listed else [] if value is None else [value]
+    infinite = [_INFINITY.fullmatch(str(item).strip()) for item in items]
+    return [
+        math.inf * float(f"{end[1]}1") if end else _number(name, item)
+        for item, end in zip(items, infinite, strict=True)
+    ]
+
+
+def _named_numbers(name: str, value: Any) -> dict[str, float]:
+    if isinstance(value, Mapping):
+        pairs = [[*pair] for pair in value.items()]
+    else:
+        pairs = [re.split("[=:]", item) for item in _items(_text(name, value))]
+    if any(len(pair) != 2 for pair in pairs):
+        raise ValueError(
+            f"{name} must give names and numbers, as in 'k=2, m=0.04', not {checks.excerpt(value)}"
+        )
+    named = {str(key).strip(" '\""): _number(f"{name}[{str(key).strip()}]", number) for key, number in pairs}
+    if len(named) < len(pairs):
+        raise ValueError(f"{name} gives a name twice; keep one")
+    return named
+
+
+READERS: dict[str, Callable[[str, Any], Any]] = {
+    "float": _number,
+    "int": _integer,
+    "bool": _truth,
+    "str": _text,
+    "list[float]": _numbers,
+    "dict": _named_numbers,
+}
+
+
+def interpret(given: Iterable[tuple[str, Any]], kinds: Mapping[str, str]) -> dict[str, Any]:
+    """Values under their declared names, in any letter case, as the types that `kinds` names."""
+    by_lower_case, values = {name.lower(): name for name in kinds}, {}
+    for written, value in given:
+        name = written if written in kinds else by_lower_case.get(written.strip().lower())
+        if name is None:
+            raise checks.unknown("parameter", written, kinds)
+        if name in values:
+            raise ValueError(f"the parameter {name!r} is given twice; keep one")
+        values[name] = READERS[kinds[name]](name, value)
+    return values
+
+
+def declared(source: str) -> dict[str, tuple[str, Any]]:
+    """The type and the default of each parameter in the text of a parameters cell."""
+    return {
+        ast.unparse(line.target): (ast.unparse(line.annotation), _default(line.value))
+        for line in ast.parse(source).body
+        if isinstance(line, ast.AnnAssign) and line.value is not None
+    }
+
+
+def _default(node: ast.expr) -> Any:
+    return ast.unparse(node) if isinstance(node, ast.BinOp | ast.List) else ast.literal_eval(node)
+
+
+def from_notebook(namespace: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters of a running notebook. papermill only warns of an unknown one; here it is an error."""
+    kinds = {name: kind for name, kind in namespace["__annotations__"].items() if kind in READERS}
+    cells = [cell for cell in namespace.get("In", ()) if cell.startswith("# Parameters\n")]
+    assignments = [
+        line for cell in cells[-1:] for line in ast.parse(cell).body if isinstance(line, ast.Assign)
+    ]
+    injected = [ast.unparse(line.targets[0]) for line in assignments]
+    values = interpret(((name, namespace[name]) for name in kinds), kinds)
+    return values | interpret(((name, namespace[name]) for name in injected), kinds)

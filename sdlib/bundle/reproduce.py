@@ -1,0 +1,191 @@
+"""Runs notebooks through papermill, and publishes their results only once all have succeeded."""
+
+import contextlib
+import json
+import os
+import platform
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from .. import checks
+from ..files import write_atomically
+from .parameters import declared, interpret
+from .report import PLACES
+from .results import FORMAT, write_claims
+
+_PACKAGES = ("sdlib", "numpy", "scipy", "sympy", "numba", "llvmlite", "matplotlib", "papermill")
+_SHIPPED = Path(__file__).parent / "notebooks"  # in a wheel; a checkout has them at its top
+SOURCE = _SHIPPED if _SHIPPED.is_dir() else Path(__file__).parents[2] / "notebooks"
+
+
+class RunFailed(Exception):
+    def __init__(self, message: str, status: int = 1) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM or SIGHUP."""
+
+
+@dataclass(frozen=True)
+class Notebook:
+    name: str
+    kinds: dict[str, str]
+    defaults: dict[str, Any]
+    full_size: dict[str, Any]
+
+    @classmethod
+    def load(cls, path: Path) -> "Notebook":
+        content = json.loads(path.read_bytes())
+        cell = next(cell for cell in content["cells"] if "parameters" in cell["metadata"].get("tags", ()))
+        parameters = declared("".join(cell["source"]))
+        kinds = {name: kind for name, (kind, _) in parameters.items()}
+        defaults = interpret(((name, default) for name, (_, default) in parameters.items()), kinds)
+        return cls(
+            path.stem, kinds, defaults, interpret(content["metadata"]["sdlib"]["full_size"].items(), kinds)
+        )
+
+
+def select(names: Sequence[str]) -> list[Notebook]:
+    """By full name, file name, number or the words after the number; all of them if there are no names."""
+    paths = {path.stem: path for path in sorted(SOURCE.glob("[0-9][0-9]_*.ipynb"))}
+    aliases = {alias: stem for stem in paths for alias in (stem, stem[:2], stem[1], stem[3:])}
+    chosen = set()
+    for name in names:
+        if (alias := Path(name).name.removesuffix(".ipynb").lower()) not in aliases:
+            raise checks.unknown("notebook", name, paths)
+        chosen.add(aliases[alias])
+    return [Notebook.load(paths[stem]) for stem in sorted(chosen or paths)]
+
+
+def destinations(out: Path | None, quick: bool, changes: Mapping[str, Any]) -> tuple[Path, Path]:
+    """The folders for figures and for executed notebooks. Only the paper's own settings go to ./figures."""
+    if out is None:
+        kind = "custom" if {*changes} - {*PLACES} else "quick" if quick else "full"
+        return Path("figures") if kind == "full" else Path("runs", kind, "figures"), Path(
+            "runs", kind, "notebooks"
+        )
+    holds_sources = (out / "notebooks").resolve() == SOURCE.resolve() or (out / "sdlib/bundle").is_dir()
+    if holds_sources:
+        raise ValueError(
+            f"--out {out} would overwrite the source notebooks; choose another, such as runs/mine"
+        )
+    return out / "figures", out / "notebooks"
+
+
+def reproduce(
+    notebooks: Sequence[Notebook], changes: Mapping[str, Any], quick: bool, out: Path | None
+) -> None:
+    if "out_dir" in changes:
+        raise ValueError("out_dir is set by the command; use --out DIR")
+    figures, executed = destinations(out, quick, changes)
+    for folder in (figures, executed):
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()  # fail now, not after the run
+    began = time.monotonic()
+    with tempfile.TemporaryDirectory(prefix="sdlib-") as scratch, _own_kernel(Path(scratch)):
+        staged = {figures: Path(scratch, "figures"), executed: Path(scratch, "notebooks")}
+        for folder in staged.values():
+            folder.mkdir()
+        for number, notebook in enumerate(notebooks, 1):
+            print(f"[{number}/{len(notebooks)}] {notebook.name}", flush=True)
+            values = {} if quick else dict(notebook.full_size)
+            values |= {name: value for name, value in changes.items() if name in notebook.kinds}
+            seconds = _execute(notebook.name, values, Path(scratch), executed)
+            record = _record(notebook, values, quick, seconds)
+            (staged[executed] / f"{notebook.name}.run.json").write_text(record, encoding="utf-8")
+        for target, folder in staged.items():
+            for file in sorted(folder.iterdir()):
+                if file.name != "claims.md":
+                    write_atomically(target / file.name, file.read_bytes())
+        write_claims(figures)
+    for notebook in notebooks:
+        (executed / f"{notebook.name}.failed.ipynb").unlink(missing_ok=True)
+    print(f"Done in {time.monotonic() - began:.0f} s. Figures: {figures}. Executed notebooks: {executed}.")
+
+
+@contextlib.contextmanager
+def _own_kernel(scratch: Path) -> Iterator[None]:
+    """Make the kernel named python3 this interpreter, whatever the user's own kernelspec points at."""
+    folder = scratch / "jupyter/kernels/python3"
+    folder.mkdir(parents=True)
+    command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=ERROR"]
+    (folder / "kernel.json").write_text(
+        json.dumps({"argv": command, "display_name": "Python 3", "language": "python"})
+    )
+    before = os.environ.get("JUPYTER_PATH")
+    os.environ["JUPYTER_PATH"] = str(scratch / "jupyter")
+    try:
+        yield
+    finally:
+        del os.environ["JUPYTER_PATH"]
+        if before is not None:
+            os.environ["JUPYTER_PATH"] = before
+
+
+def _execute(name: str, values: Mapping[str, Any], scratch: Path, executed: Path) -> float:
+    import papermill
+    from nbclient.exceptions import DeadKernelError
+
+    began, output = time.monotonic(), scratch / "notebooks" / f"{name}.ipynb"
+    try:
+        papermill.execute_notebook(
+            _unformatted(SOURCE / output.name),
+            _unformatted(output),
+            {**values, "out_dir": "figures"},
+            cwd=scratch,
+            progress_bar={"leave": False, "disable": None, "desc": name},
+            shutdown_kernel="immediate",
+        )
+    except papermill.PapermillExecutionError as error:
+        cause, status = f"{error.ename}: {error.evalue}", 1
+    except DeadKernelError:
+        cause, status = "its kernel died; it was killed, or ran out of memory", 1
+    except KeyboardInterrupt as error:
+        cause, status = (
+            ("the run was terminated", 143) if isinstance(error, Terminated) else ("interrupted", 130)
+        )
+    else:
+        return time.monotonic() - began
+
+    where, kept = "before its first cell", ""
+    if output.exists():
+        with contextlib.suppress(ValueError):  # an interrupt can leave it half written
+            where = _last_cell(json.loads(output.read_bytes())["cells"]) or where
+            write_atomically(failed := executed / f"{name}.failed.ipynb", output.read_bytes())
+            kept = f" The notebook as far as it ran is {failed}."
+    raise RunFailed(f"{name} stopped {where}\n  {cause}\nEarlier figures are untouched.{kept}", status)
+
+
+def _unformatted(path: Path) -> str:
+    """papermill fills in {names} in a path."""
+    return str(path).replace("{", "{{").replace("}", "}}")
+
+
+def _last_cell(cells: list[dict[str, Any]]) -> str | None:
+    code = [cell for cell in cells if cell["cell_type"] == "code"]
+    started = [cell for cell in code if cell["metadata"].get("papermill", {}).get("start_time")]
+    return f"in cell [{len(started)}]: {''.join(started[-1]['source']).splitlines()[0]}" if started else None
+
+
+def _record(notebook: Notebook, values: Mapping[str, Any], quick: bool, seconds: float) -> str:
+    settings = {
+        name: value for name, value in (notebook.defaults | dict(values)).items() if name != "out_dir"
+    }
+    record = {
+        "format": FORMAT,
+        "notebook": notebook.name,
+        "quick": quick,
+        "settings": settings,
+        "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
+        "platform": platform.platform(),
+        "seconds": round(seconds, 1),
+    }
+    return json.dumps(record, indent=2, ensure_ascii=False) + "\n"

@@ -1,0 +1,171 @@
+"""Plots of results. They never simulate. Each draws into `ax`, or into a new figure, and returns the axes."""
+
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .studies.convergence import Errors
+from .studies.moments import Moments
+from .studies.simulate import Run
+
+__all__ = ["convergence", "legend", "look", "moments", "panels", "paths", "plain", "slope_guide"]
+
+_STYLE: dict[Any, Any] = {
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "axes.grid": True,
+    "grid.alpha": 0.25,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+}
+# Colour, line and marker, by the label in lower case.
+_LOOKS: dict[str, tuple[str, Any, str]] = {
+    "exact": ("#000000", "-", ""),
+    "sd": ("#009E73", "-", "o"),
+    "tsd": ("#0072B2", "--", "s"),
+    "tsd, μ ∝ u³": ("#0072B2", "--", "s"),
+    "tsd, μ ∝ u²": ("#56B4E9", "-.", "D"),
+    "tem": ("#D55E00", ":", "^"),
+    "euler": ("#E69F00", (0, (5, 1)), "v"),
+    "milstein": ("#CC79A7", (0, (3, 1, 1, 1, 1, 1)), "P"),
+    "tamed": ("#882255", (0, (1, 2)), "x"),
+    "tamed, both": ("#AA4499", (0, (4, 3)), "+"),
+    "balanced": ("#999933", (0, (6, 2, 1, 2)), "<"),
+    "implicit": ("#332288", (0, (2, 2)), ">"),
+    "lamperti": ("#666666", (0, (8, 2)), "d"),
+    "adaptive": ("#44AA99", (0, (1, 1)), "*"),
+    "qe": ("#8C510A", (0, (3, 1, 3, 3)), "h"),
+}
+_SPARE = [look for name, look in _LOOKS.items() if name not in ("exact", "tsd")]
+
+
+def plain(text: object) -> str:
+    """Text that matplotlib shows as written: not as mathematics, and not hidden for a leading underscore."""
+    escaped = str(text).replace("$", r"\$")
+    return " " + escaped if escaped.startswith("_") else escaped
+
+
+def look(label: str) -> dict[str, Any]:
+    """Keywords for `plot` that give a scheme the same colour, line and marker in every figure."""
+    key = str(label).lower()
+    colour, line, marker = _LOOKS.get(key) or _SPARE[zlib.crc32(key.encode()) % len(_SPARE)]
+    return {"label": plain(label), "color": colour, "linestyle": line, "marker": marker, "markersize": 4.5}
+
+
+def panels(rows: int = 1, columns: int = 1, **sharing: Any) -> tuple[Figure, Any]:
+    """A figure in the bundle's style, which pyplot does not track, and its axes."""
+    return _laid_out(Figure(), rows, columns, **sharing)
+
+
+def _laid_out(figure: Figure, rows: int = 1, columns: int = 1, **sharing: Any) -> tuple[Figure, Any]:
+    figure.set_size_inches(max(6.4, 4.6 * columns), 1.1 + 2.9 * rows)
+    figure.set_layout_engine("constrained")
+    with mpl.rc_context(_STYLE):
+        return figure, figure.subplots(rows, columns, **sharing)
+
+
+def legend(figure: Any) -> None:
+    """One legend under all the panels, where it hides nothing."""
+    entries: dict[str, Any] = {}
+    for ax in figure.axes:
+        handles, labels = ax.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    if entries:
+        room = int(figure.get_figwidth() / (0.75 + 0.075 * max(map(len, entries))))
+        columns = min(len(entries), max(1, room))
+        figure.legend(
+            entries.values(),
+            entries,
+            loc="outside lower center",
+            ncols=columns,
+            frameon=False,
+            handlelength=3,
+        )
+
+
+def _new_axes() -> Axes:
+    import matplotlib.pyplot as plt
+
+    return _laid_out(plt.figure())[1]
+
+
+def _finished(ax: Axes, own_figure: bool, **labels: str) -> Axes:
+    ax.set(**labels)
+    if own_figure:
+        legend(ax.figure)
+    return ax
+
+
+def paths(runs: Run | Mapping[str, Run], ax: Axes | None = None, *, which: Any = slice(10)) -> Axes:
+    """The paths at the index or slice `which`, for one run or for several by label."""
+    axes = ax or _new_axes()
+    for label, run in runs.items() if isinstance(runs, Mapping) else [(runs.step.name, runs)]:
+        chosen = np.atleast_2d(run.x[which])
+        style: dict[str, Any] = look(label) | {"linewidth": 1.3 if len(chosen) == 1 else 0.8}
+        if len(run.t) > 40 or len(chosen) > 1:
+            style["marker"] = ""
+        if not isinstance(runs, Mapping):
+            style |= {"color": None, "linestyle": "-"}
+        for line in axes.plot(run.t, chosen.T, **style)[1:]:
+            line.set_label(None)
+    return _finished(axes, ax is None, xlabel="t", ylabel="x")
+
+
+def moments(result: Moments, ax: Axes | None = None) -> Axes:
+    """(E|x|^p)^(1/p) along time, with bands of two standard errors; crosses mark what a few paths carry."""
+    axes = ax or _new_axes()
+    for index, power in enumerate(result.p):
+        with np.errstate(all="ignore"):
+            bands = (np.maximum(result.value[index] + k * result.se[index], 0) for k in (-2, 0, 2))
+            low, middle, high = (band ** (1 / power) for band in bands)
+        colour, line = (
+            mpl.colormaps["viridis"](0.85 * index / len(result.p)),
+            ["-", "--", "-.", ":"][index % 4],
+        )
+        axes.plot(result.t, middle, color=colour, linestyle=line, label=f"p = {power:g}")
+        axes.fill_between(result.t, low, high, color=colour, alpha=0.25, linewidth=0)
+        if (few := result.fragile[index]).any():
+            axes.plot(result.t[few], middle[few], "kx", markersize=3, label="a few paths carry it")
+    return _finished(axes, ax is None, xlabel="t", ylabel=r"$(\mathrm{E}\,|x_t|^p)^{1/p}$")
+
+
+def slope_guide(ax: Axes, x: Any, y: float, slope: float) -> None:
+    """A thin line of the given log-log slope over the range of `x`, through `y` at the largest."""
+    ends = np.array([np.min(x), np.max(x)])
+    heights = y * (ends / ends[1]) ** slope
+    ax.plot(ends, heights, color="0.6", linewidth=0.8, zorder=1)
+    middle = (np.sqrt(ends.prod()), np.sqrt(heights[0]) * np.sqrt(heights[1]))
+    ax.annotate(
+        f"slope {slope:g}", middle, (3, -3), textcoords="offset points", va="top", color="0.4", fontsize=8
+    )
+
+
+def convergence(
+    study: Mapping[str, Errors], ax: Axes | None = None, *, slopes: tuple[float, ...] = (1, 2)
+) -> Axes:
+    """Mean-square errors with bars of two standard errors, over guides of the given `slopes`.
+
+    An error that is not finite cannot be drawn; a note in the panel names the schemes that have one.
+    """
+    axes, lowest, lost = ax or _new_axes(), np.inf, []
+    for label, errors in study.items():
+        shown = np.isfinite(errors.mse) & (errors.mse > 0)
+        bars = np.minimum(2 * np.nan_to_num(errors.mse_se), 0.9 * errors.mse)
+        axes.errorbar(errors.dts[shown], errors.mse[shown], bars[shown], capsize=2, **look(label))
+        lost += [str(label)] * (not np.isfinite(errors.mse).all())
+        lowest = min(lowest, errors.mse[errors.dts.argmax()] if shown[errors.dts.argmax()] else np.inf)
+    if np.isfinite(lowest):
+        for slope in slopes if len(errors.dts) > 1 else ():
+            slope_guide(axes, errors.dts, lowest / 4, slope)
+    axes.set_xscale("log")
+    if any(np.any(np.isfinite(errors.mse) & (errors.mse > 0)) for errors in study.values()):
+        axes.set_yscale("log")
+    if lost:
+        note = plain(f"not finite at some steps: {', '.join(lost)}")
+        axes.text(0.99, 0.01, note, transform=axes.transAxes, ha="right", va="bottom", fontsize=7)
+    return _finished(axes, ax is None, xlabel="step Δ", ylabel="mean-square error")

@@ -1,0 +1,99 @@
+"""Puts the levels of a convergence study and its reference on one grid, and so on one noise."""
+
+import math
+
+import numpy as np
+
+from .. import checks
+from ..engine.block import Job, Lane, Outcome
+from ..schemes.base import Scheme, Step
+from ..table import listed
+from .diagnostics import Watch
+from .experiment import Experiment
+
+_SAFE_RATIO = 8  # of a level's step to the reference's; a reference of order 1/2 then adds 1/8 at most
+
+
+def choose_reference(
+    experiment: Experiment, scheme: Scheme | str | None, dt: float | str | None, levels: np.ndarray
+) -> tuple[Step, float | None]:
+    """The reference's step and its dt, which is None for step-for-step comparison."""
+    if scheme is None:
+        scheme = "auto" if experiment.sde.exact is None else "exact"
+    if isinstance(dt, str):
+        if dt != "same":
+            raise ValueError(f"reference_dt must be a step size or 'same', not {dt!r}")
+        return experiment.step(scheme, levels.max()), None
+    if dt is not None:
+        dt = checks.positive("reference_dt", dt)
+        return experiment.step(scheme, dt), dt
+    step = experiment.step(scheme, levels.min() / 10)
+    if step.order == math.inf and _strides(levels, levels.min()) is not None:
+        return step, float(levels.min())
+    return step, float(levels.min() / (10 if (step.order or 0) >= 1 else 20))
+
+
+def reference_doubts(truth: Step, dt: float | None, levels: np.ndarray) -> list[str]:
+    if dt is None or truth.order == math.inf:
+        return []
+    doubts = []
+    if (close := levels[levels < (_SAFE_RATIO - 0.01) * dt]).size:
+        doubts.append(
+            f"the reference at reference_dt = {dt:g} is too coarse for dt = {listed(close)}, and biases the "
+            f"error there; use reference_dt <= {levels.min() / 10:g}"
+        )
+    if truth.name == "quadratic-exponential":
+        doubts.append("the reference may converge in law only; trust the weak error, not the order")
+    return doubts
+
+
+def _strides(steps: np.ndarray, fine: float) -> list[int] | None:
+    ratios = steps / fine
+    whole = np.round(ratios)
+    return whole.astype(int).tolist() if np.all(np.abs(ratios - whole) <= 1e-9 * ratios) else None
+
+
+class Plan:
+    """The lanes of a study on the finest grid that they need: references first, then scheme by scheme."""
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        levels: np.ndarray,
+        truth: Step,
+        truth_dt: float | None,
+        steps: list[Step],
+    ) -> None:
+        fine = truth_dt or levels.min()
+        strides = _strides(levels, fine)
+        if strides is None:
+            raise ValueError(
+                f"the step sizes share no grid: each of dts ({listed(levels)}) must be a whole multiple of "
+                f"{fine:g}; change dts, or give a reference_dt that divides them all"
+            )
+        # An adaptive scheme needs parts of its step on the grid.
+        needs = [(step.substeps, stride) for step in steps for stride in strides] + [(truth.substeps, 1)]
+        split = math.lcm(*(parts // math.gcd(parts, stride) for parts, stride in needs))
+        self.lanes: list[Lane] = []
+        self.watches: list[Watch] = []
+
+        def add(step: Step, dt: float, stride: int, against: int | None = None) -> int:
+            placing = {
+                "stride": stride * split // step.substeps,
+                "reference": against,
+                "compare_stride": stride * split,
+            }
+            self.watches.append(Watch(experiment, step, dt, len(self.lanes)))
+            self.lanes.append(experiment.lane(step, dt, **placing))
+            return len(self.lanes) - 1
+
+        if truth_dt is None:
+            self.truth_lanes = [add(truth, *level) for level in zip(levels, strides, strict=True)]
+        else:
+            self.truth_lanes = [add(truth, truth_dt, 1)] * len(levels)
+        per_level = list(zip(levels, strides, self.truth_lanes, strict=True))
+        self.scheme_lanes = [[add(step, *level) for level in per_level] for step in steps]
+        self.job = Job(self.lanes, experiment.grid(fine / split), experiment.seed, np.zeros(0, np.int64))
+
+    def final_errors(self, outcome: Outcome, lanes: list[int]) -> np.ndarray:
+        return outcome.final[lanes] - outcome.final[self.truth_lanes]

@@ -1,0 +1,18 @@
+"""`make notebooks`: run notebooks at their defaults and store the outputs that nbval compares with."""
+
+import sys
+
+import nbformat
+from nbclient import NotebookClient
+
+from sdlib.bundle.reproduce import SOURCE, select
+
+for name in (notebook.name for notebook in select(sys.argv[1:])):
+    print(name, flush=True)
+    path = SOURCE / f"{name}.ipynb"
+    notebook = nbformat.read(path, 4)
+    NotebookClient(notebook, record_timing=False, coalesce_streams=True).execute(cwd=SOURCE)
+    for cell in notebook.cells:
+        if cell.cell_type == "code":  # a progress bar leaves an empty output behind
+            cell.outputs = [output for output in cell.outputs if output.get("data") != {}]
+    nbformat.write(notebook, path)
