@@ -1,5 +1,6 @@
 """Plots of results. They never simulate. Each draws into `ax`, or into a new figure, and returns the axes."""
 
+import textwrap
 import zlib
 from collections.abc import Mapping
 from typing import Any
@@ -54,7 +55,9 @@ def look(label: str) -> dict[str, Any]:
     """Keywords for `plot` that give a scheme the same colour, line and marker in every figure."""
     key = str(label).lower()
     colour, line, marker = _LOOKS.get(key) or _SPARE[zlib.crc32(key.encode()) % len(_SPARE)]
-    return {"label": plain(label), "color": colour, "linestyle": line, "marker": marker, "markersize": 4.5}
+    # SD often coincides with another scheme, which shows through its large, open markers.
+    size = {"markersize": 8, "fillstyle": "none"} if key == "sd" else {"markersize": 4.5}
+    return {"label": plain(label), "color": colour, "linestyle": line, "marker": marker} | size
 
 
 def panels(rows: int = 1, columns: int = 1, **sharing: Any) -> tuple[Figure, Any]:
@@ -152,20 +155,23 @@ def convergence(
 
     An error that is not finite cannot be drawn; a note in the panel names the schemes that have one.
     """
-    axes, lowest, lost = ax or _new_axes(), np.inf, []
+    axes, drawn, lost = ax or _new_axes(), [], []
     for label, errors in study.items():
         shown = np.isfinite(errors.mse) & (errors.mse > 0)
         bars = np.minimum(2 * np.nan_to_num(errors.mse_se), 0.9 * errors.mse)
         axes.errorbar(errors.dts[shown], errors.mse[shown], bars[shown], capsize=2, **look(label))
+        drawn += zip(errors.dts[shown], errors.mse[shown], strict=True)
         lost += [str(label)] * (not np.isfinite(errors.mse).all())
-        lowest = min(lowest, errors.mse[errors.dts.argmax()] if shown[errors.dts.argmax()] else np.inf)
-    if np.isfinite(lowest):
-        for slope in slopes if len(errors.dts) > 1 else ():
-            slope_guide(axes, errors.dts, lowest / 4, slope)
     axes.set_xscale("log")
-    if any(np.any(np.isfinite(errors.mse) & (errors.mse > 0)) for errors in study.values()):
+    if drawn:
+        steps, heights = np.array(drawn).T
         axes.set_yscale("log")
+        for slope in slopes if np.ptp(steps) else ():  # just under the lowest curve
+            slope_guide(axes, steps, np.min(heights / (steps / steps.max()) ** slope) / 3, slope)
+        if 1 < steps.max() / steps.min() < 90:  # too few powers of ten to read the axis by
+            axes.set_xticks(np.unique(steps), [f"{step:.2g}" for step in np.unique(steps)])
+            axes.set_xticks([], minor=True)
     if lost:
-        note = plain(f"not finite at some steps: {', '.join(lost)}")
-        axes.text(0.99, 0.01, note, transform=axes.transAxes, ha="right", va="bottom", fontsize=7)
+        note = plain(textwrap.fill(f"Not finite at some steps: {'; '.join(lost)}", 42))
+        axes.text(0.02, 0.99, note, transform=axes.transAxes, va="top", fontsize=7)
     return _finished(axes, ax is None, xlabel="step Δ", ylabel="mean-square error")

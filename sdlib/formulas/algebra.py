@@ -23,12 +23,12 @@ def time_limit(tasks: float = 1) -> Iterator[None]:
     deadline, outer = time.monotonic() + tasks * PATIENCE, sys.gettrace()
 
     def watch(frame: FrameType, event: str, argument: Any) -> None:
-        # Python would swallow an exception raised while it finalises a generator or an object.
-        code = frame.f_code
+        # Only on entering a plain function of SymPy's: Python swallows what is raised in a finaliser or a
+        # garbage-collection callback, and then stops watching.
         if (
             time.monotonic() > deadline
-            and not code.co_flags & inspect.CO_GENERATOR
-            and code.co_name != "__del__"
+            and frame.f_globals.get("__name__", "").startswith(("sympy.", "mpmath."))
+            and not frame.f_code.co_flags & inspect.CO_GENERATOR
         ):
             raise OutOfTime
 

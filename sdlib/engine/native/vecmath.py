@@ -135,7 +135,7 @@ def asin_sqrt(x: float) -> float:
     z = where(large, 1.0 - x, x)
     r = math.sqrt(z)
     angle = fma(r * z, polynomial(z, _ASIN), r)
-    return where(large, (_HALF_PI[0] - angle) + _HALF_PI[1], angle)
+    return where(large, (_HALF_PI[0] - angle) + _HALF_PI[1], math.copysign(angle, r))
 
 
 # Like NumPy's, these two pass a NaN on.

@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+
+import sdlib as sd
+
+
+def test_the_papers_example(paper):
+    found = sd.check_assumptions(paper.sde, paper.tsd)
+    verdicts = {name: (finding.verdict, finding.method) for name, finding in found.items()}
+    assert verdicts.pop("Assumption 2") == ("fails", "sampled")
+    assert verdicts == dict.fromkeys(["Assumption 1", "Assumption 3", "(6)", "(7)"], ("holds", "symbolic"))
+
+    witness = found["Assumption 2"].witness
+    points = np.array([witness["x_n"], witness["other x_n"]])
+    f = 0.1 * (1 - np.minimum(abs(points), paper.tsd.truncation.radius(witness["dt"])) ** 2) * witness["x"]
+    assert abs(np.diff(f) / np.diff(points)) > 0.2 + np.sqrt(-np.log(witness["dt"]) / 3)
+
+
+LOGARITHMIC = "2 + sqrt(-log(dt))"
+
+
+@pytest.mark.parametrize(
+    ("drift", "diffusion", "mu", "h", "name", "verdict"),
+    [
+        ("1 - x", "sqrt(x)", "u", LOGARITHMIC, "Assumption 1", "fails"),
+        ("-sign(x)", "1", "u", LOGARITHMIC, "Assumption 1", "fails"),
+        ("1 if t < 0.4 else 2", "1", "u", LOGARITHMIC, "Assumption 1", "fails"),
+        ("-x", "x**1.5", "u", LOGARITHMIC, "Assumption 1", "fails"),  # g = sqrt(x_n) x
+        ("-x", "log(2 + x**2)", "u", LOGARITHMIC, "Assumption 1", "holds"),
+        ("-x", "x/2", "2*u", LOGARITHMIC, "Assumption 2", "holds"),
+        ("-3*x", "x/2", "2*u", LOGARITHMIC, "Assumption 2", "fails"),
+        ("x**3", "1", "u", LOGARITHMIC, "Assumption 3", "fails"),
+        ("-x**3", "2*x**2", "u", LOGARITHMIC, "Assumption 3", "fails"),
+        ("-x**3", "x**2", "u", LOGARITHMIC, "Assumption 3", "holds"),
+        ("x*abs(x)", "1", "u", LOGARITHMIC, "Assumption 3", "fails"),
+        ("sin(t*x) - x**3", "cos(x)", "u", LOGARITHMIC, "Assumption 3", "holds"),
+        ("-x**3", "x", "u", LOGARITHMIC, "(6)", "fails"),
+        ("sin(x)", "x", "u", LOGARITHMIC, "(6)", "holds"),
+        ("-x", "x", "u", "dt**(-1/4)", "(7)", "fails"),
+        ("-x", "x", "u", "dt**(-1/6)", "(7)", "holds"),
+        ("-x", "x", "u", "3 - dt", "(7)", "fails"),
+        ("-x", "x", "3*u", LOGARITHMIC, "(7)", "fails"),
+    ],
+)
+def test_verdicts(drift, diffusion, mu, h, name, verdict):
+    finding = sd.check_assumptions(
+        sd.SDE(drift, diffusion), sd.SemiDiscrete(truncation=sd.Truncation(mu, h))
+    )[name]
+    assert finding.verdict == verdict
+    assert bool(finding.witness) == (verdict == "fails")
+
+
+def test_the_third_assumption_depends_on_the_power():
+    assert sd.check_assumptions(sd.SDE("-x**3", "x**2"), p=4)["Assumption 3"].verdict == "fails"
+
+
+def test_what_a_scheme_lacks_is_undecided(gl):
+    assert sd.check_assumptions(gl, "sd")["(6)"].verdict == "undecided"
+    assert sd.check_assumptions(gl, "tamed")["Assumption 1"].verdict == "undecided"

@@ -1,0 +1,97 @@
+"""The parts of the bundle that must stay in step with each other."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+from support import ROOT
+
+import sdlib as sd
+from sdlib.bundle import read_table
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def required():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    return project, project["dependencies"] + extras["dask"] + extras["test"] + extras["lint"]
+
+
+def test_the_conda_environment_matches_pyproject():
+    project, wanted = required()
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert sorted(conda + pip["pip"]) == sorted(
+        [*wanted, f"python{project['requires-python']}", "make", "pip", "--editable ."]
+    )
+
+
+def test_the_lock_file_satisfies_pyproject():
+    pins = dict(line.split("==") for line in (ROOT / "requirements.lock").read_text().split())
+    pins = {canonicalize_name(name): version for name, version in pins.items()}
+    for requirement in map(Requirement, required()[1]):
+        assert pins[canonicalize_name(requirement.name)] in requirement.specifier
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "figures").glob("claims_*.csv")), ids=lambda path: path.stem)
+def test_a_notebooks_defaults_reach_the_verdicts_of_the_full_run(path):
+    table, settings = read_table(path)
+    cells = json.loads((ROOT / "notebooks" / f"{settings['notebook']}.ipynb").read_bytes())["cells"]
+    shown = [re.split(r"\s\s+", line.strip()) for line in cells[-1]["outputs"][-1]["data"]["text/plain"][1:]]
+    assert [(line[1], line[-1]) for line in shown] == [(row["claim"], row["verdict"]) for row in table.rows]
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+def test_notebooks_are_stored_with_outputs_for_nbval_to_compare(path):
+    code = [cell for cell in json.loads(path.read_bytes())["cells"] if cell["cell_type"] == "code"]
+    assert all(cell["execution_count"] for cell in code) and code[-1]["outputs"]
+    assert not [output for cell in code for output in cell["outputs"] if output.get("name") == "stderr"]
+
+
+def examples(language):
+    for page in PAGES:
+        blocks = re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+        if language == "sh":  # make and conda build the environment that this test runs in
+            blocks = [block for block in blocks if not block.startswith(("make", "conda", "pip"))]
+        if blocks:
+            yield pytest.param("\n".join(blocks), id=page.name)
+
+
+@pytest.mark.parametrize("code", examples("python"))
+def test_python_examples_run(code, tmp_path):
+    (tmp_path / "figures").symlink_to(ROOT / "figures")
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0 and "SimulationWarning" not in done.stderr, done.stderr
+
+
+@pytest.mark.parametrize("code", examples("sh"))
+def test_shell_examples_run(code, tmp_path):
+    (tmp_path / "notebooks").symlink_to(ROOT / "notebooks")
+    environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    done = subprocess.run(
+        ["bash", "-ec", code], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+
+
+def test_the_reference_names_everything_public():
+    reference = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    names = [*sd.__all__, *sd.models.__all__, *sd.plots.__all__, *sd.bundle.__all__]
+    assert [name for name in names if not re.search(rf"`[\w.]*\b{name}\b", reference)] == []
+
+
+def test_links_lead_somewhere():
+    links = [
+        (page, link)
+        for page in PAGES
+        for link in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))
+    ]
+    assert links and [link for page, link in links if not (page.parent / link).exists()] == []

@@ -1,0 +1,64 @@
+"""Start-up: what is imported, and when something is compiled."""
+
+import shutil
+
+import pytest
+from support import ROOT, output_of, start_python
+
+PROGRAM = """
+import sys, sdlib as sd
+run = sd.simulate(sd.models.ginzburg_landau(c={c}), "sd", x0=2, t1=1, dt={dt}, seed={seed})
+print("compiled" if "numba" in sys.modules else "loaded", run.x[0, -1])
+"""
+
+
+def start(cache, c=0.2, dt=0.1, seed=0, before=""):
+    return start_python(before + PROGRAM.format(c=c, dt=dt, seed=seed), SDLIB_CACHE=str(cache))
+
+
+@pytest.fixture(scope="module")
+def filled(tmp_path_factory):
+    """A cache that two processes filled at once, and their common result."""
+    cache = tmp_path_factory.mktemp("cache")
+    first, second = map(output_of, [start(cache), start(cache)])
+    assert first.split()[1] == second.split()[1] and "compiled" in first + second
+    return cache, first.split()[1]
+
+
+def test_a_second_process_does_not_compile(filled):
+    assert output_of(start(filled[0])) == f"loaded {filled[1]}"
+
+
+def test_other_values_steps_and_seeds_do_not_compile(filled):
+    assert output_of(start(filled[0], c=1, dt=0.03, seed=9)).startswith("loaded")
+
+
+def test_damaged_entries_are_rebuilt(filled, tmp_path):
+    cache = shutil.copytree(filled[0], tmp_path / "cache")
+    entries = sorted(cache.iterdir())
+    contents = [entry.read_bytes() for entry in entries]
+    flipped = contents[2][:500] + bytes([contents[2][500] ^ 1]) + contents[2][501:]
+    for entry, damaged in zip(entries, (b"", contents[1][:100], flipped, contents[0]), strict=True):
+        entry.write_bytes(damaged)
+    assert output_of(start(cache)) == f"compiled {filled[1]}"
+    assert output_of(start(cache)) == f"loaded {filled[1]}"
+
+
+def test_an_upgrade_does_not_load_old_code(filled, tmp_path):
+    cache = shutil.copytree(filled[0], tmp_path / "cache")
+    with (shutil.copytree(ROOT / "sdlib", tmp_path / "new/sdlib") / "engine/native/vecmath.py").open(
+        "a"
+    ) as file:
+        file.write("# a later release\n")
+    upgraded = start(cache, before=f"import sys; sys.path.insert(0, {str(tmp_path / 'new')!r})")
+    assert output_of(upgraded) == f"compiled {filled[1]}"
+
+
+def test_a_cache_that_cannot_be_written(filled, tmp_path):
+    (tmp_path / "home").write_text("a file, so that not even root can make a folder in it")
+    assert output_of(start(tmp_path / "home/cache")) == f"compiled {filled[1]}"
+
+
+def test_import_is_light():
+    heavy = "{'matplotlib', 'scipy.stats', 'IPython', 'jupyter_core', 'papermill', 'numba'}"
+    assert output_of(start_python(f"import sys, sdlib; print({heavy} & set(sys.modules))")) == "set()"

@@ -1,0 +1,181 @@
+"""Equations as people write them, and text that must never run."""
+
+import contextlib
+import math
+
+import numpy as np
+import pytest
+import sympy as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import output_of, start_python
+
+import sdlib as sd
+from sdlib.engine.source import kernel_source
+from sdlib.formulas.numeric import evaluate
+from sdlib.formulas.read import read
+from sdlib.formulas.symbols import t, x
+
+INF = math.inf
+X, T, K = sp.Symbol("x", positive=True), sp.Symbol("t"), sp.Symbol("k")
+
+
+def value(formula, at=1.5, time=0.5, **params):
+    values = {sp.Symbol(name, real=True): number for name, number in params.items()}
+    return float(evaluate(read("it", formula, (t, x), params), {t: time, x: at, **values}))
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("1 + 2*x^2", 5.5), ("-x**2", -2.25), ("2^-1^2", 0.5), ("x² − 1", 1.25), ("1e-1*x + .5", 0.65),
+        ("e^x", math.exp(1.5)), ("2*E**t", 2 * math.exp(0.5)), ("Sqrt(x)*ln(2)", 1.5**0.5 * math.log(2)),
+        ("3 if t < 1 else 4", 3), ("Piecewise((3, t > 1), (x, (x > 1) & (t < 1)), (5, True))", 1.5),
+        ("where(x > 2, 1, pi)", math.pi), ("x +\n 1", 2.5), ("+".join(["x"] * 500), 750), (2, 2), (np.float32(0.5), 0.5),
+        (X**2 * sp.cos(T) + 0.25, 2.25 * math.cos(0.5) + 0.25), (sp.Heaviside(T - 1) + X, 1.5),
+        (lambda t, x: np.exp(-t) * abs(x) ** 0.5 / 2, math.exp(-0.5) * 1.5**0.5 / 2),
+        (lambda t, x: np.where((x > 1) & (t < 1), np.maximum(x, 2), 0), 2), (lambda t, x: 0.3, 0.3),
+        (lambda t, x: np.float64(2) * np.clip(x, 0, 1) + (t < 1) * np.square(x), 4.25),
+    ],
+)  # fmt: skip
+def test_ways_to_write_a_formula(formula, expected):
+    assert value(formula) == pytest.approx(expected, rel=1e-14)
+
+
+@pytest.mark.parametrize(
+    "name", ["lambda", "gamma", "beta", "E", "S", "N", "I", "σ", "s", "r", "y", "pi", "exp", "i", "numbers"]
+)
+def test_parameters_may_have_any_name(name):
+    run = sd.simulate(sd.SDE(f"-{name}*x", "0", {name: 2}), "euler", x0=1, t1=0.1, dt=0.1)
+    assert run.x[0, -1] == pytest.approx(0.8)
+
+
+def test_text_sympy_and_functions_are_one_equation():
+    assert sd.SDE("k*(1 - x^2)", "0.3*x", {"k": 2}) == sd.SDE(K * (1 - X**2), lambda t, x: 0.3 * x, {K: 2})
+
+
+def test_no_name_or_value_of_the_users_reaches_generated_code():
+    source = kernel_source(sd.Euler().step(sd.SDE("own_name*x + 0.123", "1", {"own_name": 4.567}))).text
+    assert not any(text in source for text in ("own_name", "123", "567"))
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("kapa*x", "unknown symbol 'kapa'. Did you mean 'kappa'"), ("e*x", "unknown symbol 'e'"),
+        ("sqr(x)", "unknown function 'sqr'. Did you mean 'sqrt'"), ("kappa(1 - x)", r"write kappa\*"),
+        ("2x", r"products with \*"), ("0,5*x", "decimals with a point"), ("", "incomplete"), ("x < 1", "condition"),
+        ("x.real", "'.'"), ("np.exp(x)", "functions bare"), ("__import__(x)", "unknown function"),
+        ("import os", "incomplete"), ("open('f')", "no meaning"), ("[x][0]", "no meaning"), ("lambda: 1", "no meaning"),
+        ("exp(x, 2)", "2 arguments"), ("1/0", "divides by zero"), ("sqrt(-1)", "not a real number"), ("1e999", "not finite"),
+        ("x+" * 1000 + "x", "limit of 2000"), ("sin(" * 50 + "x" + ")" * 50, "limit of 40"), ("x**1001", "limit of 1000"),
+        ("(x**100)**100", "limit of 1000"), (sp.gamma(X), "gamma is not supported"), (K * X, "unknown symbol 'k'"),
+    ],
+)  # fmt: skip
+def test_refusals_name_the_cause(formula, message):
+    with pytest.raises(ValueError, match=f"(?s)cannot read drift.*{message}"):
+        sd.SDE(formula, "1", {"kappa": 1})
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [(lambda t, x: math.exp(x), "NumPy's functions"), (lambda t, x: x if x > 0 else 0, "numpy.where"),
+     (lambda x: x, r"\(t, x\)"), (lambda t, x: np.cumsum(x), "cumsum"), (None, "give a string")],
+)  # fmt: skip
+def test_functions_that_cannot_be_traced(function, message):
+    with pytest.raises(TypeError, match=message):
+        sd.SDE("0", function)
+
+
+def test_oversized_requests_are_refused_under_a_cap_on_memory_and_time():
+    program = """
+import resource, sdlib as sd
+resource.setrlimit(resource.RLIMIT_AS, (2 * 2**30,) * 2)
+resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
+def refused(call):
+    try:
+        call()
+    except ValueError:
+        return True
+    return False
+formulas = ["9**9**9**9", "((9**999)**999)**999", "(((1.001*x)**999)**999)**999", "exp(exp(exp(exp(9))))",
+            "exp(1e12*log(9))", "(" * 900 + "x" + ")" * 900, "-" * 1900 + "x", "9" * 1900]
+print([text for text in formulas if not refused(lambda: sd.SDE(text, "1"))])
+sd.SDE("-(12*abs(x))**0.99999999 + 2**(-x**2 - 1e30)", "1")
+gl = sd.models.ginzburg_landau()
+print(refused(lambda: sd.simulate(gl, x0=1, t1=1, dt=1e-6, paths=10**6)),
+      refused(lambda: sd.simulate(gl, x0=1, t1=1, dt=1, paths=10**11, save_at=[1])),
+      refused(lambda: sd.simulate(gl, x0=1, t1=1, dt=1e-300)))
+"""
+    assert output_of(start_python(program, OPENBLAS_NUM_THREADS="1")) == "[]\nTrue True True"
+
+
+PIECES = [*"x t k 0 1 9 .5 1e300 + - * / ** ^ % ( ) ( ) , < == & ~ . ' = ; if else not and True".split(), " "]  # noqa: SIM905
+PIECES += ["exp(", "log(", "sqrt(", "max(", "abs(", "where(", "Piecewise((", "eval(", "__class__", "lambda"]
+
+
+@settings(max_examples=3000)
+@given(st.text(max_size=30) | st.lists(st.sampled_from(PIECES), max_size=12).map("".join))
+def test_any_text_gives_a_formula_or_a_value_error(text):
+    with contextlib.suppress(ValueError):
+        assert {name.name for name in read("it", text, (t, x), {"k": 1}).free_symbols} <= {"t", "x", "k"}
+
+
+def combine(parts):
+    def binary(first, sign, second):
+        result = {"+": np.add, "-": np.subtract, "*": np.multiply}[sign](first[1], second[1])
+        return f"({first[0]} {sign} {second[0]})", result
+
+    functions = st.sampled_from(["sin", "tanh", "abs", "arctan"])
+    unary = st.builds(lambda name, part: (f"{name}({part[0]})", getattr(np, name)(part[1])), functions, parts)
+    return (
+        st.builds(binary, parts, st.sampled_from("+-*"), parts)
+        | unary
+        | parts.map(lambda p: (f"({p[0]})^2", p[1] ** 2))
+    )
+
+
+@settings(max_examples=300)
+@given(
+    st.recursive(st.sampled_from([("x", 1.5), ("t", 0.5), ("2", 2.0), ("0.1", 0.1)]), combine, max_leaves=6)
+)
+def test_random_formulas_have_numpys_value(pair):
+    assert value(pair[0]) == pytest.approx(pair[1], rel=1e-9, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("drift", "diffusion", "domain"),
+    [
+        ("1 - x", "sqrt(x)", (0, INF)), ("x - x^3", "x", (0, INF)), ("-x", "1", (-INF, INF)), ("1/x", "1", (0, INF)),
+        ("0.5 - x", "sqrt(x - x^2)", (0, 1)), ("-x", "sqrt(1 - x^2)", (-1, 1)), ("3 - x", "sqrt(x - 0.3)", (0.3, INF)),
+        ("-1", "sqrt(-x)", (-INF, 0)), ("-1", "x", (-INF, INF)), ("x*(2.5 - x)", "x*(2.5 - x)", (0, 2.5)),
+        ("1", "sqrt(abs(x))", (0, INF)), ("-x*log(x)", "x/t", (0, INF)),
+    ],
+)  # fmt: skip
+def test_inferred_domains(drift, diffusion, domain):
+    assert sd.SDE(drift, diffusion).domain == domain
+
+
+@pytest.mark.parametrize(("x0", "domain"), [(2, (0, INF)), (-2, (-INF, 0)), ([-1, 1], (-INF, INF))])
+def test_an_inferred_domain_follows_the_start(gl, x0, domain):
+    assert sd.simulate(gl, x0=x0, t1=1, dt=0.1).step.domain == domain
+
+
+@pytest.mark.parametrize(
+    ("drift", "diffusion", "domain", "reason"),
+    [
+        ("-1", "sqrt(x)", None, "points outward at 0"), ("1", "x*(1 - x)", (0, 1), "points outward at 1"),
+        ("0.1/x", "1", (0, INF), "noise does not vanish"), ("0", "sqrt(x)", (-INF, INF), "no real value"),
+        ("0", "x", (1, 0), "lower end first"),
+    ],
+)  # fmt: skip
+def test_domains_that_are_not_kept(drift, diffusion, domain, reason):
+    with pytest.raises(ValueError, match=reason):
+        sd.SDE(drift, diffusion, domain=domain)
+
+
+def test_a_domain_is_checked_over_the_times_of_the_run():
+    sde = sd.SDE("1 - t", "x", domain=(0, INF))
+    assert sd.simulate(sde, x0=1, t1=1, dt=0.1).x.min() > 0
+    with pytest.raises(ValueError, match="points outward"):
+        sd.simulate(sde, x0=1, t1=2, dt=0.1)

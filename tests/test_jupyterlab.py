@@ -1,0 +1,111 @@
+"""The real JupyterLab, on loopback, in headless Chromium."""
+
+import contextlib
+import json
+import os
+import secrets
+import shutil
+import subprocess
+import sys
+import time
+
+import nbformat
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from support import ROOT
+
+BROWSER = os.environ.get("SDLIB_BROWSER") or next(
+    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+)
+pytestmark = pytest.mark.skipif(
+    not BROWSER and not os.environ.get("SDLIB_REQUIRE_BROWSER"),
+    reason="no Chromium on PATH; install it, or name it in SDLIB_BROWSER",
+)
+PATIENT = {"timeout": 180_000}
+
+
+@contextlib.contextmanager
+def lab_page(folder, notebook, height=4000):
+    token, home = secrets.token_hex(16), folder / ".jupyter"
+    settings = home / "settings/@jupyterlab"
+    for plugin, values in {
+        "notebook-extension/tracker": {"windowingMode": "none"},
+        "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
+    }.items():
+        (settings / plugin).parent.mkdir(parents=True)
+        (settings / f"{plugin}.jupyterlab-settings").write_text(json.dumps(values))
+    places = {
+        "JUPYTER_RUNTIME_DIR": "runtime",
+        "JUPYTERLAB_SETTINGS_DIR": "settings",
+        "JUPYTERLAB_WORKSPACES_DIR": "spaces",
+    }
+    environment = {
+        **os.environ,
+        "JUPYTER_PREFER_ENV_PATH": "1",
+        **{name: str(home / place) for name, place in places.items()},
+    }
+    command = [
+        sys.executable,
+        "-m",
+        "jupyterlab",
+        "--no-browser",
+        "--allow-root",
+        "--ip=127.0.0.1",
+        "--expose-app-in-browser",
+    ]
+    command += [f"--IdentityProvider.token={token}", "--LabApp.extension_manager=readonly"]
+    server = subprocess.Popen(command, cwd=folder, env=environment, stderr=subprocess.DEVNULL)
+    try:
+        while not (found := [path for path in home.glob("runtime/jpserver-*.json") if path.stat().st_size]):
+            assert server.poll() is None
+            time.sleep(0.2)
+        time.sleep(1)
+        with sync_playwright() as playwright:
+            page = playwright.chromium.launch(executable_path=BROWSER).new_page(
+                viewport={"width": 1300, "height": height}
+            )
+            page.goto(f"{json.loads(found[0].read_text())['url']}lab/tree/{notebook}?token={token}")
+            expect(page.locator("#jp-main-statusbar")).to_contain_text("Idle", **PATIENT)
+            yield page
+    finally:
+        server.terminate()
+        server.wait(60)
+
+
+def command(page, name):
+    page.evaluate("name => { window.jupyterapp.commands.execute(name) }", name)
+
+
+def test_a_slider_redraws_the_figure(tmp_path):
+    notebook = nbformat.read(ROOT / "notebooks/03_trajectories.ipynb", 4)
+    del notebook.metadata["widgets"]
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.outputs = []
+    nbformat.write(notebook, tmp_path / "copy.ipynb")
+    with lab_page(tmp_path, "copy.ipynb") as page:
+        command(page, "notebook:run-all-cells")
+        expect(page.locator(".jp-OutputArea th", has_text="verdict")).to_be_visible(**PATIENT)
+        picture = page.locator("img.widget-image")
+        picture.scroll_into_view_if_needed()
+        before, address = picture.screenshot(), picture.get_attribute("src")
+        page.locator(".widget-slider", has_text="noise c").locator(".noUi-base").click()
+        expect(picture).not_to_have_attribute("src", address, **PATIENT)
+        assert picture.screenshot() != before
+        assert page.locator("[data-mime-type='application/vnd.jupyter.stderr']").count() == 0
+
+
+def test_a_long_run_shows_a_bar_and_can_be_interrupted(tmp_path):
+    call = "sd.simulate(sd.models.cir(), x0=1, t1=1, dt={}, paths=1000, save_at=[1])"
+    cells = [nbformat.v4.new_code_cell("import sdlib as sd\n" + call.format(dt)) for dt in (1e-10, 0.01)]
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
+    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), tmp_path / "long.ipynb")
+    with lab_page(tmp_path, "long.ipynb") as page:
+        output = page.locator(".jp-OutputArea")
+        command(page, "notebook:run-cell-and-select-next")
+        expect(output.first).to_contain_text("left", **PATIENT)
+        command(page, "notebook:interrupt-kernel")
+        expect(output.first).to_contain_text("KeyboardInterrupt", **PATIENT)
+        expect(output.first).not_to_contain_text("gone,")
+        command(page, "notebook:run-cell")
+        expect(output.last).to_contain_text("mean at t = 1", **PATIENT)

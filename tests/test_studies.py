@@ -1,0 +1,145 @@
+"""Uncertainty, warnings, refusals and display of the three studies."""
+
+import io
+import math
+
+import numpy as np
+import pytest
+from support import SIGMAS, doubts_allowed
+
+import sdlib as sd
+from sdlib import plots
+
+CIR = sd.models.cir()
+SIZE = {"x0": 0.04, "t1": 1, "dt": 0.1, "paths": 2}
+
+
+def test_moments_are_those_of_the_paths():
+    sde, size = sd.SDE("-x", "1"), {"x0": 1, "t1": 1, "dt": 0.01, "paths": 10_001, "seed": 0}
+    found, x = sd.moments(sde, p=[1, 2.5], **size), sd.simulate(sde, **size).x
+    powers = np.abs(x) ** np.array([1, 2.5])[:, None, None]
+    np.testing.assert_allclose(found.value, powers.mean(axis=1), rtol=1e-12)
+    np.testing.assert_allclose(found.se, powers.std(axis=1, ddof=1) / np.sqrt(10_001), rtol=1e-10, atol=1e-17)
+    np.testing.assert_allclose(found.mean, x.mean(axis=0), rtol=1e-12)
+
+
+def test_the_orders_standard_error_matches_its_scatter_over_seeds(gl):
+    size = {"x0": 2, "t1": 1, "dts": [0.1, 0.05, 0.025], "paths": 500}
+    found = [sd.convergence(gl, "sd", seed=seed, **size)["sd"] for seed in range(300)]
+    scatter, claimed = np.std([e.slope for e in found], ddof=1), np.mean([e.slope_se for e in found])
+    assert scatter / claimed == pytest.approx(1, abs=SIGMAS / np.sqrt(2 * 299))
+    as_if_independent = np.hypot(*(found[0].mse_se / found[0].mse)[[0, 2]]) / np.log(4)
+    assert as_if_independent > 1.3 * scatter
+
+
+def test_results_follow_the_order_of_dts_and_the_norm(gl):
+    size = {"x0": 2, "t1": 1, "paths": 500, "seed": 0}
+    down, up = (sd.convergence(gl, "euler", dts=dts, **size)["euler"] for dts in ([0.1, 0.01], [0.01, 0.1]))
+    np.testing.assert_array_equal(down.mse, up.mse[::-1])
+    assert down.local_slopes == pytest.approx([np.log10(down.mse[0] / down.mse[1])])
+    assert np.all(sd.convergence(gl, "euler", dts=[0.1, 0.01], norm="final", **size)["euler"].mse < down.mse)
+
+
+def test_weak_error_of_euler_on_geometric_brownian_motion():
+    sde = sd.models.geometric_brownian_motion(1, 0.2)
+    errors = sd.convergence(sde, "euler", x0=1, t1=1, dts=[0.1, 0.01], paths=5000, seed=0)["euler"]
+    expected = np.array([1.1**10, 1.01**100]) - math.e
+    assert np.all(np.abs(errors.weak_error - expected) < SIGMAS * errors.weak_error_se)
+
+
+def test_an_exact_scheme_has_no_order():
+    with pytest.warns(sd.SimulationWarning, match="rounding only"):
+        study = sd.convergence(
+            sd.models.geometric_brownian_motion(), "sd", x0=1, t1=1, dts=[0.1, 0.01], paths=100
+        )
+    assert math.isnan(study["sd"].order)
+
+
+def test_lost_paths_are_counted_and_never_dropped():
+    sde, size = sd.models.cir(sigma=0.5), {"x0": 0.04, "t1": 1, "paths": 1000, "seed": 0}
+    with pytest.warns(sd.SimulationWarning, match="left the domain(.|\n)*NaN") as caught:
+        run = sd.simulate(sde, "euler", dt=0.1, **size)
+    assert caught[0].filename == __file__
+    assert run.diagnostics.left_domain == np.mean((run.x < 0).any(axis=1)) > 0
+    assert run.diagnostics.non_finite == np.mean(np.isnan(run.x[:, -1])) > 0
+    with pytest.warns(sd.SimulationWarning, match="NaN"):
+        assert np.isnan(sd.moments(sde, "euler", dt=0.1, **size).value[:, -1]).all()
+    with pytest.warns(sd.SimulationWarning, match="euler: .* NaN"):
+        assert np.isnan(sd.convergence(sde, "euler", dts=[0.1, 0.05], **size)["euler"].mse).all()
+
+
+def test_a_nan_cannot_heal():
+    scheme = sd.OneStep("sqrt(-1 - x_n**2*dt*sign(1 - t_n)) if t_n < 0.5 else 1")
+    with pytest.warns(sd.SimulationWarning, match="NaN"):
+        assert np.isnan(sd.simulate(sd.SDE("0", "1"), scheme, x0=1, t1=1, dt=0.25, save_at=[1]).x).all()
+
+
+def test_an_explosion_of_the_equation_itself_is_reported():
+    with pytest.warns(sd.SimulationWarning, match="infinite or NaN"):
+        sd.simulate(sd.SDE("x**2", "0.1"), x0=1, t1=3, dt=0.01, seed=0)
+
+
+def test_underflow_onto_the_boundary_is_reported():
+    with pytest.warns(sd.SimulationWarning, match="landed on an end"):
+        sd.simulate(sd.models.geometric_brownian_motion(-100), x0=1, t1=10, dt=0.1, seed=0)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"dt": 0}, "dt must be a positive"), ({"dt": -0.1}, "dt must be a positive"), ({"dt": math.nan}, "dt must be a finite"),
+        ({"dt": "0.1"}, "dt must be a number"), ({"t1": 0}, "t1 = 0 must be later than t0"), ({"t0": 2}, "later than t0 = 2"),
+        ({"x0": -1}, r"x0 = -1 is not in the domain \(0, inf\)"), ({"x0": math.inf}, "x0 must be finite"),
+        ({"x0": [1, 2, 3]}, "x0 has 3 values for 2 paths"), ({"x0": "2"}, "x0 must hold real numbers"),
+        ({"paths": 0}, "paths must be a whole number of at least 1"), ({"paths": 2.5}, "paths must be a whole"),
+        ({"paths": True}, "paths must be a number"), ({"seed": -1}, "seed must be"), ({"threads": 0}, "threads must be"),
+        ({"dW": np.zeros((2, 9))}, r"dW has shape \(2, 9\).*\(2, 10\)"), ({"dW": np.full((2, 10), np.nan)}, "dW must be finite"),
+        ({"save_at": [0.5, 2]}, "save_at must lie between"), ({"save_at": [0.5, 0.2]}, "save_at must be increasing"),
+        ({"scheme": "eular"}, "unknown scheme 'eular'. Did you mean 'euler'"), ({"scheme": sd.Euler}, "scheme must be"),
+        ({"scheme": "exact"}, "no exact solution"), ({"executor": "local"}, "executor must be"),
+        ({"scheme": sd.Euler(sd.Truncation("u", "1/dt")), "dt": 2, "t1": 4}, "dt = 2 is above 1"),
+        ({"paths": 10**6, "dt": 1e-6}, "above the limit.*save_at"),
+    ],
+)  # fmt: skip
+def test_bad_arguments(change, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        sd.simulate(CIR, **SIZE | change)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"dts": [0.1, 0.1 / math.pi]}, "share no grid"), ({"reference_dt": 0.03}, "share no grid"),
+        ({"dts": [0.1, -0.1]}, "dts must be a positive"), ({"dts": [0.1, 0.1]}, "dts must differ"), ({"dts": []}, "dts must be"),
+        ({"norm": "max"}, "unknown norm"), ({"reference_dt": "equal"}, "reference_dt must be"), ({"schemes": {}}, "schemes is empty"),
+    ],
+)  # fmt: skip
+def test_bad_convergence_arguments(change, message):
+    with pytest.raises(ValueError, match=message):
+        sd.convergence(CIR, **{"x0": 0.04, "t1": 1, "dts": [0.1, 0.05]} | change)
+
+
+@pytest.mark.parametrize("mu", ["1/u", "3", "u*sin(u)", "(u - 5)**2"])
+def test_mu_must_increase(mu):
+    with pytest.raises(ValueError, match="mu must be strictly increasing"):
+        sd.Truncation(mu, "1/dt")
+
+
+@doubts_allowed
+def test_labels_stay_text_in_tables_and_plots(gl):
+    labels = ["<b>$\\bad{$|", "_hidden"]
+    study = sd.convergence(gl, dict.fromkeys(labels, "sd"), x0=2, t1=1, dts=[0.1, 0.05], paths=50, seed=0)
+    assert labels[0] in repr(study) and "<b>" not in study._repr_html_()
+    assert r"&lt;b&gt;\$\\bad{\$\|" in study.table().to_markdown()
+    figure, ax = plots.panels()
+    plots.convergence(study, ax)
+    plots.legend(figure)
+    figure.savefig(io.BytesIO())
+    assert len(figure.legends[0].get_texts()) == 2
+
+
+def test_plots_draw_the_results_numbers(gl):
+    run = sd.simulate(gl, x0=2, t1=1, dt=0.1, paths=3, seed=0)
+    np.testing.assert_array_equal([line.get_ydata() for line in plots.paths(run).lines], run.x)
+    found = sd.moments(gl, x0=2, t1=1, dt=0.1, p=2, paths=100, seed=0)
+    np.testing.assert_allclose(plots.moments(found).lines[0].get_ydata() ** 2, found.value[0])

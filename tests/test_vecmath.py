@@ -1,0 +1,75 @@
+"""Each hand-written function against NumPy, in units of the last place."""
+
+import numba
+import numpy as np
+import pytest
+from scipy import special
+
+from sdlib.engine.native import vecmath
+
+random = np.random.default_rng(0)
+SPECIAL = np.array([0.0, -0.0, 1, -1, 0.5, 2, -2, 3, -3, np.inf, -np.inf, np.nan, 5e-324, -5e-324, 2.2e-308])
+EVERY_SIZE = 10.0 ** random.uniform(-323, 308, 200_000)
+
+
+def apply(function, *arrays):
+    if len(arrays) == 1:
+        return numba.njit(lambda x: np.array([function(v) for v in x]))(*arrays)
+    return numba.njit(lambda x, y: np.array([function(x[i], y[i]) for i in range(len(x))]))(*arrays)
+
+
+def assert_within_ulps(ours, theirs, ulps):
+    plain = np.isfinite(theirs) & (theirs != 0)
+    np.testing.assert_array_equal(ours[~plain], theirs[~plain])
+    np.testing.assert_array_equal(np.signbit(ours[theirs == 0]), np.signbit(theirs[theirs == 0]))
+    errors = np.abs(ours[plain] - theirs[plain]) / np.spacing(np.abs(theirs[plain]))
+    assert np.all(errors <= np.broadcast_to(ulps, plain.shape)[plain])
+
+
+def angles():
+    sizes = EVERY_SIZE[EVERY_SIZE <= vecmath.LARGEST_ANGLE]
+    return np.r_[random.uniform(-50, 50, 200_000), sizes, -sizes, np.arange(100_000) * np.pi / 2]
+
+
+def precise_asin_sqrt(x):
+    return np.arctan2(np.sqrt(x), np.sqrt(1 - x))
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "points", "ulps"),
+    [
+        (vecmath.exp, np.exp, np.r_[random.uniform(-760, 720, 400_000), EVERY_SIZE, -EVERY_SIZE], 2),
+        (vecmath.log, np.log, np.r_[EVERY_SIZE, random.uniform(0.5, 2, 200_000), 1 + EVERY_SIZE], 2),
+        (vecmath.sin, np.sin, angles(), 3),
+        (vecmath.cos, np.cos, angles(), 3),
+        (vecmath.asin_sqrt, precise_asin_sqrt, np.r_[random.random(200_000), EVERY_SIZE, 1 - EVERY_SIZE], 3),
+        (
+            vecmath.exprel,
+            special.exprel,
+            np.r_[random.uniform(-3, 3, 200_000), random.uniform(-900, 709, 9999)],
+            5,
+        ),
+    ],
+    ids=["exp", "log", "sin", "cos", "asin_sqrt", "exprel"],
+)
+def test_accuracy(ours, theirs, points, ulps):
+    points = np.r_[points, SPECIAL]
+    with np.errstate(all="ignore"):
+        assert_within_ulps(apply(ours, points), theirs(points), ulps)
+
+
+def test_power():
+    special_x, special_y = (grid.ravel() for grid in np.meshgrid(SPECIAL, SPECIAL))
+    x = np.r_[EVERY_SIZE, random.uniform(-3, 3, 200_000), special_x]
+    y = np.r_[random.uniform(-3, 3, 200_000), random.uniform(-20, 20, 200_000).round(1), special_y]
+    with np.errstate(all="ignore"):
+        assert_within_ulps(apply(vecmath.power, x, y), np.power(x, y), 2 + np.abs(np.nan_to_num(y)))
+
+
+def test_the_quick_exponential_has_the_same_bits():
+    x = random.uniform(-1, 1, 500_000) * np.sqrt(vecmath.NEAR_ZERO)
+    np.testing.assert_array_equal(apply(vecmath.exp_near_zero, x), apply(vecmath.exp, x))
+
+
+def test_an_angle_with_no_digits_left_is_nan():
+    assert np.isnan(apply(vecmath.sin, np.array([2 * vecmath.LARGEST_ANGLE, -1e300]))).all()
