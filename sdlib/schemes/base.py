@@ -1,16 +1,17 @@
 """What every scheme takes and gives."""
 
-import html
 import math
 from dataclasses import dataclass
 
 import sympy as sp
+from sympy.printing.latex import LatexPrinter
 
 from ..domain import LINE, Domain, Probe, describe, factors
 from ..formulas.algebra import attempt, derivative
 from ..formulas.operations import number
-from ..formulas.symbols import FROZEN, Snap, t, x
+from ..formulas.symbols import FROZEN, R_dt, Snap, dt, dW, t, x
 from ..sde import SDE, probe_of
+from ..table import as_markdown
 from ..truncation import Truncation
 
 
@@ -72,11 +73,20 @@ class Step:
     def __repr__(self) -> str:
         return "\n".join([self.summary(), *(f"{name.name} = {value}" for name, value in self._equations())])
 
-    def _repr_html_(self) -> str:
-        lines = (f"{sp.latex(name)} = {sp.latex(value)}" for name, value in self._equations())
-        return f"<p>{html.escape(self.summary())}</p>" + "".join(
-            f"<p>$${html.escape(line)}$$</p>" for line in lines
+    def _repr_markdown_(self) -> str:
+        printer = _StepPrinter(
+            {"symbol_names": {dt: r"\Delta", dW: r"\Delta W", R_dt: r"R_\Delta"}, "mul_symbol": r"\,"}
         )
+        lines = (
+            f"$${printer.doprint(name)} = {printer.doprint(value)}$$" for name, value in self._equations()
+        )
+        return "\n\n".join([as_markdown(self.summary()), *lines])
+
+
+class _StepPrinter(LatexPrinter):
+    def _print_exp(self, expression: sp.Expr, exp: str | None = None) -> str:
+        """A whole step is too long to read as a superscript."""
+        return rf"\exp\left({self._print(expression.args[0])}\right)" + (f"^{{{exp}}}" if exp else "")
 
 
 def _unguarded(expression: sp.Expr) -> sp.Expr:
