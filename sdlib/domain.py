@@ -62,9 +62,13 @@ class Probe:
 
     def growth(self, expression: sp.Expr, direction: int) -> float:
         """The largest q for which the expression grows like |x|**q toward one infinity."""
-        points = direction * np.outer([1e4, 1e8], np.linspace(1, 2, 17))  # 17, to see through oscillations
-        inner, outer = np.abs(self(expression, points.ravel())).reshape(-1, 2, 17).max(axis=(0, 2))
-        return 0.0 if outer == 0 else math.inf if not np.isfinite(outer) else float(_exponent(inner, outer))
+        for near, far in ((1e4, 1e8), (10.0, 20.0)):  # the second, if a quotient of overflows hides the first
+            points = direction * np.outer([near, far], np.linspace(1, 2, 17))  # many, to see through waves
+            inner, outer = np.abs(self(expression, points.ravel())).reshape(-1, 2, 17).max(axis=(0, 2))
+            if not np.isnan(outer):
+                with np.errstate(all="ignore"):
+                    return float(np.log(outer / inner) / np.log(far / near)) if 0 < outer < np.inf else outer
+        return math.inf
 
     def zeros(self, expression: sp.Expr, domain: Domain) -> list[float]:
         """Where the sign changes at the first time; of very many places, those nearest to 0."""
@@ -98,15 +102,18 @@ def _crossing(drift: sp.Expr, diffusion: sp.Expr, probe: Probe, end: float, inwa
     return None
 
 
-def _undefined_at(drift: sp.Expr, diffusion: sp.Expr, probe: Probe, domain: Domain) -> float | None:
-    points = samples(domain, 2)  # further out, an overflow can pass for a hole
+def undefined_at(drift: sp.Expr, diffusion: sp.Expr, probe: Probe, domain: Domain) -> float | None:
+    """A point without real coefficients. A NaN that comes of an overflow is no such point."""
+    points = samples(domain, 2)
     holes = np.isnan(probe(drift, points)).any(axis=0) | np.isnan(probe(diffusion, points)).any(axis=0)
+    for part in sp.Tuple(drift, diffusion).atoms(sp.Pow, sp.exp, sp.sinh, sp.cosh) if holes.any() else ():
+        holes &= ~(np.abs(probe(part, points)) > 1e150).any(axis=0)
     return float(points[holes][0]) if holes.any() else None
 
 
 def objection(drift: sp.Expr, diffusion: sp.Expr, probe: Probe, domain: Domain) -> str | None:
     """Why the equation does not keep `domain`, or None if it does."""
-    if (point := _undefined_at(drift, diffusion, probe, domain)) is not None:
+    if (point := undefined_at(drift, diffusion, probe, domain)) is not None:
         return f"the drift or the diffusion has no real value at x = {point:g}"
     return next(filter(None, (_crossing(drift, diffusion, probe, *end) for end in finite_ends(domain))), None)
 
@@ -149,7 +156,7 @@ def infer(drift: sp.Expr, diffusion: sp.Expr, probe: Probe, starts: Domain | Non
     real = [
         i
         for i in range(len(cuts) - 1)
-        if _undefined_at(drift, diffusion, probe, (cuts[i], cuts[i + 1])) is None
+        if undefined_at(drift, diffusion, probe, (cuts[i], cuts[i + 1])) is None
     ]
     if starts is None:
         firsts = lasts = [i for i in real if cuts[i + 1] > 0][:1] or real[-1:]

@@ -155,7 +155,8 @@ def convergence(
 
     An error that is not finite cannot be drawn; a note in the panel names the schemes that have one.
     """
-    axes, drawn, lost = ax or _new_axes(), [], []
+    axes, lost = ax or _new_axes(), []
+    drawn: list[tuple[float, float]] = []
     for label, errors in study.items():
         shown = np.isfinite(errors.mse) & (errors.mse > 0)
         bars = np.minimum(2 * np.nan_to_num(errors.mse_se), 0.9 * errors.mse)

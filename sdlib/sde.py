@@ -4,13 +4,14 @@ import copy
 import functools
 import math
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from . import checks
-from .domain import Domain, Probe, describe, infer, objection
+from .domain import LINE, Domain, Probe, describe, infer, objection, samples
 from .formulas.algebra import ito_correction
 from .formulas.numeric import evaluate
 from .formulas.read import Formula, read, read_params
@@ -61,8 +62,8 @@ class SDE:
         self.domain = self._first_domain()
 
     @property
-    def params(self) -> dict[str, float]:
-        return dict(self._params)
+    def params(self) -> Mapping[str, float]:
+        return MappingProxyType(self._params)
 
     @property
     def autonomous(self) -> bool:
@@ -77,11 +78,15 @@ class SDE:
     def _first_domain(self) -> Domain:
         problems = []
         for time in _TRIAL_TIMES[: 1 if self.autonomous else None]:
-            try:
-                return self._kept_domain(Probe(self.values, np.array([time])), None)
-            except ValueError as problem:
-                problems.append(problem)
-        raise problems[0]
+            probe = Probe(self.values, np.array([time]))
+            if self.autonomous or not np.isnan(probe(self.drift + self.diffusion, samples(LINE))).all():
+                try:
+                    return self._kept_domain(probe, None)
+                except ValueError as problem:
+                    problems.append(problem)
+        if problems:
+            raise problems[0]
+        return self.declared_domain or LINE  # defined at none of those times; a run checks its own
 
     def _kept_domain(self, probe: Probe, starts: Domain | None) -> Domain:
         domain = self.declared_domain or infer(self.drift, self.diffusion, probe, starts)

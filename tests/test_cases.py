@@ -91,4 +91,7 @@ def test_positive_but_wrong():
     sde, size = sd.SDE("x - x^3", "0.1*x"), {"x0": 30, "t1": 0.5, "dt": 0.5, "seed": 0}
     with pytest.warns(sd.SimulationWarning, match="too coarse"):
         assert 0 < sd.simulate(sde, "sd", **size).x[0, -1] < 1e-190
-    assert 1 < sd.simulate(sde, "auto", **size).x[0, -1] < 3  # the solution is near 1.26
+    with pytest.warns(sd.SimulationWarning, match="too coarse"):
+        assert (
+            1 < sd.simulate(sde, "auto", **size).x[0, -1] < 3
+        )  # nearer to the solution, 1.26, but not right

@@ -59,8 +59,9 @@ def test_given_noise_carries_across_calls_into_the_driver():
     "formula",
     [
         "exp(-x_n) + log(x_n) + sin(x_n)*cos(dW) + x_n**k + x_n**(-3) + x_n**2.5 + k**x_n + x_n**(1/3)",
-        "tan(x_n/4) + asin(x_n/3) + acos(x_n/3) + atan(x_n) + sinh(x_n) + cosh(dW) + tanh(x_n) + asin(sqrt(x_n/3))",
-        "asinh(x_n) + acosh(1 + x_n) + atanh(x_n/3) + erf(x_n) + erfc(dW) + expm1(x_n) + log1p(x_n) + exprel(dW)",
+        "tan(x_n/4) + asin(x_n/3) + acos(x_n/3) + atan(x_n) + sinh(x_n) + cosh(dW) + asin(sqrt(x_n/3))",
+        "tanh(x_n) + asinh(x_n) + acosh(1 + x_n) + atanh(x_n/3)",
+        "erf(x_n) + erfc(dW) + expm1(x_n) + log1p(x_n) + exprel(dW)",
         "abs(dW) + sign(dW) + floor(3*x_n) + ceil(dW) + min(x_n, 1, k) + max(dW, 0) + x_n % 0.37 + pi",
         "(1 if 0.5 < x_n <= 1 or dW > 0 else 2) + (x_n if not (t_n < 1 and dW != 0) else k)",
         "exp(k*dt)*sin(t_n)/sqrt(dt) - 1/(k + x_n)/x_n - dW**2/k + exp(40*dW)",
@@ -177,7 +178,8 @@ def test_an_interrupt_ends_a_run_of_hours_and_the_next_call_works(threads):
     process = start_python(f"""
 import signal, threading, sdlib as sd
 signal.signal(signal.SIGINT, signal.default_int_handler)
-run = lambda dt, **more: sd.simulate(sd.models.cir(), x0=1, t1=1, dt=dt, paths=1000, seed=0, save_at=[1], **more)
+def run(dt, **more):
+    return sd.simulate(sd.models.cir(), x0=1, t1=1, dt=dt, paths=1000, seed=0, save_at=[1], **more)
 before = run(0.01).x
 try:
     run(1e-10, threads={threads}, progress=True)

@@ -28,16 +28,29 @@ def value(formula, at=1.5, time=0.5, **params):
 @pytest.mark.parametrize(
     ("formula", "expected"),
     [
-        ("1 + 2*x^2", 5.5), ("-x**2", -2.25), ("2^-1^2", 0.5), ("x² − 1", 1.25), ("1e-1*x + .5", 0.65),
-        ("e^x", math.exp(1.5)), ("2*E**t", 2 * math.exp(0.5)), ("Sqrt(x)*ln(2)", 1.5**0.5 * math.log(2)),
-        ("3 if t < 1 else 4", 3), ("Piecewise((3, t > 1), (x, (x > 1) & (t < 1)), (5, True))", 1.5),
-        ("where(x > 2, 1, pi)", math.pi), ("x +\n 1", 2.5), ("+".join(["x"] * 500), 750), (2, 2), (np.float32(0.5), 0.5),
-        (X**2 * sp.cos(T) + 0.25, 2.25 * math.cos(0.5) + 0.25), (sp.Heaviside(T - 1) + X, 1.5),
+        ("1 + 2*x^2", 5.5),
+        ("-x**2", -2.25),
+        ("2^-1^2", 0.5),
+        ("x² − 1", 1.25),
+        ("1e-1*x + .5", 0.65),
+        ("e^x", math.exp(1.5)),
+        ("2*E**t", 2 * math.exp(0.5)),
+        ("Sqrt(x)*ln(2)", 1.5**0.5 * math.log(2)),
+        ("3 if t < 1 else 4", 3),
+        ("Piecewise((3, t > 1), (x, (x > 1) & (t < 1)), (5, True))", 1.5),
+        ("where(x > 2, 1, pi)", math.pi),
+        ("x +\n 1", 2.5),
+        ("+".join(["x"] * 500), 750),
+        (2, 2),
+        (np.float32(0.5), 0.5),
+        (X**2 * sp.cos(T) + 0.25, 2.25 * math.cos(0.5) + 0.25),
+        (sp.Heaviside(T - 1) + X, 1.5),
         (lambda t, x: np.exp(-t) * abs(x) ** 0.5 / 2, math.exp(-0.5) * 1.5**0.5 / 2),
-        (lambda t, x: np.where((x > 1) & (t < 1), np.maximum(x, 2), 0), 2), (lambda t, x: 0.3, 0.3),
+        (lambda t, x: np.where((x > 1) & (t < 1), np.maximum(x, 2), 0), 2),
+        (lambda t, x: 0.3, 0.3),
         (lambda t, x: np.float64(2) * np.clip(x, 0, 1) + (t < 1) * np.square(x), 4.25),
     ],
-)  # fmt: skip
+)
 def test_ways_to_write_a_formula(formula, expected):
     assert value(formula) == pytest.approx(expected, rel=1e-14)
 
@@ -62,16 +75,33 @@ def test_no_name_or_value_of_the_users_reaches_generated_code():
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ("kapa*x", "unknown symbol 'kapa'. Did you mean 'kappa'"), ("e*x", "unknown symbol 'e'"),
-        ("sqr(x)", "unknown function 'sqr'. Did you mean 'sqrt'"), ("kappa(1 - x)", r"write kappa\*"),
-        ("2x", r"products with \*"), ("0,5*x", "decimals with a point"), ("", "incomplete"), ("x < 1", "condition"),
-        ("x.real", "'.'"), ("np.exp(x)", "functions bare"), ("__import__(x)", "unknown function"),
-        ("import os", "incomplete"), ("open('f')", "no meaning"), ("[x][0]", "no meaning"), ("lambda: 1", "no meaning"),
-        ("exp(x, 2)", "2 arguments"), ("1/0", "divides by zero"), ("sqrt(-1)", "not a real number"), ("1e999", "not finite"),
-        ("x+" * 1000 + "x", "limit of 2000"), ("sin(" * 50 + "x" + ")" * 50, "limit of 40"), ("x**1001", "limit of 1000"),
-        ("(x**100)**100", "limit of 1000"), (sp.gamma(X), "gamma is not supported"), (K * X, "unknown symbol 'k'"),
+        ("kapa*x", "unknown symbol 'kapa'. Did you mean 'kappa'"),
+        ("e*x", "unknown symbol 'e'"),
+        ("sqr(x)", "unknown function 'sqr'. Did you mean 'sqrt'"),
+        ("kappa(1 - x)", r"write kappa\*"),
+        ("2x", r"products with \*"),
+        ("0,5*x", "decimals with a point"),
+        ("", "incomplete"),
+        ("x < 1", "condition"),
+        ("x.real", "'.'"),
+        ("np.exp(x)", "functions bare"),
+        ("__import__(x)", "unknown function"),
+        ("import os", "incomplete"),
+        ("open('f')", "no meaning"),
+        ("[x][0]", "no meaning"),
+        ("lambda: 1", "no meaning"),
+        ("exp(x, 2)", "2 arguments"),
+        ("1/0", "divides by zero"),
+        ("sqrt(-1)", "not a real number"),
+        ("1e999", "not finite"),
+        ("x+" * 1000 + "x", "limit of 2000"),
+        ("sin(" * 50 + "x" + ")" * 50, "limit of 40"),
+        ("x**1001", "limit of 1000"),
+        ("(x**100)**100", "limit of 1000"),
+        (sp.gamma(X), "gamma is not supported"),
+        (K * X, "unknown symbol 'k'"),
     ],
-)  # fmt: skip
+)
 def test_refusals_name_the_cause(formula, message):
     with pytest.raises(ValueError, match=f"(?s)cannot read drift.*{message}"):
         sd.SDE(formula, "1", {"kappa": 1})
@@ -79,9 +109,14 @@ def test_refusals_name_the_cause(formula, message):
 
 @pytest.mark.parametrize(
     ("function", "message"),
-    [(lambda t, x: math.exp(x), "NumPy's functions"), (lambda t, x: x if x > 0 else 0, "numpy.where"),
-     (lambda x: x, r"\(t, x\)"), (lambda t, x: np.cumsum(x), "cumsum"), (None, "give a string")],
-)  # fmt: skip
+    [
+        (lambda t, x: math.exp(x), "NumPy's functions"),
+        (lambda t, x: x if x > 0 else 0, "numpy.where"),
+        (lambda x: x, r"\(t, x\)"),
+        (lambda t, x: np.cumsum(x), "cumsum"),
+        (None, "give a string"),
+    ],
+)
 def test_functions_that_cannot_be_traced(function, message):
     with pytest.raises(TypeError, match=message):
         sd.SDE("0", function)
@@ -146,12 +181,20 @@ def test_random_formulas_have_numpys_value(pair):
 @pytest.mark.parametrize(
     ("drift", "diffusion", "domain"),
     [
-        ("1 - x", "sqrt(x)", (0, INF)), ("x - x^3", "x", (0, INF)), ("-x", "1", (-INF, INF)), ("1/x", "1", (0, INF)),
-        ("0.5 - x", "sqrt(x - x^2)", (0, 1)), ("-x", "sqrt(1 - x^2)", (-1, 1)), ("3 - x", "sqrt(x - 0.3)", (0.3, INF)),
-        ("-1", "sqrt(-x)", (-INF, 0)), ("-1", "x", (-INF, INF)), ("x*(2.5 - x)", "x*(2.5 - x)", (0, 2.5)),
-        ("1", "sqrt(abs(x))", (0, INF)), ("-x*log(x)", "x/t", (0, INF)),
+        ("1 - x", "sqrt(x)", (0, INF)),
+        ("x - x^3", "x", (0, INF)),
+        ("-x", "1", (-INF, INF)),
+        ("1/x", "1", (0, INF)),
+        ("0.5 - x", "sqrt(x - x^2)", (0, 1)),
+        ("-x", "sqrt(1 - x^2)", (-1, 1)),
+        ("3 - x", "sqrt(x - 0.3)", (0.3, INF)),
+        ("-1", "sqrt(-x)", (-INF, 0)),
+        ("-1", "x", (-INF, INF)),
+        ("x*(2.5 - x)", "x*(2.5 - x)", (0, 2.5)),
+        ("1", "sqrt(abs(x))", (0, INF)),
+        ("-x*log(x)", "x/t", (0, INF)),
     ],
-)  # fmt: skip
+)
 def test_inferred_domains(drift, diffusion, domain):
     assert sd.SDE(drift, diffusion).domain == domain
 
@@ -164,14 +207,21 @@ def test_an_inferred_domain_follows_the_start(gl, x0, domain):
 @pytest.mark.parametrize(
     ("drift", "diffusion", "domain", "reason"),
     [
-        ("-1", "sqrt(x)", None, "points outward at 0"), ("1", "x*(1 - x)", (0, 1), "points outward at 1"),
-        ("0.1/x", "1", (0, INF), "noise does not vanish"), ("0", "sqrt(x)", (-INF, INF), "no real value"),
+        ("-1", "sqrt(x)", None, "points outward at 0"),
+        ("1", "x*(1 - x)", (0, 1), "points outward at 1"),
+        ("0.1/x", "1", (0, INF), "noise does not vanish"),
+        ("0", "sqrt(x)", (-INF, INF), "no real value"),
         ("0", "x", (1, 0), "lower end first"),
     ],
-)  # fmt: skip
+)
 def test_domains_that_are_not_kept(drift, diffusion, domain, reason):
     with pytest.raises(ValueError, match=reason):
         sd.SDE(drift, diffusion, domain=domain)
+
+
+def test_coefficients_that_exist_only_at_late_times():
+    run = sd.simulate(sd.SDE("sqrt(t - 5000)", "0"), "euler", x0=0, t0=5004, t1=5005, dt=1)
+    assert run.x[0, -1] == 2
 
 
 def test_a_domain_is_checked_over_the_times_of_the_run():

@@ -29,15 +29,33 @@ CLEAN = "x0: 2.0\ndt: 0.001\npaths: 10000\n"
 @pytest.mark.parametrize(
     ("name", "given", "meant"),
     [
-        ("dt", "1e-3", 0.001), ("dt", "2**-8", 2**-8), ("dt", "1/250", 0.004), ("dt", "10^-3", 0.001), ("x0", 2, 2.0),
-        ("paths", 1e4, 10_000), ("paths", "1e4", 10_000), ("paths", "010", 10), ("paths", str(2**70 + 1), 2**70 + 1),
-        ("flag", "false", False), ("flag", "Yes", True), ("flag", False, False), ("drift", 0, "0"),
-        ("dts", "[0.1, 0.01]", [0.1, 0.01]), ("dts", "0.1,1/100", [0.1, 0.01]), ("dts", ["1e-3", 0.1], [0.001, 0.1]),
-        ("dts", 0.1, [0.1]), ("dts", "(0, inf)", [0, math.inf]), ("dts", "[-.inf, 1]", [-math.inf, 1]), ("dts", "", []),
-        ("dts", "0,1", [0, 1]), ("params", "k=2, m = 1/4", {"k": 2, "m": 0.25}), ("params", '{"k": 2}', {"k": 2}),
-        ("params", {"k": "1e-3"}, {"k": 0.001}), ("params", "{}", {}),
+        ("dt", "1e-3", 0.001),
+        ("dt", "2**-8", 2**-8),
+        ("dt", "1/250", 0.004),
+        ("dt", "10^-3", 0.001),
+        ("x0", 2, 2.0),
+        ("paths", 1e4, 10_000),
+        ("paths", "1e4", 10_000),
+        ("paths", "010", 10),
+        ("paths", str(2**70 + 1), 2**70 + 1),
+        ("flag", "false", False),
+        ("flag", "Yes", True),
+        ("flag", False, False),
+        ("drift", 0, "0"),
+        ("dts", "[0.1, 0.01]", [0.1, 0.01]),
+        ("dts", "0.1,1/100", [0.1, 0.01]),
+        ("dts", ["1e-3", 0.1], [0.001, 0.1]),
+        ("dts", 0.1, [0.1]),
+        ("dts", "(0, inf)", [0, math.inf]),
+        ("dts", "[-.inf, 1]", [-math.inf, 1]),
+        ("dts", "", []),
+        ("dts", "0,1", [0, 1]),
+        ("params", "k=2, m = 1/4", {"k": 2, "m": 0.25}),
+        ("params", '{"k": 2}', {"k": 2}),
+        ("params", {"k": "1e-3"}, {"k": 0.001}),
+        ("params", "{}", {}),
     ],
-)  # fmt: skip
+)
 def test_values_mean_what_was_meant(name, given, meant):
     value = interpret([(name, given)], KINDS)[name]
     assert value == meant and type(value) is type(meant)
@@ -46,11 +64,18 @@ def test_values_mean_what_was_meant(name, given, meant):
 @pytest.mark.parametrize(
     ("name", "given", "cause"),
     [
-        ("paths", "2.5", "whole number"), ("paths", "10.000", "ambiguous"), ("dt", "0,001", "ambiguous"), ("dt", "nan", "dt"),
-        ("dt", "", "dt"), ("flag", "maybe", "true or false"), ("dts", "0,1; 0,01", "decimal commas"),
-        ("params", "k", "names and numbers"), ("params", "k=1, k=2", "twice"), ("dt", "__import__('os')", "no meaning"),
+        ("paths", "2.5", "whole number"),
+        ("paths", "10.000", "ambiguous"),
+        ("dt", "0,001", "ambiguous"),
+        ("dt", "nan", "dt"),
+        ("dt", "", "dt has no value"),
+        ("flag", "maybe", "true or false"),
+        ("dts", "0,1; 0,01", "decimal commas"),
+        ("params", "k", "names and numbers"),
+        ("params", "k=1, k=2", "twice"),
+        ("dt", "__import__('os')", "no meaning"),
     ],
-)  # fmt: skip
+)
 def test_doubtful_values_are_refused(name, given, cause):
     with pytest.raises(ValueError, match=cause):
         interpret([(name, given)], KINDS)
@@ -88,13 +113,20 @@ def test_lists_and_named_numbers_in_a_file(tmp_path):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ("x0: 1,500", "'1,500' is ambiguous"), ("pahts: 1", "Did you mean 'paths'"),
-        ("dt: 1\nDT: 2", "'DT' is given twice, on lines 1 and 2"), ("dt = 1", "name: value"), ("dt: [1", "line 1"),
-        ("drift: µ*x".encode("cp1252"), "line 1 .* UTF-8"), ("dts: &a [*a]", "nested"), ("dts: " + "[" * 5000, "settings.yaml"),
-        (b"\x89PNG\r\n\x1a\n\0\0", "not a text file"), ("#" * 100_001, "limit of 100,000 bytes"),
+        ("x0: 1,500", "'1,500' is ambiguous"),
+        ("pahts: 1", "Did you mean 'paths'"),
+        ("dt: 1\nDT: 2", "'DT' is given twice, on lines 1 and 2"),
+        ("dt = 1", "name: value"),
+        ("# nothing", "sets no parameter"),
+        ("dt: [1", "line 1"),
+        ("drift: µ*x".encode("cp1252"), "line 1 .* UTF-8"),
+        ("dts: &a [*a]", "nested"),
+        ("dts: " + "[" * 5000, "settings.yaml"),
+        (b"\x89PNG\r\n\x1a\n\0\0", "not a text file"),
+        ("#" * 100_001, "limit of 100,000 bytes"),
     ],
     ids=lambda value: repr(value)[:20],
-)  # fmt: skip
+)
 def test_files_that_are_refused(tmp_path, content, cause):
     with pytest.raises(ValueError, match=cause):
         read(tmp_path, content)

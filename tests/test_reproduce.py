@@ -20,9 +20,14 @@ from sdlib.bundle.reproduce import SOURCE, destinations
 def start(folder, *words, module="sdlib", **environment):
     command = [sys.executable, "-m", module, *(["reproduce"] if module == "sdlib" else []), *map(str, words)]
     return subprocess.Popen(
-        command, cwd=folder, env={**os.environ, "JUPYTER_PREFER_ENV_PATH": "1", **environment}, text=True,
-        stdout=subprocess.PIPE, stderr=subprocess.PIPE, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    )  # fmt: skip
+        command,
+        cwd=folder,
+        env={**os.environ, "JUPYTER_PREFER_ENV_PATH": "1", **environment},
+        text=True,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
 
 
 def contents(folder):
@@ -84,11 +89,14 @@ def test_only_the_papers_settings_go_to_the_committed_figures():
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        (["-p", "pahts", "1"], "Did you mean 'paths'"), (["04_convergance"], "Did you mean '04_convergence'"),
-        (["01", "-p", "drift", "x"], "unknown parameter 'drift'"), (["-f", "missing.yaml"], "missing.yaml"),
-        (["--out", str(ROOT)], "overwrite the source notebooks"), (["-p", "out_dir", "x"], "--out"),
+        (["-p", "pahts", "1"], "Did you mean 'paths'"),
+        (["04_convergance"], "Did you mean '04_convergence'"),
+        (["01", "-p", "drift", "x"], "unknown parameter 'drift'"),
+        (["-f", "missing.yaml"], "missing.yaml"),
+        (["--out", str(ROOT)], "overwrite the source notebooks"),
+        (["-p", "out_dir", "x"], "--out"),
     ],
-)  # fmt: skip
+)
 def test_mistakes_are_refused_before_anything_runs(tmp_path, monkeypatch, capsys, words, cause):
     monkeypatch.chdir(tmp_path)
     assert main(["reproduce", *words]) == 2
@@ -110,9 +118,13 @@ def test_a_failure_is_named_and_leaves_earlier_figures_whole(tmp_path, earlier):
 
 @pytest.mark.parametrize(
     ("target", "number", "cause"),
-    [("command", signal.SIGINT, "interrupted"), ("command", signal.SIGTERM, "terminated"),
-     ("kernel", signal.SIGKILL, "kernel died"), ("command", signal.SIGKILL, None)],
-)  # fmt: skip
+    [
+        ("command", signal.SIGINT, "interrupted"),
+        ("command", signal.SIGTERM, "terminated"),
+        ("kernel", signal.SIGKILL, "kernel died"),
+        ("command", signal.SIGKILL, None),
+    ],
+)
 def test_a_stopped_run_leaves_earlier_figures_whole(tmp_path, earlier, target, number, cause):
     (tmp_path / "scratch").mkdir()
     run = start(tmp_path, "04", "--out", ".", "-p", "paths", "1e8", TMPDIR=str(tmp_path / "scratch"))

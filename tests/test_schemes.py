@@ -23,12 +23,27 @@ def a(t, x):
         ("milstein", lambda t, x, dw: x + a(t, x) * DT + x / 2 * dw + x / 8 * (dw**2 - DT)),
         ("tamed", lambda t, x, dw: x + a(t, x) * DT / (1 + DT * abs(a(t, x))) + x / 2 * dw),
         (sd.Tamed(2), lambda t, x, dw: x + (a(t, x) * DT + x / 2 * dw) / (1 + DT**0.5 * x**2)),
-        ("balanced", lambda t, x, dw: x + (a(t, x) * DT + x / 2 * dw) / (1 + abs(a(t, x)) * DT + abs(x / 2 * dw))),
-        ("implicit", np.vectorize(lambda t, x, dw: brentq(lambda y: y - a(t + DT, y) * DT - x - x / 2 * dw, -9, 9, xtol=1e-15))),
-        ("lamperti", np.vectorize(lambda t, x, dw: brentq(lambda y: np.log(y / x) - (a(t + DT, y) / y - 1 / 8) * DT - dw / 2, 1e-9, 9, xtol=1e-15))),
+        (
+            "balanced",
+            lambda t, x, dw: x + (a(t, x) * DT + x / 2 * dw) / (1 + abs(a(t, x)) * DT + abs(x / 2 * dw)),
+        ),
+        (
+            "implicit",
+            np.vectorize(
+                lambda t, x, dw: brentq(lambda y: y - a(t + DT, y) * DT - x - x / 2 * dw, -9, 9, xtol=1e-15)
+            ),
+        ),
+        (
+            "lamperti",
+            np.vectorize(
+                lambda t, x, dw: brentq(
+                    lambda y: np.log(y / x) - (a(t + DT, y) / y - 1 / 8) * DT - dw / 2, 1e-9, 9, xtol=1e-15
+                )
+            ),
+        ),
     ],
     ids=["milstein", "tamed", "tamed-both", "balanced", "implicit", "lamperti"],
-)  # fmt: skip
+)
 def test_steps_equal_plain_numpy(scheme, step):
     dW = increments(10, 20, DT)
     run = sd.simulate(sd.SDE(a, "x/2"), scheme, x0=1.5, t0=1, t1=2, dt=DT, dW=dW)
@@ -37,9 +52,18 @@ def test_steps_equal_plain_numpy(scheme, step):
 
 @pytest.mark.parametrize(
     ("scheme", "order"),
-    [("sd", 1), ("euler", 0.5), ("milstein", 1), ("tamed", 0.5), (sd.Tamed(2), 0.5), ("balanced", 0.5),
-     ("implicit", 0.5), ("lamperti", 1), ("adaptive", 0.5)],
-)  # fmt: skip
+    [
+        ("sd", 1),
+        ("euler", 0.5),
+        ("milstein", 1),
+        ("tamed", 0.5),
+        (sd.Tamed(2), 0.5),
+        ("balanced", 0.5),
+        ("implicit", 0.5),
+        ("lamperti", 1),
+        ("adaptive", 0.5),
+    ],
+)
 def test_order_and_limit_against_an_exact_solution(scheme, order):
     sde = models.ginzburg_landau(a=1, b=1, c=0.5)
     errors = sd.convergence(sde, {"it": scheme}, x0=1, t1=0.5, dts=[2e-4, 2e-5], paths=1000, seed=0)["it"]
@@ -119,9 +143,12 @@ def test_the_reciprocal_of_three_halves_is_cir():
 
 @pytest.mark.parametrize(
     ("sde", "first", "second"),
-    [(models.logistic(K=2), "exact", "milstein"), (models.ait_sahalia(), "auto", "milstein"),
-     (models.ornstein_uhlenbeck(theta=1), "exact", "euler")],
-)  # fmt: skip
+    [
+        (models.logistic(K=2), "exact", "milstein"),
+        (models.ait_sahalia(), "auto", "milstein"),
+        (models.ornstein_uhlenbeck(theta=1), "exact", "euler"),
+    ],
+)
 def test_unrelated_schemes_agree_path_by_path(sde, first, second):
     one, other = (
         sd.simulate(sde, name, x0=0.8, t1=1, dt=1e-4, paths=100, seed=0).x for name in (first, second)
@@ -137,6 +164,7 @@ def test_adaptive_steps_survive_a_start_that_euler_does_not():
     assert_mean(ends, sd.simulate(sde, "exact", **size | {"dt": 1e-4}).x[:, -1].mean(), bias=0.05)
 
 
+@pytest.mark.filterwarnings("ignore:.*too coarse for the drift:sdlib.SimulationWarning")
 @pytest.mark.parametrize(
     ("drift", "diffusion", "x0", "dt", "picked"),
     [
@@ -145,6 +173,7 @@ def test_adaptive_steps_survive_a_start_that_euler_does_not():
         ("-x^5", "x^2 + 1", 10, 0.1, "drift-implicit"),
         ("-x", "1 + x^2", 0, 0.1, "balanced"),
         ("sin(x)", "1", 0, 0.1, "Euler"),
+        ("-tanh(x)", "1 + exp(9*x)/(1 + exp(9*x))", 0, 0.1, "Euler"),
         ("-1000*x", "1", 1, 0.1, "semi-discrete, linear"),
         ("x*(1000 - x^2)", "x", 1, 1, "Lamperti"),
         ("1/x", "1", 1, 0.1, "Lamperti"),
@@ -165,6 +194,13 @@ def test_auto_keeps_the_domain_and_says_why(drift, diffusion, x0, dt, picked):
     )
 
 
+def test_a_changed_scheme_is_derived_again(gl):
+    scheme = sd.OneStep("x_n + dt")
+    first = scheme.step(gl)
+    scheme.formula = "x_n + 2*dt"
+    assert str(scheme.step(gl) - first) == "dt"
+
+
 rates, shares = st.floats(0.01, 5), st.floats(0, 1)
 steps = st.floats(-3, 0.5).map(lambda exponent: 10**exponent)
 FAMILIES = {
@@ -175,10 +211,17 @@ FAMILIES = {
     "three-halves": st.tuples(st.builds(models.three_halves, rates, rates, rates), rates),
     "ait-sahalia": st.tuples(st.builds(models.ait_sahalia, rates, rates, rates, rates, rates), rates),
     "shifted": st.tuples(
-        st.builds(lambda k, s, top: sd.SDE("k*(0.4 - x)", "s*sqrt((x + 0.1)*(top - x))", {"k": k, "s": s, "top": top}), rates, rates, st.floats(0.5, 3)),
+        st.builds(
+            lambda k, s, top: sd.SDE(
+                "k*(0.4 - x)", "s*sqrt((x + 0.1)*(top - x))", {"k": k, "s": s, "top": top}
+            ),
+            rates,
+            rates,
+            st.floats(0.5, 3),
+        ),
         st.floats(-0.1, 0.5),
     ),
-}  # fmt: skip
+}
 
 
 @doubts_allowed

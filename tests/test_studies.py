@@ -87,20 +87,33 @@ def test_underflow_onto_the_boundary_is_reported():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"dt": 0}, "dt must be a positive"), ({"dt": -0.1}, "dt must be a positive"), ({"dt": math.nan}, "dt must be a finite"),
-        ({"dt": "0.1"}, "dt must be a number"), ({"t1": 0}, "t1 = 0 must be later than t0"), ({"t0": 2}, "later than t0 = 2"),
-        ({"x0": -1}, r"x0 = -1 is not in the domain \(0, inf\)"), ({"x0": math.inf}, "x0 must be finite"),
-        ({"x0": [1, 2, 3]}, "x0 has 3 values for 2 paths"), ({"x0": "2"}, "x0 must hold real numbers"),
-        ({"paths": 0}, "paths must be a whole number of at least 1"), ({"paths": 2.5}, "paths must be a whole"),
-        ({"paths": True}, "paths must be a number"), ({"seed": -1}, "seed must be"), ({"threads": 0}, "threads must be"),
-        ({"dW": np.zeros((2, 9))}, r"dW has shape \(2, 9\).*\(2, 10\)"), ({"dW": np.full((2, 10), np.nan)}, "dW must be finite"),
-        ({"save_at": [0.5, 2]}, "save_at must lie between"), ({"save_at": [0.5, 0.2]}, "save_at must be increasing"),
-        ({"scheme": "eular"}, "unknown scheme 'eular'. Did you mean 'euler'"), ({"scheme": sd.Euler}, "scheme must be"),
-        ({"scheme": "exact"}, "no exact solution"), ({"executor": "local"}, "executor must be"),
+        ({"dt": 0}, "dt must be a positive"),
+        ({"dt": -0.1}, "dt must be a positive"),
+        ({"dt": math.nan}, "dt must be a finite"),
+        ({"dt": "0.1"}, "dt must be a number"),
+        ({"t1": 0}, "t1 = 0 must be later than t0"),
+        ({"t0": 2}, "later than t0 = 2"),
+        ({"x0": -1}, r"x0 = -1 is not in the domain \(0, inf\)"),
+        ({"x0": math.inf}, "x0 must be finite"),
+        ({"x0": [1, 2, 3]}, "x0 has 3 values for 2 paths"),
+        ({"x0": "2"}, "x0 must hold real numbers"),
+        ({"paths": 0}, "paths must be a whole number of at least 1"),
+        ({"paths": 2.5}, "paths must be a whole"),
+        ({"paths": True}, "paths must be a number"),
+        ({"seed": -1}, "seed must be"),
+        ({"threads": 0}, "threads must be"),
+        ({"dW": np.zeros((2, 9))}, r"dW has shape \(2, 9\).*\(2, 10\)"),
+        ({"dW": np.full((2, 10), np.nan)}, "dW must be finite"),
+        ({"save_at": [0.5, 2]}, "save_at must lie between"),
+        ({"save_at": [0.5, 0.2]}, "save_at must be increasing"),
+        ({"scheme": "eular"}, "unknown scheme 'eular'. Did you mean 'euler'"),
+        ({"scheme": sd.Euler}, "scheme must be"),
+        ({"scheme": "exact"}, "no exact solution"),
+        ({"executor": "local"}, "executor must be"),
         ({"scheme": sd.Euler(sd.Truncation("u", "1/dt")), "dt": 2, "t1": 4}, "dt = 2 is above 1"),
         ({"paths": 10**6, "dt": 1e-6}, "above the limit.*save_at"),
     ],
-)  # fmt: skip
+)
 def test_bad_arguments(change, message):
     with pytest.raises((ValueError, TypeError), match=message):
         sd.simulate(CIR, **SIZE | change)
@@ -109,11 +122,16 @@ def test_bad_arguments(change, message):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"dts": [0.1, 0.1 / math.pi]}, "share no grid"), ({"reference_dt": 0.03}, "share no grid"),
-        ({"dts": [0.1, -0.1]}, "dts must be a positive"), ({"dts": [0.1, 0.1]}, "dts must differ"), ({"dts": []}, "dts must be"),
-        ({"norm": "max"}, "unknown norm"), ({"reference_dt": "equal"}, "reference_dt must be"), ({"schemes": {}}, "schemes is empty"),
+        ({"dts": [0.1, 0.1 / math.pi]}, "share no grid"),
+        ({"reference_dt": 0.03}, "share no grid"),
+        ({"dts": [0.1, -0.1]}, "dts must be a positive"),
+        ({"dts": [0.1, 0.1]}, "dts must differ"),
+        ({"dts": []}, "dts must be"),
+        ({"norm": "max"}, "unknown norm"),
+        ({"reference_dt": "equal"}, "reference_dt must be"),
+        ({"schemes": {}}, "schemes is empty"),
     ],
-)  # fmt: skip
+)
 def test_bad_convergence_arguments(change, message):
     with pytest.raises(ValueError, match=message):
         sd.convergence(CIR, **{"x0": 0.04, "t1": 1, "dts": [0.1, 0.05]} | change)

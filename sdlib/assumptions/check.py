@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-
-import numpy as np
+from typing import Any
 
 from .. import checks
-from ..domain import LINE, Domain, describe, samples
-from ..schemes.base import Scheme, Setting
-from ..schemes.choice import as_scheme, checked_sde, derive
+from ..domain import LINE, Domain, describe, undefined_at
+from ..schemes.base import NotApplicable, Scheme, Setting
+from ..schemes.choice import as_scheme, checked_sde, step_for
 from ..schemes.semidiscrete import SemiDiscrete
 from ..sde import SDE, started
 from ..table import ShownAsTable, Table
+from ..truncation import Truncation
 from .growth import admissible_h, bounded_by_mu, khasminskii
 from .lipschitz import lipschitz_once_truncated, locally_lipschitz
 from .scan import Finding, Scan
@@ -54,16 +54,14 @@ def check_assumptions(
         raise ValueError(f"p must be at least 2, as in Assumption 3, not {p}")
     setting, scheme = Setting(*checks.horizon(t0, t1)), as_scheme(scheme)
     sde = started(checked_sde(sde), None, setting.t0, setting.t1)
-    if isinstance(scheme, SemiDiscrete):  # its hypotheses make sense even where its step is refused
-        freeze, truncation = scheme.freeze(sde, setting), scheme.truncation
-    else:
-        step = derive(sde, scheme, t0=t0, t1=t1)
-        freeze, truncation = step.freeze, step.truncation  # type: ignore[assignment]
-    real = not np.isnan(setting.probe(sde)(sde.drift + sde.diffusion, samples(LINE, 2))).any()
+    freeze, truncation = _freeze(sde, scheme, setting)
+    real = undefined_at(sde.drift, sde.diffusion, setting.probe(sde), LINE) is None
     scan = Scan(sde, setting, LINE if real and not sde.declared_domain else sde.domain, freeze or ())
 
     lacking = Finding(
-        "undecided", "", "the scheme has no truncation" if freeze else "the scheme is not a freeze"
+        "undecided",
+        "",
+        "the scheme has no truncation" if freeze else "the scheme has no freeze for this equation",
     )
     findings = dict.fromkeys(("Assumption 1", "Assumption 2", "Assumption 3", "(6)", "(7)"), lacking)
     findings["Assumption 3"] = khasminskii(scan, p)
@@ -73,3 +71,13 @@ def check_assumptions(
         findings["(6)"], findings["(7)"] = bounded_by_mu(scan, truncation), admissible_h(truncation)
         findings["Assumption 2"] = lipschitz_once_truncated(scan, truncation, findings["(7)"])
     return Assumptions(findings, scan.region)
+
+
+def _freeze(sde: SDE, scheme: Scheme, setting: Setting) -> tuple[Any, Truncation | None]:
+    try:
+        if isinstance(scheme, SemiDiscrete):  # its hypotheses make sense even where its step is refused
+            return scheme.freeze(sde, setting), scheme.truncation
+        step = step_for(sde, scheme, setting)
+    except NotApplicable:
+        return None, None
+    return step.freeze, step.truncation

@@ -46,7 +46,7 @@ def _decoded(content: bytes) -> str:
 
 def _pairs(root: yaml.Node | None, nested: bool = False) -> list[tuple[str, Any]]:
     if root is None:
-        return []
+        raise ValueError("it sets no parameter; write lines such as 'dt: 0.001'")
     if not isinstance(root, yaml.MappingNode):
         raise ValueError("write one 'name: value' on each line, with a space after the colon")
     lines: dict[str, int] = {}
@@ -72,4 +72,4 @@ def _scalar(node: yaml.Node) -> str:
         )
     if _UNREADABLE in node.value:
         raise ValueError(f"line {line} has a letter in an unknown encoding; save the file as UTF-8")
-    return str(node.value)
+    return "" if node.value in ("null", "~") and not node.style else str(node.value)

@@ -25,6 +25,8 @@ _INFINITY = re.compile(r"([-+]?)(?:math\.inf|np\.inf|\.?inf|infinity|oo|∞)", r
 def _number(name: str, value: Any) -> float:
     if not isinstance(value, str):
         return checks.real(name, value)
+    if not value.strip():
+        raise ValueError(f"{name} has no value; give a number, or leave the parameter out")
     if "," in value:
         raise ValueError(
             f"{name} = {checks.excerpt(value)} is ambiguous: the comma could mark decimals or thousands. "

@@ -44,6 +44,7 @@ class Step:
     conditions: tuple[str, ...] = ()  # under which it keeps the domain
     stays_inside: bool = False  # the equation never reaches an end, so a path there is wrong
     stiffness: sp.Expr | None = None  # in t and x; the step is too coarse where dt |stiffness| is large
+    stiffness_at_start: sp.Expr | None = None  # likewise at x0: a stable step can still miss a fast transient
     freeze: tuple[sp.Expr, sp.Expr] | None = None  # the paper's f and g, before truncation
     truncation: Truncation | None = None
     stages: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()  # named parts of the formula, in order
@@ -66,12 +67,12 @@ class Step:
         return " ".join(filter(None, (f"{self.name}{':' if self.reason else '.'}", self.reason, promise)))
 
     def _equations(self) -> list[tuple[sp.Symbol, sp.Expr]]:
-        carried = [(sp.Symbol(f"{name.name}'"), update) for name, update in self.memory]
+        carried = [(sp.Dummy(f"{name.name}'"), update) for name, update in self.memory]
         stages = [(name, _unguarded(value)) for name, value in self.stages]
         return [*stages, *carried, (sp.Symbol("x_{n+1}"), self.formula)]
 
     def __repr__(self) -> str:
-        return "\n".join([self.summary(), *(f"{name.name} = {value}" for name, value in self._equations())])
+        return "\n".join([self.summary(), *(f"{name} = {value}" for name, value in self._equations())])
 
     def _repr_markdown_(self) -> str:
         printer = _StepPrinter(
@@ -84,6 +85,10 @@ class Step:
 
 
 class _StepPrinter(LatexPrinter):
+    def _print_Dummy(self, name: sp.Dummy) -> str:
+        """The scheme's own names wear a hat, since a parameter may have the same letter."""
+        return rf"\hat{{{self._print(sp.Symbol(name.name))}}}"
+
     def _print_exp(self, expression: sp.Expr, exp: str | None = None) -> str:
         """A whole step is too long to read as a superscript."""
         return rf"\exp\left({self._print(expression.args[0])}\right)" + (f"^{{{exp}}}" if exp else "")
@@ -94,7 +99,7 @@ def _unguarded(expression: sp.Expr) -> sp.Expr:
 
 
 class Scheme:
-    """Subclass this and write `build` to add a scheme. Treat an instance as immutable."""
+    """Subclass this and write `build` to add a scheme."""
 
     def build(self, sde: SDE, setting: Setting) -> Step:
         raise NotImplementedError

@@ -1,6 +1,7 @@
 """From a scheme or its name to the step that will run."""
 
 import functools
+from collections.abc import Hashable
 from dataclasses import replace
 
 from .. import checks
@@ -64,8 +65,15 @@ def checked_sde(sde: SDE) -> SDE:
     return sde
 
 
-@functools.lru_cache(maxsize=256)
 def step_for(sde: SDE, scheme: Scheme, setting: Setting) -> Step:
+    """Remembered for as long as the scheme's attributes stay the same."""
+    state = tuple(vars(scheme).values())
+    hashable = all(isinstance(value, Hashable) for value in state)
+    return (_built if hashable else _built.__wrapped__)(sde, scheme, setting, state)
+
+
+@functools.lru_cache(maxsize=256)
+def _built(sde: SDE, scheme: Scheme, setting: Setting, state: tuple[object, ...]) -> Step:
     try:
         with time_limit(_SYMBOLIC_TASKS):
             step = scheme.build(sde, setting)

@@ -45,6 +45,7 @@ class Implicit(Scheme):
             order=0.5,
             keeps_domain=len(repelling) == len(finite_ends(sde.domain)),
             stiffness=_expansion(derivative(sde.drift, x)),
+            stiffness_at_start=derivative(sde.drift, x),
         )
 
 
@@ -85,6 +86,7 @@ class Lamperti(Scheme):
             order=1,
             keeps_domain=True,
             stiffness=_expansion(derivative(drift, x) * shape),
+            stiffness_at_start=derivative(drift, x) * shape,
         )
 
 

@@ -100,7 +100,7 @@ class _FrozenEquation:
                 "a running t in the diffusion has no exact step in terms of dW; write t_n there"
             )
         # Noise that is merely zero is better served by a flow, which can say that it keeps the domain.
-        if not self.g.has(x) and (self.g != 0 or self.sde.domain == LINE or not self.f.has(x)):
+        if not self.g.has(x) and (self.g != 0 or self.sde.domain == LINE):
             return self._additive()
         for flow in self._flows():
             beta = at(self.g / flow.shape, x, flow.inside)

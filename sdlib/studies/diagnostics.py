@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -53,32 +54,33 @@ class Watch:
         touched = self.step.stays_inside and finite & ((lowest == lower) | (highest == upper)) & (
             lower < x0
         ) & (x0 < upper)
+        with np.errstate(all="ignore"):
+            spread = highest - lowest
+            coarse = self._too_coarse(self.step.stiffness, [lowest, highest], spread)
+            coarse |= self._too_coarse(self.step.stiffness_at_start, [x0], spread)
         troubles = (
             (lowest < -self.radius) | (highest > self.radius),
             (lowest < below) | (highest > above),
             ~finite,
-            self._too_coarse(lowest, highest),
+            coarse,
             touched,
         )
         self.counts += [np.count_nonzero(trouble) for trouble in troubles]
 
-    def _too_coarse(self, lowest: np.ndarray, highest: np.ndarray) -> np.ndarray | bool:
-        if self.step.stiffness is None:
+    def _too_coarse(self, stiffness: Any, places: list[np.ndarray], spread: np.ndarray) -> np.ndarray | bool:
+        if stiffness is None:
             return False
         run = self.experiment
         times = (
-            np.linspace(run.t0, run.t1, 8, endpoint=False)[:, None, None]
-            if not run.sde.autonomous
-            else run.t0
+            run.t0 if run.sde.autonomous else np.linspace(run.t0, run.t1, 8, endpoint=False)[:, None, None]
         )
-        extremes = np.array([[lowest, highest]]).clip(-self.radius, self.radius)
-        values, dt = {**run.sde.values, t: times, x: extremes}, min(self.dt, run.t1 - run.t0)
-        unstable = np.abs(evaluate(self.step.stiffness, values)) > _STABILITY_LIMIT / dt
+        values = {**run.sde.values, t: times, x: np.array([places]).clip(-self.radius, self.radius)}
+        dt = min(self.dt, run.t1 - run.t0)
+        unstable = np.abs(evaluate(stiffness, values)) > _STABILITY_LIMIT / dt
         if not unstable.any():
             return False
         # A steep drift is harmless where it hardly moves the path, as sqrt(x) near 0.
-        with np.errstate(all="ignore"):
-            moves = np.abs(evaluate(run.sde.drift, values)) * dt > 0.1 * (highest - lowest)
+        moves = np.abs(evaluate(run.sde.drift, values)) > 0.1 * spread / dt
         return np.asarray((unstable & moves).any(axis=(0, 1)))
 
     def diagnostics(self) -> Diagnostics:
