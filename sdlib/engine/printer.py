@@ -95,6 +95,13 @@ class Printer:
             return self.call(node.func.__name__.lower(), *operands)
         if node.is_Relational:
             return self.apply(f"{{}} {node.rel_op} {{}}", *operands)
+        if isinstance(node, sp.Min | sp.Max) and sorted(level for _, level in operands) == [
+            PER_RUN,
+            PER_PATH,
+        ]:
+            # Against a constant, one instruction does it and still passes a path's NaN on.
+            beats = "{0} < {1}" if isinstance(node, sp.Min) else "{0} > {1}"
+            return self.fold(f"where({beats}, {{0}}, {{1}})", operands)
         folded = {sp.Min: "minimum({}, {})", sp.Max: "maximum({}, {})", sp.And: "{} & {}", sp.Or: "{} | {}"}
         if node.func in folded:
             return self.fold(folded[node.func], operands)
