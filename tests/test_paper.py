@@ -60,6 +60,13 @@ def test_radius_for_a_mu_with_no_closed_inverse():
     assert radius + np.exp(radius) == pytest.approx(4 - np.log(0.01), rel=1e-14)
 
 
+@pytest.mark.parametrize(("c", "mu_power", "x0", "dt"), [(3, 2, -4, 1), (0.05, 3, 0, 1e-3)])
+def test_the_sliders_change_only_numbers(paper, c, mu_power, x0, dt):
+    moved = bundle.example(c=c, mu_power=mu_power)
+    for before, after in [(paper.tsd, moved.tsd), (paper.tem, moved.tem), ("exact", "exact")]:
+        assert sd.derive(moved.sde, after, x0=x0, dt=dt).expression == sd.derive(paper.sde, before).expression
+
+
 def assert_agrees(errors, references):
     """The references have a sampling error like ours, and two or three digits."""
     assert np.all(np.abs(errors.mse - references) < SIGMAS * np.sqrt(2) * errors.mse_se + 0.015 * errors.mse)
