@@ -65,14 +65,14 @@ def examples(language):
             yield pytest.param("\n".join(blocks), id=page.name)
 
 
-@pytest.mark.parametrize("code", examples("python"))
+@pytest.mark.parametrize("code", [*examples("python")])
 def test_python_examples_run(code, tmp_path):
     (tmp_path / "figures").symlink_to(ROOT / "figures")
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0 and "SimulationWarning" not in done.stderr, done.stderr
 
 
-@pytest.mark.parametrize("code", examples("sh"))
+@pytest.mark.parametrize("code", [*examples("sh")])
 def test_shell_examples_run(code, tmp_path):
     (tmp_path / "notebooks").symlink_to(ROOT / "notebooks")
     environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}

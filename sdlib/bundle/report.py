@@ -106,8 +106,6 @@ class Report:
 
     def finish(self) -> Table | None:
         """Store and return the verdicts."""
-        if self.executor is not None:
-            self.executor.close()
         if not self._claims:
             return None
         verdicts = self.table(f"claims_{self.settings['notebook']}", Table(self._claims.values()))
