@@ -35,6 +35,7 @@ LOGARITHMIC = "2 + sqrt(-log(dt))"
         ("x*abs(x)", "1", "u", LOGARITHMIC, "Assumption 3", "fails"),
         ("sin(t*x) - x**3", "cos(x)", "u", LOGARITHMIC, "Assumption 3", "holds"),
         ("-x**3", "x", "u", LOGARITHMIC, "(6)", "fails"),
+        ("-x**2", "x/10", "u/2", LOGARITHMIC, "(6)", "fails"),  # f = -x_n x
         ("sin(x)", "x", "u", LOGARITHMIC, "(6)", "holds"),
         ("-x", "x", "u", "dt**(-1/4)", "(7)", "fails"),
         ("-x", "x", "u", "dt**(-1/6)", "(7)", "holds"),

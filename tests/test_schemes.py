@@ -201,6 +201,12 @@ def test_a_changed_scheme_is_derived_again(gl):
     assert str(scheme.step(gl) - first) == "dt"
 
 
+def test_a_scheme_may_hold_values_that_cannot_be_hashed(gl):
+    scheme = sd.OneStep("x_n + dt")
+    scheme.weights = ([1, 2], [3])
+    assert str(scheme.step(gl)) == "dt + x_n"
+
+
 rates, shares = st.floats(0.01, 5), st.floats(0, 1)
 steps = st.floats(-3, 0.5).map(lambda exponent: 10**exponent)
 FAMILIES = {

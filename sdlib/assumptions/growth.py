@@ -62,7 +62,7 @@ def bounded_by_mu(scan: Scan, truncation: Truncation) -> Finding:
     ):
         return Finding("holds", "symbolic", "term by term, |f| and |g| are at most mu(u) (1 + |x|)")
     for name, formula in scan.freeze.items():
-        for _, points in scan.lines(formula + x * x_n, 6):
+        for _, points in scan.lines(sp.Tuple(formula, x_n, x), 6):  # the bound needs both
             reach = np.maximum(1, np.abs(points[x_n]))
             with np.errstate(all="ignore"):
                 ratios = np.abs(scan.value(formula, points)) / (

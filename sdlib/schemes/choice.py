@@ -1,7 +1,6 @@
 """From a scheme or its name to the step that will run."""
 
 import functools
-from collections.abc import Hashable
 from dataclasses import replace
 
 from .. import checks
@@ -68,8 +67,11 @@ def checked_sde(sde: SDE) -> SDE:
 def step_for(sde: SDE, scheme: Scheme, setting: Setting) -> Step:
     """Remembered for as long as the scheme's attributes stay the same."""
     state = tuple(vars(scheme).values())
-    hashable = all(isinstance(value, Hashable) for value in state)
-    return (_built if hashable else _built.__wrapped__)(sde, scheme, setting, state)
+    try:
+        hash((scheme, state))
+    except TypeError:
+        return _built.__wrapped__(sde, scheme, setting, state)
+    return _built(sde, scheme, setting, state)
 
 
 @functools.lru_cache(maxsize=256)
