@@ -3,11 +3,13 @@
 import html
 import numbers
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+
+Entry = TypeVar("Entry")
 
 
 @dataclass(frozen=True)
@@ -90,3 +92,19 @@ class ShownAsTable:
 
     def _repr_html_(self) -> str:
         return self.table()._repr_html_()
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ResultsByName(ShownAsTable, Mapping[str, Entry]):
+    """A result that is also a read-only dictionary of its parts."""
+
+    entries: dict[str, Entry]
+
+    def __getitem__(self, name: str) -> Entry:
+        return self.entries[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.entries)
+
+    def __len__(self) -> int:
+        return len(self.entries)

@@ -1,6 +1,5 @@
 """Runs every check and gathers the findings."""
 
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +9,7 @@ from ..schemes.base import NotApplicable, Scheme, Setting
 from ..schemes.choice import as_scheme, checked_sde, step_for
 from ..schemes.semidiscrete import SemiDiscrete
 from ..sde import SDE, started
-from ..table import ShownAsTable, Table
+from ..table import ResultsByName, Table
 from ..truncation import Truncation
 from .growth import admissible_h, bounded_by_mu, khasminskii
 from .lipschitz import lipschitz_once_truncated, locally_lipschitz
@@ -18,20 +17,10 @@ from .scan import Finding, Scan
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Assumptions(ShownAsTable, Mapping[str, Finding]):
+class Assumptions(ResultsByName[Finding]):
     """Maps "Assumption 1", "Assumption 2", "Assumption 3", "(6)" and "(7)" to a `Finding`."""
 
-    findings: dict[str, Finding]
     region: Domain
-
-    def __getitem__(self, name: str) -> Finding:
-        return self.findings[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.findings)
-
-    def __len__(self) -> int:
-        return len(self.findings)
 
     def table(self) -> Table:
         rows = [

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..domain import FLAT, samples
+from ..domain import FLAT, finite_ends, samples
 from ..formulas.algebra import attempt
 from ..formulas.operations import number
 from ..formulas.symbols import dt, x, x_n
@@ -47,8 +47,8 @@ def khasminskii(scan: Scan, p: float) -> Finding:
             return Finding("undecided", "sampled", f"{what} overflows for large |x|")
         if probe.growth(ratio, side) > FLAT:
             return Finding("fails", "sampled", f"{what} outgrows 1 + x^2", {"x": side * 1e8, "p": p})
-    for end, inward in zip(scan.region, (1, -1), strict=True):
-        if np.isfinite(end) and np.any(probe.near(ratio, end, inward)[1] < -FLAT):
+    for end, inward in finite_ends(scan.region):
+        if np.any(probe.near(ratio, end, inward)[1] < -FLAT):
             return Finding("fails", "sampled", f"{what} is unbounded at an end", {"x": end, "p": p})
     largest = np.nanmax(probe(ratio, samples(scan.region, 8)))
     return Finding("holds", "sampled", f"{what} <= {largest:.3g} (1 + x^2), for p = {p:g}")

@@ -64,16 +64,8 @@ class Scan:
             fixed = {
                 other: np.r_[axes[other][[0, -1]], random.choice(axes[other], 60)][:, None] for other in used
             }
-            yield (
-                moving,
-                dict(
-                    zip(
-                        used,
-                        np.broadcast_arrays(*(fixed | {moving: axes[moving][None]}).values()),
-                        strict=True,
-                    )
-                ),
-            )
+            fixed[moving] = axes[moving][None]
+            yield moving, dict(zip(used, np.broadcast_arrays(*fixed.values()), strict=True))
 
     def value(self, formula: sp.Expr, points: Mapping[sp.Symbol, Any], radius: float = np.inf) -> np.ndarray:
         clipped = {x_n: np.clip(points[x_n], -radius, radius)} if x_n in points else {}

@@ -17,8 +17,9 @@ from .. import checks
 from ..files import write_atomically
 from .parameters import declared, interpret
 from .report import PLACES
-from .results import FORMAT, write_claims
+from .results import write_claims
 
+_RECORD_FORMAT = 1
 _PACKAGES = ("sdlib", "numpy", "scipy", "sympy", "numba", "llvmlite", "matplotlib", "papermill")
 _SHIPPED = Path(__file__).parent / "notebooks"  # in a wheel; a checkout has them at its top
 SOURCE = _SHIPPED if _SHIPPED.is_dir() else Path(__file__).parents[2] / "notebooks"
@@ -180,7 +181,7 @@ def _record(notebook: Notebook, values: Mapping[str, Any], quick: bool, seconds:
         name: value for name, value in (notebook.defaults | dict(values)).items() if name != "out_dir"
     }
     record = {
-        "format": FORMAT,
+        "format": _RECORD_FORMAT,
         "notebook": notebook.name,
         "quick": quick,
         "settings": settings,

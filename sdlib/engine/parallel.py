@@ -45,7 +45,6 @@ def outcomes(
     with contextlib.ExitStack() as stack:
         bar = stack.enter_context(Progress(len(x0) * job.grid.steps, progress))
         if executor is None and (threads == 1 or len(x0) <= size):
-            load_kernels(job.lanes)
             yield from (run_block(block, None, bar.advance) for block in blocks)
             return
         window = 8 * threads

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
-from ..domain import LINE, Domain, Probe, describe, factors
+from ..domain import LINE, Domain, Probe, describe, factors, finite_ends
 from ..formulas.algebra import attempt, derivative
 from ..formulas.operations import number
 from ..formulas.symbols import FROZEN, R_dt, Snap, dt, dW, t, x
@@ -145,3 +145,9 @@ def symbolic_ends(sde: SDE) -> tuple[sp.Expr, sp.Expr]:
         return number(end)
 
     return written(sde.domain[0]), written(sde.domain[1])
+
+
+def symbolic_finite_ends(sde: SDE) -> list[tuple[sp.Expr, float, int]]:
+    """Each finite end as a formula and as a number, with the sign of the direction into the domain."""
+    ends = symbolic_ends(sde)
+    return [(ends[inward < 0], place, inward) for place, inward in finite_ends(sde.domain)]

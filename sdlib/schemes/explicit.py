@@ -5,7 +5,7 @@ import math
 import sympy as sp
 
 from .. import checks
-from ..formulas.algebra import derivative, ito_correction
+from ..formulas.algebra import ito_correction
 from ..formulas.operations import number
 from ..formulas.read import Formula, read
 from ..formulas.symbols import FROZEN, dt, dW, t_n, x, x_n
@@ -96,7 +96,7 @@ class Adaptive(Scheme):
             x_n + now_a * dt + now_b * dW,
             f"its formula advances by one of {self.substeps} parts of the step.",
             order=0.5,
-            stiffness=derivative(sde.drift, x) / self.substeps,
+            stiffness=explicit_stiffness(sde) / self.substeps,
             stages=stages,
             memory=memory,
             substeps=self.substeps,
@@ -122,6 +122,6 @@ class Exact(Scheme):
         if sde.exact_on_any_grid:
             return Step("exact solution", sde.exact, order=math.inf, keeps_domain=True)
         reason = "an integral within each step is approximated, which leaves a small error of order dt."
-        nonlinear = derivative(sde.drift, x).has(x)
-        stiffness = explicit_stiffness(sde) if nonlinear else None
+        slope = explicit_stiffness(sde)
+        stiffness = slope if slope.has(x) else None  # a linear drift is solved exactly
         return Step("exact solution", sde.exact, reason, order=1, keeps_domain=True, stiffness=stiffness)

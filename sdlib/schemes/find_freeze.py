@@ -3,12 +3,12 @@
 import numpy as np
 import sympy as sp
 
-from ..domain import FLAT, LINE, Probe, finite_ends
+from ..domain import FLAT, LINE, Probe
 from ..formulas.algebra import at
 from ..formulas.symbols import FROZEN, x, x_n
 from ..sde import SDE
 from . import flows
-from .base import NotApplicable, frozen, symbolic_ends
+from .base import NotApplicable, frozen, symbolic_finite_ends
 
 _NEARLY_LINEAR = 0.9  # a local exponent above this lets x log(x) pass as linear
 
@@ -28,11 +28,11 @@ def find_freeze(sde: SDE, probe: Probe) -> tuple[sp.Expr, sp.Expr]:
     """The paper's f and g, in t_n, x_n and x."""
     if sde.domain == LINE:
         return _on_the_line(sde, probe)
-    ends = [(symbolic_ends(sde)[inward < 0], place, inward) for place, inward in finite_ends(sde.domain)]
+    ends = symbolic_finite_ends(sde)
     inflows = [drift_at(sde, probe, end, inward) for end, _, inward in ends]
     linear_noise = all(np.all(probe.near(sde.diffusion, *end[1:])[1] > _NEARLY_LINEAR) for end in ends)
     if len(ends) == 2:
-        lower, upper = symbolic_ends(sde)
+        lower, upper = (end for end, _, _ in ends)
         flow = (flows.logistic if linear_noise else flows.sine)(lower, upper)
         inflow = (inflows[0] * (upper - x) + inflows[1] * (x - lower)) / (upper - lower)
     else:

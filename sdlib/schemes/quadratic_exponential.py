@@ -7,7 +7,7 @@ from ..domain import FLAT, finite_ends
 from ..formulas.algebra import derivative
 from ..formulas.symbols import FROZEN, Snap, dt, dW, exprel, x
 from ..sde import SDE
-from .base import NotApplicable, Scheme, Setting, Step, symbolic_ends
+from .base import NotApplicable, Scheme, Setting, Step, symbolic_finite_ends
 from .find_freeze import drift_at
 from .flows import quotient
 
@@ -28,7 +28,7 @@ class QuadraticExponential(Scheme):
             raise NotApplicable(
                 "'qe' is for a domain with a finite end, and this is the whole line; use 'auto'"
             )
-        ends = [symbolic_ends(sde)[inward < 0] for _, inward in sides]
+        ends = [end for end, _, _ in symbolic_finite_ends(sde)]
         try:
             inflows = [
                 inward * drift_at(sde, probe, end, inward)

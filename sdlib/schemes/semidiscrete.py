@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
-from ..domain import LINE, finite_ends, samples
+from ..domain import LINE, samples
 from ..formulas.algebra import at, attempt, derivative
 from ..formulas.numeric import agree, evaluate
 from ..formulas.read import Formula, read, require_supported
@@ -14,7 +14,7 @@ from ..formulas.symbols import THAWED, dt, dW, exprel, t, t_n, x, x_n
 from ..sde import SDE
 from ..truncation import CLIPPED, Truncation
 from . import flows
-from .base import NotApplicable, Scheme, Setting, Step, checked_truncation, symbolic_ends
+from .base import NotApplicable, Scheme, Setting, Step, checked_truncation, symbolic_finite_ends
 from .find_freeze import find_freeze
 from .split_conditions import split_conditions
 
@@ -112,11 +112,11 @@ class _FrozenEquation:
         )
 
     def _flows(self) -> Iterator[flows.Flow]:
-        lower, upper = symbolic_ends(self.sde)
-        ends = [((lower, upper)[inward < 0], inward) for _, inward in finite_ends(self.sde.domain)]
+        ends = symbolic_finite_ends(self.sde)
         if len(ends) == 2:
+            lower, upper = (end for end, _, _ in ends)
             yield from (flows.logistic(lower, upper), flows.sine(lower, upper))
-        for end, inward in ends:
+        for end, _, inward in ends:
             yield from (flows.exponential(end, inward), flows.root(end, inward))
             for power in sorted(self.g.atoms(sp.Pow), key=str):
                 constant = power.base == inward * (x - end) and not power.exp.has(t_n, x, x_n)

@@ -1,6 +1,6 @@
 """Strong and weak errors of several schemes and step sizes, all in one pass over the same noise."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..schemes.base import Scheme, Step
 from ..sde import SDE
-from ..table import Estimate, ShownAsTable, Table, listed
+from ..table import Estimate, ResultsByName, ShownAsTable, Table, listed
 from .coupling import Plan, choose_reference, reference_doubts
 from .diagnostics import Diagnostics, footnotes, warn
 from .experiment import Experiment, default_paths
@@ -65,10 +65,9 @@ class Errors(ShownAsTable):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Convergence(ShownAsTable, Mapping[str, Errors]):
+class Convergence(ResultsByName[Errors]):
     """Maps each scheme's label to its `Errors`."""
 
-    errors: dict[str, Errors]
     dts: np.ndarray
     norm: str
     reference: Step
@@ -76,15 +75,6 @@ class Convergence(ShownAsTable, Mapping[str, Errors]):
     paths: int
     seed: int
     warnings: list[str]
-
-    def __getitem__(self, label: str) -> Errors:
-        return self.errors[label]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.errors)
-
-    def __len__(self) -> int:
-        return len(self.errors)
 
     def table(self) -> Table:
         rows = [{"scheme": label} | row for label, errors in self.items() for row in errors.table().rows]
