@@ -2,7 +2,7 @@
 
 import textwrap
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import matplotlib as mpl
@@ -13,8 +13,20 @@ from matplotlib.figure import Figure
 from .studies.convergence import Errors
 from .studies.moments import Moments
 from .studies.simulate import Run
+from .table import Estimate
 
-__all__ = ["convergence", "legend", "look", "moments", "panels", "paths", "plain", "slope_guide"]
+__all__ = [
+    "convergence",
+    "estimates",
+    "legend",
+    "look",
+    "moments",
+    "nth",
+    "panels",
+    "paths",
+    "plain",
+    "slope_guide",
+]
 
 _STYLE: dict[Any, Any] = {
     "font.size": 10,
@@ -31,6 +43,7 @@ _LOOKS: dict[str, tuple[str, Any, str]] = {
     "tsd": ("#0072B2", "--", "s"),
     "tsd, μ ∝ u³": ("#0072B2", "--", "s"),
     "tsd, μ ∝ u²": ("#56B4E9", "-.", "D"),
+    "tsd, power radius": ("#332288", (0, (1, 1)), "X"),
     "tem": ("#D55E00", ":", "^"),
     "euler": ("#E69F00", (0, (5, 1)), "v"),
     "milstein": ("#CC79A7", (0, (3, 1, 1, 1, 1, 1)), "P"),
@@ -43,6 +56,10 @@ _LOOKS: dict[str, tuple[str, Any, str]] = {
     "qe": ("#8C510A", (0, (3, 1, 3, 3)), "h"),
 }
 _SPARE = [look for name, look in _LOOKS.items() if name not in ("exact", "tsd")]
+_SERIES = [
+    ("#5E3C99", "-", "o"), ("#E66101", "--", "s"), ("#018571", "-.", "^"), ("#D01C8B", ":", "D"),
+    ("#000000", (0, (5, 1, 1, 1, 1, 1)), "v"),
+]  # fmt: skip
 
 
 def plain(text: object) -> str:
@@ -60,13 +77,30 @@ def look(label: str) -> dict[str, Any]:
     return {"label": plain(label), "color": colour, "linestyle": line, "marker": marker} | size
 
 
+def nth(index: int, label: str) -> dict[str, Any]:
+    """Like `look`, for curves that are not schemes: neighbours differ in colour, line and marker."""
+    colour, line, marker = _SERIES[index % len(_SERIES)]
+    return {"label": plain(label), "color": colour, "linestyle": line, "marker": marker, "markersize": 4.5}
+
+
+def estimates(ax: Axes, x: Any, found: Iterable[Estimate], **style: Any) -> None:
+    """Bars of two standard errors. What is not finite is left out; set a logarithmic scale first."""
+    value, se = np.reshape([(estimate.value, estimate.se) for estimate in found], (-1, 2)).T
+    value, bars = np.where(np.isfinite(value), value, np.nan), 2 * np.where(np.isfinite(se), se, 0)
+    if ax.get_yscale() == "log":
+        value = np.where(value > 0, value, np.nan)
+        bars = np.fmin(bars, 0.9 * value)
+    ax.errorbar(x, value, bars, capsize=2, **style)
+
+
 def panels(rows: int = 1, columns: int = 1, **sharing: Any) -> tuple[Figure, Any]:
     """A figure in the bundle's style, which pyplot does not track, and its axes."""
     return _laid_out(Figure(), rows, columns, **sharing)
 
 
 def _laid_out(figure: Figure, rows: int = 1, columns: int = 1, **sharing: Any) -> tuple[Figure, Any]:
-    figure.set_size_inches(max(6.4, 4.6 * columns), 1.1 + 2.9 * rows)
+    width, height = (4.6, 2.9) if columns < 3 else (10 / columns, 7.2 / columns)
+    figure.set_size_inches(max(6.4, width * columns), 1.1 + height * rows)
     figure.set_layout_engine("constrained")
     with mpl.rc_context(_STYLE):
         return figure, figure.subplots(rows, columns, **sharing)
@@ -126,12 +160,9 @@ def moments(result: Moments, ax: Axes | None = None) -> Axes:
         with np.errstate(all="ignore"):
             bands = (np.maximum(result.value[index] + k * result.se[index], 0) for k in (-2, 0, 2))
             low, middle, high = (band ** (1 / power) for band in bands)
-        colour, line = (
-            mpl.colormaps["viridis"](0.85 * index / len(result.p)),
-            ["-", "--", "-.", ":"][index % 4],
-        )
-        axes.plot(result.t, middle, color=colour, linestyle=line, label=f"p = {power:g}")
-        axes.fill_between(result.t, low, high, color=colour, alpha=0.25, linewidth=0)
+        style: dict[str, Any] = nth(index, f"p = {power:g}") | {"marker": ""}
+        axes.plot(result.t, middle, **style)
+        axes.fill_between(result.t, low, high, color=style["color"], alpha=0.25, linewidth=0)
         if (few := result.fragile[index]).any():
             axes.plot(result.t[few], middle[few], "kx", markersize=3, label="a few paths carry it")
     return _finished(axes, ax is None, xlabel="t", ylabel=r"$(\mathrm{E}\,|x_t|^p)^{1/p}$")

@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .statistics import Means
+
 Entry = TypeVar("Entry")
 
 
@@ -19,6 +21,13 @@ class Estimate:
     value: float
     se: float
     fragile: bool = False
+
+    @classmethod
+    def mean_of(cls, samples: Any) -> "Estimate":
+        """From one value for each independent path. Only a mean of positive values can be `fragile`."""
+        values, means = np.asarray(samples, float).ravel(), Means()
+        means.add(values)
+        return cls(float(means.mean), float(means.se), bool(means.fragile and values.min() >= 0))
 
     def __str__(self) -> str:
         error = f" ± {self.se:.2g}" if np.isfinite(self.se) else ""

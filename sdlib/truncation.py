@@ -41,6 +41,12 @@ class Truncation:
                 f"u = {points[flat.argmax()]:.4g}; try a power such as u**2"
             )
 
+    @classmethod
+    def power_law(cls, x0: float, power: float = 1 / 6) -> "Truncation":
+        """The radius max(1, |x0|) dt**-power. Unlike the paper's, it keeps the order of the scheme."""
+        values = {"scale": max(1, abs(checks.real("x0", x0))), "power": checks.positive("power", power)}
+        return cls("u", "scale*dt**(-power)", values)
+
     def mu_at(self, points: Any) -> np.ndarray:
         return evaluate(self.mu, {**self.values, u: np.asarray(points, float)})
 

@@ -9,10 +9,11 @@ from typing import Any
 
 from ..checks import SimulationWarning
 from ..files import write_atomically
-from ..studies.statistics import Z95
+from ..statistics import Z95
 from ..table import Table
+from .claims import BY_READING, SHOWN, verdict, write_claims
 from .parameters import from_notebook
-from .results import write_claims, write_table
+from .results import write_table
 
 # Parameters that say where to run and write, and have no bearing on the results.
 PLACES = ("out_dir", "scheduler")
@@ -86,16 +87,27 @@ class Report:
             write_table(self.folder / f"{name}.csv", table, self.settings)
         return table
 
-    def claim(self, where: str, claim: str, value: object, true: Any, *, simulated: bool = False) -> None:
-        """Record a verdict. `true` is the outcome of a test on `value`, or None if it was inconclusive."""
-        words = ("not supported", "supported") if simulated else ("fails", "holds")
-        verdict = "undecided" if true is None else words[bool(true)]
+    def claim(
+        self, where: str, claim: str, value: object, true: Any, *,
+        simulated: bool = False, kind: str = "result", if_true: str = "", if_false: str = "",
+    ) -> None:  # fmt: skip
+        """Record a verdict. `true` is the outcome of a test on `value`, or None if it was inconclusive.
+
+        `if_true` or `if_false` then joins the conclusion at the head of claims.md.
+        """
         self._claims[where, claim] = {
             "where": where,
             "claim": claim,
             "our value": str(value),
-            "verdict": verdict,
+            "verdict": verdict(kind, true, simulated),
+            "kind": kind,
+            "conclusion": "" if true is None else if_true if true else if_false,
         }
+
+    def remark(self, where: str, step: str, objection: str) -> None:
+        """Record a gap in a proof that was found by reading, and that no computation tests."""
+        self.claim(where, step, objection, None, kind="step")
+        self._claims[where, step]["verdict"] = BY_READING
 
     @staticmethod
     def within(value: float, se: float, low: float, high: float) -> bool | None:
@@ -108,10 +120,10 @@ class Report:
         """Store and return the verdicts."""
         if not self._claims:
             return None
-        verdicts = self.table(f"claims_{self.settings['notebook']}", Table(self._claims.values()))
+        self.table(f"claims_{self.settings['notebook']}", Table(self._claims.values()))
         if self.folder:
             write_claims(self.folder)
-        return verdicts
+        return Table({name: row[name] for name in SHOWN} for row in self._claims.values())
 
 
 def _connect(address: str) -> Any:

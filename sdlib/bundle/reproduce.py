@@ -15,9 +15,9 @@ from typing import Any
 
 from .. import checks
 from ..files import write_atomically
+from .claims import write_claims
 from .parameters import declared, interpret
 from .report import PLACES
-from .results import write_claims
 
 _RECORD_FORMAT = 1
 _PACKAGES = ("sdlib", "numpy", "scipy", "sympy", "numba", "llvmlite", "matplotlib", "papermill")

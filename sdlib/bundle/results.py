@@ -1,4 +1,4 @@
-"""The stored formats: CSV tables with their settings, and the list of claims made from them."""
+"""The stored format of results: CSV tables with their settings."""
 
 import csv
 import io
@@ -12,27 +12,12 @@ from typing import Any
 import numpy as np
 
 from ..files import write_atomically
-from ..table import Estimate, Table, as_markdown
+from ..table import Estimate, Table
 
 FORMAT = 1
 _FORMAT_LINE = "# sdlib table"
 _RUNS_IN_A_SPREADSHEET = ("=", "+", "-", "@", "\t", "\r", "'", "#")
 _NUMBER = re.compile(r"-?(\d+\.?\d*(e[-+]\d+)?|inf)|nan")
-
-_INTRODUCTION = """\
-# The paper's claims, checked
-
-Stamatiou and Halidias, *Convergence rates of the Semi-Discrete method for stochastic differential
-equations*. Numbers in brackets are its equations. The notebooks compute each verdict from the value
-beside it.
-
-- **holds** and **fails** come from algebra, direct evaluation or a counterexample.
-- **supported** and **not supported** come from a finite experiment, which neither proves nor refutes an
-  asymptotic bound. A value after ± is one standard error.
-- **undecided** means that the evidence at these settings allows both.
-
-A step of a proof that fails leaves a gap; it does not show that the theorem is false.
-"""
 
 
 def _cell(value: Any) -> str:
@@ -84,23 +69,3 @@ def read_table(path: Path | str) -> tuple[Table, dict[str, Any]]:
     columns, *rows = [[*map(_value, line)] for line in lines[start:]] or [[]]
     settings = {name[2:]: json.loads(value) for name, value in lines[1:start]}
     return Table(dict(zip(columns, row, strict=True)) for row in rows), settings
-
-
-def write_claims(folder: Path) -> None:
-    """Gather the claims of every notebook that has written to `folder`."""
-    sections = []
-    for path in sorted(folder.glob("claims_*.csv")):
-        table, settings = read_table(path)
-        shown = ", ".join(
-            f"{name} = {_brief(value)}" for name, value in settings.items() if name != "notebook"
-        )
-        title = as_markdown(settings["notebook"])
-        sections.append(f"## {title}\n\n{table.to_markdown()}\n\nSettings: {as_markdown(shown)}.\n")
-    if sections:
-        write_atomically(folder / "claims.md", "\n".join([_INTRODUCTION, *sections]).encode())
-
-
-def _brief(value: Any) -> str:
-    if isinstance(value, list):
-        return f"({', '.join(map(_brief, value))})"
-    return f"{value:g}" if isinstance(value, float) else str(value)

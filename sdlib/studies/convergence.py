@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..schemes.base import Scheme, Step
 from ..sde import SDE
+from ..statistics import FEW_PATHS, Z95, Means, log_slope
 from ..table import Estimate, ResultsByName, ShownAsTable, Table, listed
 from .coupling import Plan, choose_reference, reference_doubts
 from .diagnostics import Diagnostics, footnotes, warn
 from .experiment import Experiment, default_paths
-from .statistics import Z95, Means, log_slope
 
 _ROUNDING = 1e-25  # a mean-square error this small, relative to the solution, is rounding
 
@@ -35,6 +35,7 @@ class Errors(ShownAsTable):
     weak_error_se: np.ndarray
     step: Step
     diagnostics: list[Diagnostics]
+    few_truncated: np.ndarray  # too few paths passed the radius to show the error that truncation makes
 
     @property
     def order(self) -> float:
@@ -49,6 +50,14 @@ class Errors(ShownAsTable):
         low, high = self.order_ci
         return f"slope {self.slope:.2f}, order {self.order:.2f} (95% interval {low:.2f} to {high:.2f})"
 
+    def caveats(self) -> list[str]:
+        if not self.few_truncated.any():
+            return []
+        return [
+            f"At dt = {listed(self.dts[self.few_truncated])}, fewer than {FEW_PATHS} paths were truncated: "
+            "too few to show the error that truncation makes, so the true error and slope may be worse."
+        ]
+
     def table(self) -> Table:
         slopes = [None, *map(Estimate, self.local_slopes, self.local_slopes_se)]
         rows = [
@@ -59,9 +68,10 @@ class Errors(ShownAsTable):
                 "weak error": Estimate(self.weak_error[i], self.weak_error_se[i]),
             }
             | self.diagnostics[i].columns()
+            | ({"few truncated": self.few_truncated[i]} if self.step.truncation else {})
             for i in range(len(self.dts))
         ]
-        return Table(rows, [self.summary()])
+        return Table(rows, [self.summary(), *self.caveats()])
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -81,7 +91,10 @@ class Convergence(ResultsByName[Errors]):
         where = "the same step" if self.reference_dt == "same" else f"dt = {self.reference_dt:g}"
         settings = f"Against {self.reference.name} at {where}; "
         settings += f"{self.norm} norm, {self.paths:,} paths, seed {self.seed}."
-        orders = [f"{label} ({errors.step.name}): {errors.summary()}." for label, errors in self.items()]
+        orders = [
+            " ".join([f"{label} ({errors.step.name}): {errors.summary()}.", *errors.caveats()])
+            for label, errors in self.items()
+        ]
         return Table(rows, [*orders, settings, *footnotes(self.warnings)])
 
 
@@ -183,6 +196,10 @@ def _errors(
 
     local, local_se = np.reshape([fit(slice(i, i + 2)) for i in range(len(levels) - 1)], (-1, 2)).T
     overall = fit(slice(None))
+    truncated = np.array([level.truncated for level in diagnostics])
+    few_truncated = (np.round(truncated * squares.count) < min(FEW_PATHS, squares.count)) & bool(
+        step.truncation
+    )
     return Errors(
         levels,
         squares.mean,
@@ -195,4 +212,5 @@ def _errors(
         bias.se,
         step,
         diagnostics,
+        few_truncated,
     )

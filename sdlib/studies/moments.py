@@ -11,10 +11,10 @@ from ..engine.block import Job
 from ..engine.layout import TILE
 from ..schemes.base import Scheme, Step
 from ..sde import SDE
+from ..statistics import Means
 from ..table import Estimate, ShownAsTable, Table, listed
 from .diagnostics import Diagnostics, Watch, footnotes, warn
 from .experiment import Experiment, default_paths, require_room
-from .statistics import Means
 
 _DEFAULT_TIMES = 100
 

@@ -13,7 +13,6 @@ from ..sde import SDE
 from ..table import Estimate, ShownAsTable, Table
 from .diagnostics import Diagnostics, Watch, footnotes, warn
 from .experiment import Experiment, require_room
-from .statistics import Means
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -30,10 +29,9 @@ class Run(ShownAsTable):
     warnings: list[str]
 
     def table(self) -> Table:
-        last = Means()
-        last.add(self.x[:, -1])
+        last = Estimate.mean_of(self.x[:, -1])
         row: dict[str, Any] = {"paths": len(self.x), "dt": self.dt, "seed": self.seed}
-        row |= {f"mean at t = {self.t[-1]:g}": Estimate(float(last.mean), float(last.se))}
+        row |= {f"mean at t = {self.t[-1]:g}": Estimate(last.value, last.se)}
         return Table([row | self.diagnostics.columns()], [self.step.summary(), *footnotes(self.warnings)])
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 Z95 = 1.959963984540054
-_FEW_PATHS = 100  # effective ones; the standard error is then 10% of the mean
+FEW_PATHS = 100  # effective ones; the standard error is then 10% of the mean
 
 
 class Means:
@@ -40,7 +40,7 @@ class Means:
         """Whether a mean of positive values rests on few paths, by the effective size (sum v)^2 / sum v^2."""
         with np.errstate(all="ignore"):
             effective = self.count / (1 + (self.count - 1) * (self.se / self.mean) ** 2)
-        return effective < min(_FEW_PATHS, self.count**0.5)
+        return effective < min(FEW_PATHS, self.count**0.5)
 
 
 def log_slope(steps: np.ndarray, means: np.ndarray, covariance: np.ndarray) -> tuple[float, float]:

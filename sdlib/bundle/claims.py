@@ -1,0 +1,90 @@
+"""The kinds of claim, the words of their verdicts, and the page `claims.md` that gathers them."""
+
+from pathlib import Path
+from typing import Any
+
+from .. import checks
+from ..files import write_atomically
+from ..table import Table, as_markdown
+from .results import read_table
+
+# For each kind, its section and the word for a test that comes out false.
+KINDS = {
+    "result": ("The paper's results", "fails"),
+    "fatal step": ("Gaps in the proof", "fatal"),
+    "step": ("Gaps in the proof", "gap"),
+    "wording": ("Errata", "erratum"),
+    "question": ("Questions of our own", "fails"),
+}
+BY_READING = "by reading"
+SHOWN = ("where", "claim", "our value", "verdict")
+_UNSORTED = "Other claims"  # from tables that have no column for the kind
+_CONCLUSION_ORDER = (("fails", "fatal", "not supported", "undecided"), ("holds", "supported"))
+
+_INTRODUCTION = """\
+We read the text of arXiv:2001.07483: Stamatiou and Halidias, *Convergence rates of the Semi-Discrete method
+for stochastic differential equations*. We have not seen its figures, nor compared it with the journal's
+version. Numbers in brackets are its equations. SD is the semi-discrete scheme, TSD its truncated form, and
+TEM truncated Euler. The notebooks compute each verdict from the value beside it.
+
+- **holds** and **fails** come from algebra, direct evaluation or a counterexample.
+- **supported** and **not supported** come from a finite experiment, which neither proves nor refutes an
+  asymptotic bound. A value after ± is one standard error.
+- **undecided** means that the evidence at these settings allows both.
+- A **gap** is a step that does not follow as written; it does not make the theorem false. A **fatal** step
+  cannot be mended. A gap found **by reading** has no computed test. An **erratum** changes no result.
+"""
+
+
+def verdict(kind: str, true: Any, simulated: bool) -> str:
+    if kind not in KINDS:
+        raise checks.unknown("kind", kind, KINDS)
+    words = ("not supported", "supported") if simulated else (KINDS[kind][1], "holds")
+    return "undecided" if true is None else words[bool(true)]
+
+
+def write_claims(folder: Path) -> None:
+    """Gather the claims of every notebook that has written to `folder`."""
+    rows, settings = [], []
+    for path in sorted(folder.glob("claims_*.csv")):
+        table, used = read_table(path)
+        notebook = used.pop("notebook")
+        rows += [row | {"notebook": notebook} for row in table.rows]
+        values = ", ".join(f"{name} = {_brief(value)}" for name, value in used.items())
+        settings.append(f"- {as_markdown(notebook)}: {as_markdown(values)}.")
+    if not rows:
+        return
+    parts = [
+        "# The paper's claims, checked",
+        *_conclusion(rows),
+        "## How to read this",
+        _INTRODUCTION.strip(),
+    ]
+    sections: dict[str, list[dict[str, Any]]] = {title: [] for title, _ in KINDS.values()} | {_UNSORTED: []}
+    for row in rows:
+        title = KINDS[row["kind"]][0] if row.get("kind") in KINDS else _UNSORTED
+        sections[title].append({name: row.get(name) for name in SHOWN} | {"notebook": row["notebook"][:2]})
+    parts += [f"## {title}\n\n{Table(own).to_markdown()}" for title, own in sections.items() if own]
+    write_atomically(
+        folder / "claims.md", "\n\n".join([*parts, "## Settings", "\n".join(settings) + "\n"]).encode()
+    )
+
+
+def _conclusion(rows: list[dict[str, Any]]) -> list[str]:
+    """A paragraph on what does not stand and one on what does, each with the firmest verdicts first."""
+    paragraphs = (
+        [
+            row["conclusion"]
+            for word in words
+            for row in rows
+            if row["verdict"] == word and row.get("conclusion")
+        ]
+        for words in _CONCLUSION_ORDER
+    )
+    return [as_markdown(" ".join(sentences)) for sentences in paragraphs if sentences]
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, list):
+        return f"({', '.join(map(_brief, value))})"
+    return f"{value:g}" if isinstance(value, float) else str(value)
