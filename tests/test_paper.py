@@ -98,3 +98,21 @@ def test_moments_that_few_paths_carry_are_flagged(paper):
         found = sd.moments(paper.sde, paper.tsd, x0=2, t1=1, dt=1, p=[2, 38], paths=10_000, seed=0)
     assert found.fragile[:, -1].tolist() == [False, True]
     assert abs(found.value[0, -1] - 4 * np.exp(C**2)) < SIGMAS * found.se[0, -1]
+
+
+@doubts_allowed
+def test_a_table_says_when_too_few_paths_were_truncated(paper):
+    schemes = {"cubic": paper.tsd, "square": bundle.example(mu_power=2).tsd, "SD": "sd"}
+    study = sd.convergence(paper.sde, schemes, x0=2, t1=1, dts=[0.1, 1e-3], paths=5000, seed=0)
+    assert [errors.few_truncated.tolist() for errors in study.values()] == [
+        [False, False],
+        [False, True],
+        [False, False],
+    ]
+    assert repr(study).count("At dt = 0.001, fewer than 100 paths were truncated") == 1
+    assert "fewer than 100" in repr(study["square"])
+
+
+def test_the_power_radius():
+    assert sd.Truncation.power_law(-2).radius(1e-6) == pytest.approx(20)
+    assert sd.Truncation.power_law(0.1, power=0.5).radius(0.01) == pytest.approx(10)

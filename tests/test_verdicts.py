@@ -1,0 +1,252 @@
+"""Every published verdict turns under a changed parameter or a planted fault."""
+
+import ast
+import functools
+import json
+import warnings
+
+import numpy as np
+import pytest
+from scipy.linalg import solve_banded
+from support import ROOT, SIGMAS
+
+import sdlib as sd
+from sdlib.bundle import Report, read_table
+from sdlib.bundle.claims import BY_READING, write_claims
+from sdlib.bundle.reproduce import SOURCE, select
+from sdlib.bundle.results import write_table
+
+SMALL = {
+    "01": {"dts": [0.1]},
+    "02": {"paths": 2000, "dts": [1, 0.1, 0.01], "powers": [2]},
+    "03": {"paths": 500, "dt": 0.05},
+    "04": {"paths": 1000, "dts": [1e-2, 1e-3], "horizons": []},
+    "05": {"paths": 200, "dts": [0.125, 0.0625]},
+    "06": {"paths": 200, "dts": [0.2], "long_t1": 40, "hump_starts": [1]},
+    "08": {"paths": 1000, "decades": [3, 4], "visible_dts": [1e-2, 1e-3]},
+}
+
+# The notebook, changed parameters, planted faults as {text: replacement}, and words of the claims that turn.
+TURNS = [
+    (
+        "01",
+        {"mu_power": 1},
+        {
+            "printed_24 = x_n *": "printed_24 = 2 * x_n *",
+            "clipped = sp.Max(-R, sp.Min(x_n, R))": "clipped = sp.Min(x_n, R)",
+            'diffusion="c*x_n")': 'diffusion="c*x")',
+            '"C*u**k"': '"C*u**k/100"',
+            '"C + sqrt(log(dt**(-eps1)))"': '"dt**(-1/4)"',
+            "papers_eps2 = max(0.1": "papers_eps2 = max(0.2",
+            "sp.Min(x_n, R))\nfor": "R)\nfor",
+            "tsd.step(gl).subs(clipped, R)": "tsd.step(gl).subs(R, 2 * R)",
+        },
+        [
+            "(24)",
+            "(10)",
+            "(4)",
+            "Freezing both",
+            "(26)",
+            "for positive",
+            "satisfies (6)",
+            "(7)",
+            "(9)",
+            "C̄ + 1",
+            "0.1526",
+        ],
+    ),
+    ("01", {"a": 0, "c": 0.2}, {}, ["for negative", "satisfies Assumption 2"]),
+    (
+        "01",
+        {},
+        {"sd.check_assumptions(gl, tsd, t1=t1)": "sd.check_assumptions(sd.SDE('x**3', 'sqrt(abs(x))'), tem)"},
+        ["satisfies Assumption 1", "satisfies Assumption 3"],
+    ),
+    (
+        "02",
+        {},
+        {
+            'sd.moments(gl, "exact",': "sd.moments(gl, sd.OneStep('x_n*(1 + dt/10)'),",
+            "sd.simulate(gl, tsd, x0=nodes": "sd.simulate(gl, sd.OneStep('x_n*exp(c*dW/dt**0.25)'), x0=nodes",
+            "[sd.moments(gl, tsd,": "[sd.moments(gl, sd.OneStep('x_n*exp(dt + c*dW)'),",
+            "a=1, b=1, c=2)": "a=0.1, b=1, c=0.2)",
+        },
+        ["Lemma 1", "Lemma 2", "Lemma 3", "Plain Euler"],
+    ),
+    (
+        "03",
+        {"c": 2.0, "noisy_c": 0.1},
+        {'("TSD", example.tsd)': '("TSD", example.tem)', "paper.tem, x0=start": "paper.tsd, x0=start"},
+        ["TEM can change", "TSD keeps", "the example's noise", "stronger noise"],
+    ),
+    (
+        "04",
+        {"x0": 4.0},
+        {'"TEM": tem, "SD": "sd"': '"TEM": "sd", "SD": sd.OneStep("x_n")'},
+        ["close to 1, with μ ∝ u²", "SD converges", "TEM has order", "sampling, with μ ∝ u²", "own error"],
+    ),
+    ("04", {"x0": 0.5}, {}, ["close to 1, with μ ∝ u³", "sampling, with μ ∝ u³"]),
+    (
+        "05",
+        {},
+        {
+            '"SD": "sd"': '"SD": "euler"',
+            **{f'"{name}": "{name}"': f'"{name}": "lamperti"' for name in ("tamed", "balanced", "implicit")},
+        },
+        ["SD keeps", "tamed", "balanced", "implicit"],
+    ),
+    (
+        "06",
+        {"x0": 0.01},
+        {'{"SD": "sd", "TSD": tsd,': '{"SD": "euler", "TSD": tem,', ' - c**2/2", "c"': ' - c**2", "c"'},
+        ["exponent when the drift", "TSD keeps", "computed in ln x"],
+    ),
+    (
+        "06",
+        {"dts": [0.1]},
+        {
+            '{"SD": "sd", "TSD": sd.SemiDiscrete(truncation=cut)}': '{"SD": sd.SemiDiscrete(truncation=cut), "TSD": "sd"}',
+            "power_law(x0)": "power_law(x0, 0.01)",
+        },
+        ["has a hump", "Stability SD keeps the Lyapunov exponent when the noise"],
+    ),
+    (
+        "08",
+        {"eps1": 0.3, "counter_eps": 0.4, "radius_power": 0.01},
+        {
+            "q = sp.Rational(1, 6) -": "q = 0 -",
+            "(396 * T - 1) * h**2": "(T / 396 - 1) * h**2",
+            "h**2 - eps * L": "h**2 - 2 * eps * L",
+            "(14 + factor * gamma - 2)": "(14 + (14 - factor) * gamma - 2)",
+            '+ 3 * row["error"].se >= row': '+ 3 * row["error"].se >= 3 * row',
+            "log_weight += theta**2 * dt / 2 - theta * dW": "pass",
+        },
+        [
+            "Proof of",
+            "14 + 2γ",
+            "range (0, 1/3)",
+            "theorem's assumptions",
+            "its lower bound",
+            "Importance",
+            "above 1.8",
+        ],
+    ),
+    (
+        "08",
+        {"radius_power": 1.0},
+        {
+            "bundle.example(a, b, c, eps1, mu_power=power).tsd.truncation": "sd.Truncation.power_law(x0, 0.08)",
+            "schemes = {U2: tsd,": 'schemes = {U2: "sd",',
+        },
+        ["On the example", "three harder cases", "practical steps"],
+    ),
+]
+
+
+def cells_of(number):
+    content = json.loads((SOURCE / f"{select([number])[0].name}.ipynb").read_bytes())
+    return [cell for cell in content["cells"] if cell["cell_type"] == "code"]
+
+
+def run(number, changes, faults=None, until="report.finish()"):
+    """The notebook's variables, from a run in this process that draws nothing."""
+    first, *rest = ("".join(cell["source"]) for cell in cells_of(number))
+    source = "\n".join(rest).partition(until)[0]
+    for text, replacement in (faults or {}).items():
+        assert text in source
+        source = source.replace(text, replacement)
+    variables = {"__name__": "notebook"}
+    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(action="ignore"):
+        patch.setattr(Report, "render", staticmethod(lambda *figure, **options: b""))
+        exec(first, variables)
+        variables |= SMALL[number] | changes
+        exec(compile(ast.parse(source), number, "exec"), variables)
+    return variables
+
+
+@functools.cache
+def published(number):
+    table = read_table(next((ROOT / "figures").glob(f"claims_{number}_*.csv")))[0]
+    return {
+        f"{row['where']} {row['claim']}": row["verdict"] for row in table.rows if row["verdict"] != BY_READING
+    }
+
+
+@pytest.mark.parametrize(("number", "changes", "faults", "words"), TURNS, ids=[turn[0] for turn in TURNS])
+def test_verdicts_turn(number, changes, faults, words):
+    now = {
+        f"{row['where']} {row['claim']}": row["verdict"]
+        for row in run(number, changes, faults)["report"].finish().rows
+    }
+    expected = {
+        claim: verdict for claim, verdict in published(number).items() if any(word in claim for word in words)
+    }
+    assert expected and [claim for claim, verdict in expected.items() if now[claim] == verdict] == []
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "figures").glob("claims_*.csv")), ids=lambda path: path.stem)
+def test_no_verdict_lacks_a_way_to_turn_or_is_folded_away(path):
+    number = path.stem.split("_")[1]
+    words = [word for turn in TURNS if turn[0] == number for word in turn[3]]
+    assert [claim for claim in published(number) if not any(word in claim for word in words)] == []
+    folded = [cell for cell in cells_of(number) if cell["metadata"].get("jupyter")]
+    assert not any("report.claim" in "".join(cell["source"]) for cell in folded)
+
+
+def test_the_papers_constant_is_not_blamed_for_a_readers_parameters():
+    rows = run("01", {"a": 1.0})["report"].finish().rows
+    assert [row["verdict"] for row in rows if "0.1526" in row["claim"]] == ["holds"]
+
+
+def passage_times(radius, steps):
+    """P(the paper's equation has passed the radius) at each step to T = 1, by its backward equation in ln x."""
+    z = np.linspace(np.log(0.5), np.log(radius), 3000)
+    drift, h, dt = 0.1 * (1 - np.exp(2 * z)) - 0.02, z[1] - z[0], 1 / (10 * steps)
+    down, up = dt * (0.02 / h**2 - drift / (2 * h)), dt * (0.02 / h**2 + drift / (2 * h))
+    down[[0, -1]] = up[[0, -1]] = 0
+
+    def implicit(share, u):
+        bands = [np.roll(-share * up, 1), 1 + share * (down + up), np.roll(-share * down, -1)]
+        return solve_banded((1, 1), bands, u)
+
+    u, chances = (z == z[-1]) * 1.0, [0.0]
+    for step in range(10 * steps):  # Crank-Nicolson, after implicit steps that smooth the jump
+        u = implicit(1, u) if step < 40 else 2 * implicit(0.5, u) - u
+        chances.append(np.interp(np.log(2), z, u))
+    return np.array(chances[::10])
+
+
+@pytest.mark.parametrize("radius", [3.2856, 4.59])  # of dt = 1e-5 and 1e-21, under u^2
+def test_importance_sampling_against_a_route_with_no_weights(radius):
+    """The law of the time at which the radius is passed, times the error that builds up from there."""
+    notebook = run("08", {"paths": 10_000}, {"5 * paths": "100"}, until="gl, example =")
+    found = notebook["truncation_error"](radius, {"a": 0.1, "b": 1, "c": 0.2, "x0": 2})
+    size = {"x0": radius, "t1": 1, "dt": 1 / 400, "paths": 20_000, "seed": 1}
+    clipped = sd.SemiDiscrete(truncation=sd.Truncation("u", radius))
+    with warnings.catch_warnings(action="ignore"):
+        tsd, plain = (
+            sd.simulate(sd.models.ginzburg_landau(), scheme, **size).x for scheme in (clipped, "sd")
+        )
+    squares = np.maximum.accumulate(tsd - plain, axis=1)[:, ::-1] ** 2
+    expected = sd.Estimate.mean_of(
+        (squares[:, 1:] + squares[:, :-1]) / 2 @ np.diff(passage_times(radius, 400))
+    )
+    assert abs(found.value - expected.value) < SIGMAS * np.hypot(found.se, expected.se)
+
+
+def test_claims_stored_without_a_kind_are_still_listed(tmp_path):
+    old = sd.Table([{"where": "(4)", "claim": "It jumps", "our value": "0", "verdict": "fails"}])
+    write_table(tmp_path / "claims_01_old.csv", old, {"notebook": "01_old", "seed": 0})
+    write_claims(tmp_path)
+    assert "| (4) | It jumps | 0 | fails | 01 |" in (tmp_path / "claims.md").read_text(encoding="utf-8")
+
+
+def test_the_page_of_claims_opens_with_the_conclusion():
+    page = (ROOT / "figures/claims.md").read_text(encoding="utf-8")
+    assert page.split("\n\n")[1].startswith("Theorem 2 is false as stated.")
+    assert [line for line in page.splitlines() if line.startswith("## ")][1:-1] == [
+        "## The paper's results",
+        "## Gaps in the proof",
+        "## Errata",
+        "## Questions of our own",
+    ]
