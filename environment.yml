@@ -17,7 +17,6 @@ dependencies:
   - mypy>=1.11
   - nbformat>=5.10
   - nbval>=0.11
-  - numba>=0.68
   - numpy>=2.0
   - papermill>=2.7
   - platformdirs>=4

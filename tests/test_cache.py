@@ -8,7 +8,7 @@ from support import ROOT, output_of, start_python
 PROGRAM = """
 import sys, sdlib as sd
 run = sd.simulate(sd.models.ginzburg_landau(c={c}), "sd", x0=2, t1=1, dt={dt}, seed={seed})
-print("compiled" if "numba" in sys.modules else "loaded", run.x[0, -1])
+print("compiled" if "sdlib.engine.native.compiler" in sys.modules else "loaded", run.x[0, -1])
 """
 
 
@@ -60,5 +60,5 @@ def test_a_cache_that_cannot_be_written(filled, tmp_path):
 
 
 def test_import_is_light():
-    heavy = "{'matplotlib', 'scipy.stats', 'IPython', 'jupyter_core', 'papermill', 'numba'}"
+    heavy = "{'matplotlib', 'scipy.stats', 'IPython', 'jupyter_core', 'papermill'}"
     assert output_of(start_python(f"import sys, sdlib; print({heavy} & set(sys.modules))")) == "set()"

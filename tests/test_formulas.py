@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from support import output_of, start_python
 
 import sdlib as sd
-from sdlib.engine.source import kernel_source
+from sdlib.engine.printer import program_of
 from sdlib.formulas.numeric import evaluate
 from sdlib.formulas.read import read
 from sdlib.formulas.symbols import t, x
@@ -68,7 +68,7 @@ def test_text_sympy_and_functions_are_one_equation():
 
 
 def test_no_name_or_value_of_the_users_reaches_generated_code():
-    source = kernel_source(sd.Euler().step(sd.SDE("own_name*x + 0.123", "1", {"own_name": 4.567}))).text
+    source = program_of(sd.Euler().step(sd.SDE("own_name*x + 0.123", "1", {"own_name": 4.567})))[0].text
     assert not any(text in source for text in ("own_name", "123", "567"))
 
 

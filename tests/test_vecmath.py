@@ -1,21 +1,30 @@
 """Each hand-written function against NumPy, in units of the last place."""
 
-import numba
+import math
+
 import numpy as np
 import pytest
 from scipy import special
 
-from sdlib.engine.native import vecmath
+from sdlib.engine import cache
+from sdlib.engine.native import compiler, ir, vecmath
 
 random = np.random.default_rng(0)
 SPECIAL = np.array([0.0, -0.0, 1, -1, 0.5, 2, -2, 3, -3, np.inf, -np.inf, np.nan, 5e-324, -5e-324, 2.2e-308])
 EVERY_SIZE = 10.0 ** random.uniform(-323, 308, 200_000)
 
 
-def apply(function, *arrays):
-    if len(arrays) == 1:
-        return numba.njit(lambda x: np.array([function(v) for v in x]))(*arrays)
-    return numba.njit(lambda x, y: np.array([function(x[i], y[i]) for i in range(len(x))]))(*arrays)
+def apply(function, *arrays, width=8):
+    data = np.array([np.pad(array, (0, width)) for array in arrays])
+    machine, kernel = cache.target_machine(), ir.Function()
+    place = kernel.arguments[0]
+    with ir.loop(0, len(arrays[0]), width) as i:
+        (place + i).store(
+            function(*((place + (i + k * data.shape[1])).load(width) for k in range(len(data))))
+        )
+    linked = cache.link(compiler.optimised(machine, kernel.text()))
+    linked.call(data.ctypes.data, None)
+    return data[0, :-width]
 
 
 def assert_within_ulps(ours, theirs, ulps):
@@ -66,9 +75,25 @@ def test_power():
         assert_within_ulps(apply(vecmath.power, x, y), np.power(x, y), 2 + np.abs(np.nan_to_num(y)))
 
 
-def test_the_quick_exponential_has_the_same_bits():
-    x = random.uniform(-1, 1, 500_000) * np.sqrt(vecmath.NEAR_ZERO)
-    np.testing.assert_array_equal(apply(vecmath.exp_near_zero, x), apply(vecmath.exp, x))
+OTHERS = "expm1 log1p tan asin acos atan sinh cosh tanh asinh acosh atanh erf erfc"
+
+
+@pytest.mark.parametrize("name", OTHERS.split())
+def test_the_other_functions_against_libm(name):
+    points = np.r_[random.uniform(-30, 30, 50_000), random.uniform(-1, 1, 50_000), 710, SPECIAL]
+    sizes = EVERY_SIZE[EVERY_SIZE < vecmath.LARGEST_ANGLE] if name == "tan" else EVERY_SIZE
+    points = np.r_[points, sizes[:20_000], -sizes[:20_000], 1 - sizes[:20_000], 1 + sizes[:20_000]]
+    theirs = np.vectorize(getattr(math, name)) if name.startswith("erf") else getattr(np, name)
+    with np.errstate(all="ignore"):
+        expected = theirs(points)
+        normal = ~(np.abs(expected) < 1e-307) | (points == 0)
+        assert_within_ulps(apply(getattr(vecmath, name), points)[normal], expected[normal], 8)
+
+
+@pytest.mark.parametrize("function", [vecmath.exp, vecmath.exprel, vecmath.erf])
+def test_a_value_does_not_depend_on_its_neighbours(function):
+    x = random.uniform(-1.2, 1.2, 200_000)
+    np.testing.assert_array_equal(apply(function, x, width=1), apply(function, x, width=32))
 
 
 def test_an_angle_with_no_digits_left_is_nan():

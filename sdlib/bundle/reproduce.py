@@ -20,7 +20,7 @@ from .parameters import declared, interpret
 from .report import PLACES
 
 _RECORD_FORMAT = 1
-_PACKAGES = ("sdlib", "numpy", "scipy", "sympy", "numba", "llvmlite", "matplotlib", "papermill")
+_PACKAGES = ("sdlib", "numpy", "scipy", "sympy", "llvmlite", "matplotlib", "papermill")
 _SHIPPED = Path(__file__).parent / "notebooks"  # in a wheel; a checkout has them at its top
 SOURCE = _SHIPPED if _SHIPPED.is_dir() else Path(__file__).parents[2] / "notebooks"
 

@@ -1,24 +1,40 @@
 """The memory layout that Python and the compiled code agree on."""
 
+import ctypes
+from typing import Any
+
 # Paths advance side by side in tiles, ROWS steps at a time, so that the work stays in the L1 cache.
 TILE = 128
 ROWS = 16
+BUFFER_SIZE = (1 + ROWS) * TILE  # the extra row, in front, is for the value before the first step
 
-# A lane is one scheme at one step size. Offsets of its rows of TILE values each:
-VALUE, LOWEST, HIGHEST, LAST_W, WORST_ERROR, LAST_TIME, MEMORY = (row * TILE for row in range(7))
-MEMORY_ROWS, SCRATCH_ROWS = 3, 4
-SCRATCH = MEMORY + MEMORY_ROWS * TILE
-LANE_SIZE = SCRATCH + SCRATCH_ROWS * TILE
+# A stream of noise keeps these rows, with a column for each path: its value and SFC64's three words.
+NOISE, GENERATOR, STREAM_ROWS = 0, 1, 4
+# The streams: Brownian motion W, its integral over time, and a second motion for draws within a step.
+BROWNIAN, AREA, SPARE = STREAMS = ("brownian", "area", "spare")
 
-# Columns of the table that describes the lanes to the driver.
-KERNEL, NUMBERS, STRIDE, REFERENCE, COMPARE_STRIDE, BUFFER, LANE_COLUMNS = range(7)
+# A lane is one scheme at one step size. After these rows come its last value of each stream that it
+# reads, and then the values that its formula carries along.
+VALUE, LOWEST, HIGHEST, WORST_ERROR, LAST_NOISE = range(5)
 
-# A tile's noise: three words of SFC64 state per path. The fourth is a counter, the same for all.
-GENERATOR_SIZE = 3 * TILE
-BUFFER_SIZE = ROWS * TILE
 
-# Entry points, by the arguments they take: d is double*, l is int64*, u is uint64*, n is int64.
-STEP_SIGNATURE = "dddddnnnn"
-SEED_SIGNATURE = "uunn"
-NOISE_SIGNATURE = "uddnnnd"
-DRIVER_SIGNATURE = "lnddnnnnnudddlddn"
+def _record(name: str, numbers: str, addresses: str, times: str = "") -> Any:
+    kinds = ((numbers, ctypes.c_int64), (addresses, ctypes.c_void_p), (times, ctypes.c_double))
+    fields = [(field, kind) for names, kind in kinds for field in names.split()]
+    return type(name, (ctypes.Structure,), {"_fields_": fields})
+
+
+# Take `steps` more steps after `done` of `total`. Rows of state are `pitch` apart. Step k of the first lane
+# goes to row `columns[k]` of `saved_x` and `saved_w`, unless that is -1. The driver sets the last four
+# numbers, for the kernels: the tile's first path and its width, and the first and the count of its rows.
+Call = _record(
+    "Call",
+    "lane_count stream_count done steps total paths pitch saved_pitch offset width start rows",
+    "lanes streams times columns saved_x saved_w " + " ".join(STREAMS),
+)
+# `supplied`, if set, holds a row of values for each step, in place of drawn ones.
+Stream = _record("Stream", "first_path", "kernel key state buffer supplied")
+# `reference` is the buffer of the lane to compare with. `first` is the first row at which a step ends.
+LaneRecord = _record(
+    "LaneRecord", "stride compare_stride first", "kernel state numbers buffer reference", "start_time time"
+)

@@ -11,12 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from .block import Block, Job, Outcome, load_kernels, run_block
+from .block import run_block
+from .job import Block, Job, Outcome
 from .layout import TILE
 from .progress import Progress
+from .runner import load_kernels
 
 _PATH_STEPS_PER_BLOCK = 2**23
-_MOST_TILES = 32
+_MOST_TILES = 128
 _SAVED_PER_BLOCK = 2**19
 _REMOTE_BYTES_IN_FLIGHT = 2**28
 

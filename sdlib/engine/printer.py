@@ -1,76 +1,101 @@
-"""Prints expressions as lines of code, one operation each.
+"""Turns a step's formula into a program.
 
 Each subexpression is computed once, in the outermost loop where it is known. Parameters and constants
-become entries of `numbers`, so the code holds no name or value of the user's.
+become numbers that are passed in, so the program holds no name or value of the user's.
 """
 
 import functools
-import re
+import math
 from typing import Any
 
 import sympy as sp
 
 from ..formulas.algebra import derivative
-from ..formulas.symbols import ELEMENTARY, SNAP_SLACK, Root, Snap, dt, dW, t_n, x_n, y
+from ..formulas.symbols import ELEMENTARY, H, Root, Snap, dt, dW, t_n, x_n, y
+from .layout import AREA, BROWNIAN
+from .program import PER_ITERATION, PER_PATH, PER_RUN, PER_STEP, Line, Program
 
-PER_RUN, PER_STEP, PER_PATH, PER_ITERATION = range(4)
-Value = tuple[str, int]  # a variable, and the loop in which it changes
+Definitions = tuple[tuple[sp.Symbol, sp.Expr], ...]
 
-_VECTORISED = {"exp", "log", "sin", "cos", "power"}
+_INPUTS = {
+    t_n: ("t_n", PER_STEP), dt: ("dt", PER_STEP), x_n: ("x_n", PER_PATH), y: ("y", PER_ITERATION),
+    dW: (BROWNIAN, PER_PATH), H: (AREA, PER_PATH),
+}  # fmt: skip
+_CONSTANTS = {
+    sp.true: True, sp.false: False, sp.S.Zero: 0.0, sp.S.One: 1.0, sp.S.NegativeOne: -1.0,
+    sp.oo: math.inf, -sp.oo: -math.inf, sp.nan: math.nan,
+}  # fmt: skip
+_COMPARISONS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne"}
+_FOLDED = {sp.Min: "minimum", sp.Max: "maximum", sp.And: "and_", sp.Or: "or_"}
 _LONGEST_PRODUCT = 16
 
 
-def indent(lines: list[str], depth: int) -> str:
-    return "\n".join("    " * depth + line for text in lines for line in text.splitlines())
+@functools.lru_cache(maxsize=256)
+def program_of(
+    formula: sp.Expr, stages: Definitions = (), memory: Definitions = ()
+) -> tuple[Program, tuple[Any, ...]]:
+    """The program, and for each of its numbers a float or the symbol whose value goes there."""
+    printer = _Printer()
+    for row, (name, _) in enumerate(memory):
+        printer.known[name] = printer.add(Line("input", (), PER_PATH, row))
+    for name, definition in stages:
+        printer.known[name] = printer.value(definition)
+    result = printer.value(formula)
+    if not _passes_nan_on(formula):
+        start = printer.value(x_n)
+        result = printer.apply("where", printer.apply("ne", start, start), start, result)
+    updates = tuple(printer.value(update) for _, update in memory)
+    return Program(tuple(printer.lines), result, updates), tuple(printer.numbers)
 
 
-def inputs(lines: list[str], also: str) -> str:
-    """The variables that `lines` use but do not set, as arguments; never none."""
-    used = {"dt", *re.findall(rf"\b(?:v\d+|{also})\b", " ".join(lines))}
-    return ", ".join(sorted(used - {line.split()[0] for line in lines}))
+def _passes_nan_on(node: sp.Basic) -> bool:
+    """Whether a lost path is sure to stay NaN without a test in the loop."""
+    if node.is_Pow:
+        return node.exp.is_number and _passes_nan_on(node.base)
+    plain = node.is_Add or node.is_Mul or node.func in (sp.exp, sp.log, sp.sin, sp.asin, Snap)
+    return node == x_n or (plain and any(map(_passes_nan_on, node.args)))
 
 
-class Printer:
+class _Printer:
+    """Its methods return the place of the line that holds their result."""
+
     def __init__(self) -> None:
-        self.lines: list[list[str]] = [[], [], [], []]
+        self.lines: list[Line] = []
         self.numbers: list[Any] = []
-        self.equation = ""
-        self.variables: dict[str, str] = {}
-        self.known: dict[Any, Value] = {
-            t_n: ("t_n", PER_STEP), dt: ("dt", PER_STEP), x_n: ("x_n", PER_PATH), dW: ("dW", PER_PATH),
-            y: ("y", PER_ITERATION), sp.true: ("True", PER_RUN), sp.false: ("False", PER_RUN),
-            sp.S.Zero: ("0.0", PER_RUN), sp.S.One: ("1.0", PER_RUN), sp.S.NegativeOne: ("-1.0", PER_RUN),
-        }  # fmt: skip
+        self.known: dict[Any, int] = {}
+        self.places: dict[str, int] = {}
 
-    def line(self, code: str, level: int) -> Value:
-        if code not in self.variables:
-            self.variables[code] = f"v{len(self.variables)}"
-            self.lines[level].append(f"{self.variables[code]} = {code}")
-        return self.variables[code], level
+    def add(self, line: Line) -> int:
+        if (key := repr(line)) not in self.places:  # by its text, since True == 1.0
+            self.places[key] = len(self.lines)
+            self.lines.append(line)
+        return self.places[key]
 
-    def apply(self, template: str, *operands: Value) -> Value:
-        return self.line(
-            template.format(*(name for name, _ in operands)), max(level for _, level in operands)
-        )
+    def level(self, place: int) -> int:
+        return self.lines[place].level
 
-    def fold(self, template: str, operands: list[Value]) -> Value:
+    def apply(self, operation: str, *operands: int) -> int:
+        return self.add(Line(operation, operands, max(map(self.level, operands))))
+
+    def fold(self, operation: str, operands: list[int]) -> int:
         """Slowly changing operands first, so that their part moves out of the inner loop."""
-        return functools.reduce(functools.partial(self.apply, template), sorted(operands, key=lambda v: v[1]))
+        return functools.reduce(functools.partial(self.apply, operation), sorted(operands, key=self.level))
 
-    def call(self, name: str, *operands: Value) -> Value:
-        in_inner_loop = max(level for _, level in operands) >= PER_PATH
-        name = f"vector_{name}" if in_inner_loop and name in _VECTORISED else name
-        return self.apply(f"{name}({', '.join('{}' for _ in operands)})", *operands)
-
-    def value(self, node: Any) -> Value:
+    def value(self, node: Any) -> int:
         if node not in self.known:
-            self.known[node] = self._compute(node)
+            self.known[node] = self._compute(node) if node.args else self._leaf(node)
         return self.known[node]
 
-    def _compute(self, node: Any) -> Value:
-        if not node.args:
-            self.numbers.append(node if node.is_Symbol else float(node if node.is_extended_real else "nan"))
-            return self.line(f"numbers[{len(self.numbers) - 1}]", PER_RUN)
+    def _leaf(self, node: Any) -> int:
+        if node in _INPUTS:
+            name, level = _INPUTS[node]
+            return self.add(Line("input", (), level, name))
+        if node in _CONSTANTS:
+            return self.add(Line("constant", (), PER_RUN, _CONSTANTS[node]))
+        self.numbers.append(node if node.is_Symbol else float(node if node.is_extended_real else "nan"))
+        return self.add(Line("number", (), PER_RUN, len(self.numbers) - 1))
+
+    def _compute(self, node: Any) -> int:
         if node.is_Add:
             return self._sum(node)
         if node.is_Mul or (node.is_Pow and node.exp.is_Rational and node.exp < 0):
@@ -78,84 +103,73 @@ class Printer:
         if node.is_Pow:
             return self._power(*node.args)
         if isinstance(node, sp.asin) and node.args[0].is_Pow and node.args[0].exp == sp.S.Half:
-            return self.call("asin_sqrt", self.value(node.args[0].base))
+            return self.apply("asin_sqrt", self.value(node.args[0].base))
         if isinstance(node, Root):
-            return self._root(*node.args)
+            parts = (node.args[0], derivative(node.args[0], y), *node.args[1:])
+            return self.add(Line("root", tuple(map(self.value, parts)), PER_PATH))
         if isinstance(node, sp.Piecewise):
-            result: Value = ("nan", PER_RUN)
+            result = self.value(sp.nan)
             for piece, when in reversed(node.args):
                 chosen = self.value(piece)
-                result = chosen if when is sp.true else self.call("where", self.value(when), chosen, result)
+                result = chosen if when is sp.true else self.apply("where", self.value(when), chosen, result)
             return result
-        operands = [self.value(argument) for argument in node.args]
+        return self._call(node, [self.value(argument) for argument in node.args])
+
+    def _call(self, node: Any, operands: list[int]) -> int:
         if isinstance(node, Snap):
-            sizes = [sp.Abs(bound) for bound in node.args[1:] if not bound.is_infinite]
-            return self.call("snap", *operands, self.value(SNAP_SLACK * (1 + sum(sizes))))
+            return self.apply("snap", *operands, self.value(x_n))
         if node.func in ELEMENTARY:
-            return self.call(node.func.__name__.lower(), *operands)
+            return self.apply(node.func.__name__.lower(), *operands)
         if node.is_Relational:
-            return self.apply(f"{{}} {node.rel_op} {{}}", *operands)
-        if isinstance(node, sp.Min | sp.Max) and sorted(level for _, level in operands) == [
-            PER_RUN,
-            PER_PATH,
-        ]:
+            return self.apply(_COMPARISONS[node.rel_op], *operands)
+        if isinstance(node, sp.Min | sp.Max) and sorted(map(self.level, operands)) == [PER_RUN, PER_PATH]:
             # Against a constant, one instruction does it and still passes a path's NaN on.
-            beats = "{0} < {1}" if isinstance(node, sp.Min) else "{0} > {1}"
-            return self.fold(f"where({beats}, {{0}}, {{1}})", operands)
-        folded = {sp.Min: "minimum({}, {})", sp.Max: "maximum({}, {})", sp.And: "{} & {}", sp.Or: "{} | {}"}
-        if node.func in folded:
-            return self.fold(folded[node.func], operands)
+            return self.fold("below" if isinstance(node, sp.Min) else "above", operands)
+        if node.func in _FOLDED:
+            return self.fold(_FOLDED[node.func], operands)
         if isinstance(node, sp.Not | sp.ITE):
-            return self.apply("~{}" if isinstance(node, sp.Not) else "({0} & {1}) | (~{0} & {2})", *operands)
+            return self.apply("invert" if isinstance(node, sp.Not) else "where", *operands)
         raise ValueError(f"the step holds the function {node.func.__name__}, which is not supported")
 
-    def _factors(self, node: sp.Expr) -> tuple[list[Value], list[Value]]:
+    def _factors(self, node: sp.Expr) -> tuple[list[int], list[int]]:
         """Numerator and denominator. Only a divisor that differs between paths is left as a division."""
-        above, below = [], []
+        above, below, one = [], [], self.value(sp.S.One)
         for factor in sp.Mul.make_args(node):
             if factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
                 divisor = self._power(factor.base, -factor.exp)
-                if divisor[1] >= PER_PATH:
+                if self.level(divisor) >= PER_PATH:
                     below.append(divisor)
                 else:
-                    above.append(self.apply("1.0 / {}", divisor))
+                    above.append(self.apply("truediv", one, divisor))
             elif factor.is_Pow and factor.exp == 2:
                 above += [self.value(factor.base)] * 2
             else:
                 above.append(self.value(factor))
-        return sorted(above or [self.known[sp.S.One]], key=lambda value: value[1]), below
+        return sorted(above or [one], key=self.level), below
 
-    def _product(self, node: sp.Expr) -> Value:
+    def _product(self, node: sp.Expr) -> int:
         above, below = self._factors(node)
-        numerator = self.fold("{} * {}", above)
-        return self.apply("{} / {}", numerator, self.fold("{} * {}", below)) if below else numerator
+        numerator = self.fold("mul", above)
+        return self.apply("truediv", numerator, self.fold("mul", below)) if below else numerator
 
-    def _sum(self, node: sp.Add) -> Value:
-        """Fuses products itself; left to LLVM, vector and scalar loops might fuse different ones."""
+    def _sum(self, node: sp.Add) -> int:
+        """Fuses products itself; left to LLVM, different processors might fuse different ones."""
         terms = []
         for term in node.args:
             above, below = self._factors(term)
             terms.append([self.value(term)] if below else above)
-        terms.sort(key=lambda factors: (factors[-1][1], len(factors)))
-        total = self.fold("{} * {}", terms[0])
+        terms.sort(key=lambda factors: (self.level(factors[-1]), len(factors)))
+        total = self.fold("mul", terms[0])
         for *rest, last in terms[1:]:
-            if rest and last[1] >= PER_PATH:
-                total = self.call("fma", self.fold("{} * {}", rest), last, total)
+            if rest and self.level(last) >= PER_PATH:
+                total = self.apply("fma", self.fold("mul", rest), last, total)
             else:
-                total = self.apply("{} + {}", total, self.fold("{} * {}", [*rest, last]))
+                total = self.apply("add", total, self.fold("mul", [*rest, last]))
         return total
 
-    def _power(self, base: sp.Expr, exponent: sp.Expr) -> Value:
+    def _power(self, base: sp.Expr, exponent: sp.Expr) -> int:
         value = self.value(base)
         if not (exponent.is_Rational and exponent.q <= 2 and exponent <= _LONGEST_PRODUCT):
-            return self.call("power", value, self.value(exponent))
-        root = [self.call("sqrt", value)] if exponent.q == 2 else []
-        return self.fold("{} * {}", [value] * int(exponent) + root)
-
-    def _root(self, residual: sp.Expr, *guess_and_bounds: sp.Expr) -> Value:
-        returned = f"return {self.value(residual)[0]}, {self.value(derivative(residual, y))[0]}"
-        lines = [*self.lines[PER_ITERATION], returned]
-        known = inputs(lines, "t_n|dt|x_n|dW")
-        self.equation = f"@inline\ndef equation(y, {known}):\n{indent(lines, 1)}\n"
-        operands = ", ".join(self.value(part)[0] for part in guess_and_bounds)
-        return self.line(f"find_root(equation, ({known},), {operands})", PER_PATH)
+            return self.apply("power", value, self.value(exponent))
+        root = [self.apply("sqrt", value)] if exponent.q == 2 else []
+        return self.fold("mul", [value] * int(exponent) + root)

@@ -17,6 +17,8 @@ t, x, t_n, x_n, dt, dW, R_dt = RESERVED = tuple(map(symbol, ("t", "x", "t_n", "x
 FROZEN = {t: t_n, x: x_n}
 THAWED = {t_n: t, x_n: x}
 y = sp.Dummy("y", real=True)  # the unknown of an implicit step
+# The mean over a step of W's distance above its chord: a normal of variance dt / 12, independent of dW.
+H = sp.Dummy("H", real=True)
 
 
 def _exprel(z: Any) -> np.ndarray:
@@ -65,10 +67,7 @@ class Root(sp.Function):
 class Snap(sp.Function):
     """Snap(z, lower, upper) is z, except that a rounding error past a bound is taken back.
 
-    It clips nothing: a z further out than `SNAP_SLACK` stays where it is, and is reported.
+    It clips nothing: a z further out stays where it is, and is reported.
     """
 
     is_real = True
-
-
-SNAP_SLACK = 1e-13  # relative to the larger finite bound, or to 1

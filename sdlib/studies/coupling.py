@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .. import checks
-from ..engine.block import Job, Lane, Outcome
+from ..engine.job import Job, Lane, Outcome
 from ..schemes.base import Scheme, Step
 from ..table import listed
 from .diagnostics import Watch

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..checks import SimulationWarning
 from ..domain import describe
-from ..engine.block import Outcome
+from ..engine.job import Outcome
 from ..formulas.numeric import evaluate
 from ..formulas.symbols import t, x
 from ..schemes.base import Step

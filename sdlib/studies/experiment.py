@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..engine.block import Job, Lane, Outcome
 from ..engine.grid import Grid
+from ..engine.job import Job, Lane, Outcome
 from ..engine.parallel import available_cores, outcomes
-from ..engine.source import kernel_source
+from ..engine.printer import program_of
 from ..formulas.symbols import R_dt
 from ..schemes.base import Scheme, Setting, Step
 from ..schemes.choice import as_scheme, checked_sde, step_for
@@ -66,10 +66,10 @@ class Experiment:
         return Grid.uniform(self.t0, self.t1, dt)
 
     def lane(self, step: Step, dt: float, **placing: Any) -> Lane:
-        source = kernel_source(step.expression, step.stages, step.memory)
+        program, entries = program_of(step.expression, step.stages, step.memory)
         values = {**self.sde.values, R_dt: step.truncation.radius(dt) if step.truncation else np.inf}
-        numbers = tuple(entry if isinstance(entry, float) else values[entry] for entry in source.numbers)
-        return Lane(source.text, numbers, **placing)
+        numbers = tuple(entry if isinstance(entry, float) else values[entry] for entry in entries)
+        return Lane(program, numbers, **placing)
 
     def run(
         self, job: Job, dW: np.ndarray | None = None

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..engine.block import Job
+from ..engine.job import Job
 from ..engine.layout import TILE
 from ..schemes.base import Scheme, Step
 from ..sde import SDE

@@ -12,8 +12,8 @@ import loops
 import numpy as np
 
 import sdlib as sd
-from sdlib.engine.block import Job
 from sdlib.engine.grid import Grid
+from sdlib.engine.job import Job
 from sdlib.engine.parallel import outcomes
 
 ROUNDS = 5

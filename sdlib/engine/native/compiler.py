@@ -1,40 +1,36 @@
-"""Turns a kernel's source into object code that needs nothing of Numba to run."""
+"""Writes the kernel that a description names, and optimises it."""
 
-import math
+import functools
 from typing import Any
 
-import numpy as np
-from numba import cfunc
+import llvmlite.binding as llvm
 
-from .. import layout
-from . import driver, intrinsics, noise, roots, vecmath
+from ..layout import AREA, BROWNIAN, SPARE
+from . import driver, noise, step
+from .ir import Function
 
-_FROM_LIBM = "sqrt exp expm1 log log1p sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh erf erfc"
-_OWN = "minimum maximum snap exprel asin_sqrt exp_near_zero NEAR_ZERO"
-_INTRINSICS = "inline shift vectorise_fully where fma bits_of copy_row"
-_NAMES: dict[str, Any] = {
-    **{name: getattr(math, name) for name in (*_FROM_LIBM.split(), "inf", "nan")},
-    **{f"vector_{name}": getattr(vecmath, name) for name in ("exp", "log", "sin", "cos", "power")},
-    **{name: getattr(vecmath, name) for name in _OWN.split()},
-    **{name: value for name, value in vars(layout).items() if name.isupper()},
-    **{name: getattr(intrinsics, name) for name in _INTRINSICS.split()},
-    "power": math.pow,
-    "floor": np.floor,
-    "ceiling": np.ceil,
-    "sign": np.sign,
-    "find_root": roots.find_root,
+_WRITERS: dict[str, Any] = {
     "seed": noise.seed,
-    "brownian": noise.brownian,
     "drive": driver.drive,
+    "step": step.step,
+    BROWNIAN: noise.noise,
+    SPARE: noise.noise,
+    AREA: functools.partial(noise.noise, area=True),
 }
 
 
-def optimised_ir(source: str, letters: str) -> tuple[str, str]:
-    """LLVM IR of the function that `source` calls `kernel`, and its symbol.
+def object_code(machine: Any, name: str, *details: Any) -> bytes:
+    function = Function()
+    _WRITERS[name](*function.arguments, *details)
+    return optimised(machine, function.text())
 
-    The source is the engine's own: it is printed from an expression tree and holds no name a user chose.
-    """
-    names = {**_NAMES, "__name__": __name__}
-    exec(source, names)
-    compiled = cfunc(intrinsics.signature_of(letters), **intrinsics.OPTIONS)(names["kernel"])
-    return compiled.inspect_llvm(), compiled.native_name
+
+def optimised(machine: Any, text: str) -> bytes:
+    module = llvm.parse_assembly(text)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
+    options = llvm.create_pipeline_tuning_options(speed_level=1)
+    options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
+    passes = llvm.create_pass_builder(machine, options)
+    passes.getModulePassManager().run(module, passes)
+    return bytes(machine.emit_object(module))

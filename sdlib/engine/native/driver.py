@@ -1,68 +1,97 @@
-"""The loop that feeds one Brownian motion to every lane, compares lanes and saves rows."""
+"""The loop that feeds one noise to every lane, compares lanes and saves rows."""
 
+import ctypes
 from typing import Any
 
-from .. import layout
-from ..layout import BUFFER_SIZE, GENERATOR_SIZE, LANE_COLUMNS, LANE_SIZE, ROWS, TILE
-from .intrinsics import call_noise, call_step, copy_row, inline, shift, vectorise_fully, where
+from ..layout import NOISE, ROWS, TILE, WORST_ERROR, Call, LaneRecord, Stream
+from .ir import INT, Memory, Value, loop, when, where
+
+_WIDTH = 8
 
 
-@inline
-def _first_due(done: int, stride: int) -> int:
-    return 0 if stride == 1 else stride - 1 - done % stride
+def drive(record: Memory, unused: Memory) -> None:
+    """Carry out a `Call`."""
+    call = record.fields(Call)
+    with loop(0, call.paths, TILE) as offset:
+        with loop(0, call.lane_count) as index:
+            lane = _entry(call.lanes, LaneRecord, index)
+            lane.update(LaneRecord, time=lane.fields(LaneRecord).start_time)
+        with loop(0, call.steps, ROWS) as start:
+            width, rows = _least(call.paths - offset, TILE), _least(call.steps - start, ROWS)
+            record.update(Call, offset=offset, width=width, start=start, rows=rows)
+            with loop(0, call.stream_count) as index:
+                _advance_stream(record, _entry(call.streams, Stream, index))
+            with loop(0, call.lane_count) as index:
+                _advance_lane(record, _entry(call.lanes, LaneRecord, index))
+            _save(record.fields(Call))
 
 
-@inline
-def _compare(worst: Any, ours: Any, theirs: Any, first: int, stride: int, rows: int, width: int) -> None:
+def _entry(array: Memory, record: Any, index: Value) -> Memory:
+    return array + index * (ctypes.sizeof(record) // 8)
+
+
+def _least(a: Value, b: int) -> Value:
+    return where(a < b, a, b)
+
+
+def _copy(source: Memory, target: Memory, count: Value) -> None:
+    in_vectors = count & -_WIDTH
+    with loop(0, in_vectors, _WIDTH) as i:
+        (target + i).store((source + i).load(_WIDTH))
+    with loop(in_vectors, count) as i:
+        (target + i).store((source + i).load())
+
+
+def _advance_stream(call_record: Memory, record: Memory) -> None:
+    call, stream = call_record.fields(Call), record.fields(Stream)
+    latest = stream.state + (NOISE * call.pitch + call.offset)
+    _copy(latest, stream.buffer + -TILE, call.width)
+    with when(~stream.supplied.is_set()):
+        stream.kernel.call(call_record, record)
+    with when(stream.supplied.is_set()), loop(0, call.rows) as row:
+        _copy(
+            stream.supplied + ((call.start + row) * call.paths + call.offset),
+            stream.buffer + row * TILE,
+            call.width,
+        )
+    _copy(stream.buffer + (call.rows - 1) * TILE, latest, call.width)
+
+
+def _advance_lane(call_record: Memory, record: Memory) -> None:
+    call, lane = call_record.fields(Call), record.fields(LaneRecord)
+    before = call.done + call.start
+
+    def first_due(stride: Value) -> Value:
+        return stride - 1 - before % stride
+
+    def step_from(row: Value) -> None:
+        record.update(LaneRecord, first=row)
+        lane.kernel.call(call_record, record)
+
+    with when(first_due(lane.stride) < call.rows):
+        step_from(first_due(lane.stride))
+    with when(before + call.rows == call.total), when(call.total % lane.stride != 0):  # a shorter last step
+        step_from(call.rows - 1)
+    with (
+        when(lane.reference.is_set()),
+        loop(first_due(lane.compare_stride), call.rows, lane.compare_stride) as row,
+    ):
+        _compare(call, lane, row)
+
+
+def _compare(call: Any, lane: Any, row: Value) -> None:
     """A NaN is passed over here; it stays in the lane's value, where the caller finds it."""
-    vectorise_fully()
-    row = first
-    while row < rows:  # a range with a variable step could raise, and raising needs Numba's runtime
-        for i in range(width):
-            error = abs(ours[row * TILE + i] - theirs[row * TILE + i])
-            worst[i] = where(error > worst[i], error, worst[i])
-        row += stride
+    with loop(0, call.width, _WIDTH) as i:
+        ours, theirs = ((buffer + (row * TILE + i)).load(_WIDTH) for buffer in (lane.buffer, lane.reference))
+        worst, error = lane.state + (WORST_ERROR * call.pitch + call.offset + i), abs(ours - theirs)
+        worst.store(where(error > worst.load(_WIDTH), error, worst.load(_WIDTH)))
 
 
-def drive(
-    lanes: Any, lane_count: int, numbers: Any, times: Any, done: int, steps: int, total: int, paths: int,
-    noise: int, generators: Any, w: Any, states: Any, buffers: Any,
-    columns: Any, saved_x: Any, saved_w: Any, pitch: int,
-) -> None:  # fmt: skip
-    """Take `steps` more steps after `done` of `total`, on `paths` paths.
-
-    `noise` is the address of the Brownian kernel, or 0 if `w` holds a row of `paths` values per step.
-    Step k of the first lane is saved in row `columns[k]` of `saved_x` and `saved_w`, unless that is -1.
-    """
-    vectorise_fully()
-    for offset in range(0, paths, TILE):
-        tile, width = offset // TILE, min(TILE, paths - offset)
-        for start in range(0, steps, ROWS):
-            rows, clock, before = min(ROWS, steps - start), shift(times, start), done + start
-            if noise:
-                own = shift(generators, tile * GENERATOR_SIZE)
-                call_noise(noise, (own, shift(w, offset), clock, before, rows, width, buffers))
-            else:
-                for row in range(rows):
-                    copy_row(shift(w, (start + row) * paths + offset), shift(buffers, row * TILE), width)
-
-            for index in range(lane_count):
-                lane = shift(lanes, index * LANE_COLUMNS)
-                state = shift(states, (tile * lane_count + index) * LANE_SIZE)
-                out = shift(buffers, lane[layout.BUFFER] * BUFFER_SIZE)
-                kernel, stride = lane[layout.KERNEL], lane[layout.STRIDE]
-                data = (state, shift(numbers, lane[layout.NUMBERS]), buffers, clock, out)
-                call_step(kernel, data + (_first_due(before, stride), stride, rows, width))
-                if before + rows == total and total % stride:  # a shorter last step
-                    call_step(kernel, data + (rows - 1, 1, rows, width))
-                if lane[layout.REFERENCE]:
-                    theirs = shift(buffers, lane[layout.REFERENCE] * BUFFER_SIZE)
-                    stride = lane[layout.COMPARE_STRIDE]
-                    worst = shift(state, layout.WORST_ERROR)
-                    _compare(worst, out, theirs, _first_due(before, stride), stride, rows, width)
-
-            for row in range(rows):
-                if columns[start + row] >= 0:
-                    place = columns[start + row] * pitch + offset
-                    copy_row(shift(buffers, row * TILE), shift(saved_w, place), width)
-                    copy_row(shift(buffers, BUFFER_SIZE + row * TILE), shift(saved_x, place), width)
+def _save(call: Any) -> None:
+    with loop(0, call.rows) as row:
+        column = (call.columns + (call.start + row)).load(kind=INT)
+        with when(column >= 0):
+            place = column * call.saved_pitch + call.offset
+            _copy(call.brownian + row * TILE, call.saved_w + place, call.width)
+            with when(call.lane_count > 0):
+                _copy(call.lanes.fields(LaneRecord).buffer + row * TILE, call.saved_x + place, call.width)

@@ -7,110 +7,123 @@ at that speed. This stream is part of the interface: docs/reference.md specifies
 import math
 from typing import Any
 
-from numba import uint64
-
-from ..layout import GENERATOR_SIZE, TILE
-from .intrinsics import bits_of, float_of, fma, inline, lowest_set_bit, shift, vectorise_fully, where
-from .vecmath import exp, log
+from ..layout import GENERATOR, TILE, Call, Stream
+from .ir import BOOL, FLOAT, INT, Memory, Value, Variable, loop, repeat, when, where, widened
+from .vecmath import ONE_BITS, exp, fma, log, sqrt
 from .ziggurat import LAYER_BITS, LAYERS, NO_LAYER, tables
 
 _WARM_UP = 12  # words that SFC64 discards after seeding
 _GROUP = 4  # rows drawn while a generator's state is in registers
-_WIDTHS, _EDGES, _HEIGHTS, _SHARES = tables()
+_WIDTH = 8
 
 
-@inline
-def _sfc64(a: int, b: int, c: int, counter: int) -> tuple[int, int, int, int]:
+def _sfc64(a: Value, b: Value, c: Value, counter: Any) -> tuple[Value, Value, Value, Value]:
     """The next word and the next state."""
-    word = a + b + uint64(counter)
-    return word, b ^ (b >> uint64(11)), c + (c << uint64(3)), ((c << uint64(24)) | (c >> uint64(40))) + word
+    word = a + b + counter
+    return word, b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + word
 
 
-@inline
-def _split_mix(key: int, index: int) -> int:
-    z = key + uint64(index + 1) * uint64(0x9E3779B97F4A7C15)
-    z = (z ^ (z >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> uint64(27))) * uint64(0x94D049BB133111EB)
-    return z ^ (z >> uint64(31))
+def _split_mix(key: Value, index: Any) -> Value:
+    z = key + (index + 1) * 0x9E3779B97F4A7C15
+    z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9
+    z = (z ^ (z >> 27)) * 0x94D049BB133111EB
+    return z ^ (z >> 31)
 
 
-def seed(generators: Any, key: Any, first_path: int, paths: int) -> None:
-    for path in range(paths):
-        index = first_path + path
-        a, b, c = _split_mix(key[0], index), _split_mix(key[1], index), _split_mix(key[2], index)
+def _generator_rows(call: Any, stream: Any, path: Value) -> list[Memory]:
+    return [stream.state + ((GENERATOR + word) * call.pitch + path) for word in range(3)]
+
+
+def seed(call_record: Memory, stream_record: Memory) -> None:
+    call, stream = call_record.fields(Call), stream_record.fields(Stream)
+    keys, offsets = [(stream.key + word).load(kind=INT) for word in range(3)], Memory.scratch(_WIDTH)
+    for offset in range(_WIDTH):
+        (offsets + offset).store(widened(offset, 1, INT))
+    with loop(0, call.paths, _WIDTH) as path:
+        state = [_split_mix(key, stream.first_path + path + offsets.load(_WIDTH, INT)) for key in keys]
         for counter in range(1, _WARM_UP + 1):
-            _, a, b, c = _sfc64(a, b, c, counter)
-        own = shift(generators, path // TILE * GENERATOR_SIZE + path % TILE)
-        own[0], own[TILE], own[2 * TILE] = a, b, c
+            _, *state = _sfc64(state[0], state[1], state[2], counter)
+        for row, word in zip(_generator_rows(call, stream, path), state, strict=True):
+            row.store(word)
 
 
-@inline
-def _uniform(word: int) -> float:
+def _uniform(word: Value) -> Value:
     """In (0, 1], from the upper 52 bits."""
-    return 2.0 - float_of((word >> uint64(12)) | bits_of(1.0))
+    return 2.0 - ((word >> 12) | ONE_BITS).reread(FLOAT)
 
 
-@inline
-def _normal_outside_layers(key: int) -> float:
+def _normal_outside_layers(key: Value, edges: Memory, heights: Memory, shares: Memory) -> Value:
     word = _split_mix(key, 0)
-    sign, share = 1.0 - 2.0 * (word & uint64(1)), _uniform(word)
-    gap, span = uint64(0), uint64(LAYERS // 2)
-    while span:  # the last gap whose share starts below `share`
-        gap += span * uint64(_SHARES[gap + span] < share)
-        span >>= uint64(1)
-    used = 1
-    while True:
-        u, v = _uniform(_split_mix(key, used)), _uniform(_split_mix(key, used + 1))
-        used += 2
-        if gap == 0:  # Marsaglia's method for the tail
-            beyond = -log(u) / _EDGES[0]
-            if -2 * log(v) > beyond * beyond:
-                return sign * (_EDGES[0] + beyond)
-        else:
-            below = gap - uint64(1)
-            z = fma(u, _EDGES[below] - _EDGES[gap], _EDGES[gap])
-            if fma(v, _HEIGHTS[gap] - _HEIGHTS[below], _HEIGHTS[below]) < exp(-0.5 * z * z):
-                return sign * z
+    gap = widened(0, 1, INT)
+    for bit in reversed(range(LAYER_BITS)):  # the last gap whose share starts below a uniform number
+        gap = where((shares + (gap + 2**bit)).load() < _uniform(word), gap + 2**bit, gap)
+    z, used, rejected = (Variable(widened(1, 1, kind)) for kind in (FLOAT, INT, BOOL))
+    with repeat(rejected):
+        u, v = _uniform(_split_mix(key, used.get())), _uniform(_split_mix(key, used.get() + 1))
+        used.set(used.get() + 2)
+        edge, height = (edges + gap).load(), (heights + gap).load()
+        with when(gap == 0):  # Marsaglia's method for the tail
+            beyond = -log(u) / edge
+            z.set(edge + beyond)
+            rejected.set(~(-2 * log(v) > beyond * beyond))
+        with when(gap != 0):
+            floor = (heights + (gap - 1)).load()
+            z.set(fma(u, (edges + (gap - 1)).load() - edge, edge))
+            rejected.set(~(fma(v, height - floor, floor) < exp(-0.5 * z.get() * z.get())))
+    return where((word & 1) != 0, -z.get(), z.get())
 
 
-@inline
-def _draw(generators: Any, done: int, width: int, z: Any) -> int:
-    """Fill a group of rows. Bit i % 64 of the result is set if a draw of path i hit no layer."""
-    vectorise_fully()
-    misses = uint64(0)
-    for i in range(width):
-        a, b, c = generators[i], generators[TILE + i], generators[2 * TILE + i]
-        widest = 0.0
+def _draw_words(call: Any, stream: Any, counter: Value, words: Memory) -> None:
+    with loop(0, call.width, _WIDTH) as i:
+        rows = _generator_rows(call, stream, call.offset + i)
+        state = [row.load(_WIDTH, INT) for row in rows]
         for row in range(_GROUP):
-            word, a, b, c = _sfc64(a, b, c, _WARM_UP + 1 + done + row)
-            layer = _WIDTHS[word >> uint64(64 - LAYER_BITS)]
-            z[row * TILE + i] = (float_of(word & uint64(2**52 - 1) | bits_of(2.0)) - 3.0) * layer
-            widest = where(widest > layer, widest, layer) if row else layer
-        generators[i], generators[TILE + i], generators[2 * TILE + i] = a, b, c
-        misses |= uint64(widest == NO_LAYER) << uint64(i & 63)
-    return misses
+            word, *state = _sfc64(state[0], state[1], state[2], counter + row)
+            (words + (row * TILE + i)).store(word)
+        for place, word in zip(rows, state, strict=True):
+            place.store(word)
 
 
-@inline
-def _redraw(z: Any, misses: int, width: int) -> None:
-    """Finish the draws that hit no layer."""
-    while misses:
-        for i in range(lowest_set_bit(misses), width, 64):
-            for place in range(i, _GROUP * TILE, TILE):
-                if abs(z[place]) > _EDGES[0]:
-                    z[place] = _normal_outside_layers(bits_of(z[place]))
-        misses &= misses - uint64(1)
+def _look_up_layers(call: Any, words: Memory, widths: Memory, layers: Memory) -> None:
+    """One load at a time: the instruction that gathers a vector is five times slower on some processors."""
+    with loop(0, call.width, _WIDTH) as i:
+        source, target = words + i, layers + i
+        for place in (row * TILE + offset for row in range(_GROUP) for offset in range(_WIDTH)):
+            (target + place).store((widths + ((source + place).load(kind=INT) >> (64 - LAYER_BITS))).load())
 
 
-def brownian(generators: Any, w: Any, times: Any, done: int, rows: int, width: int, out: Any) -> None:
-    """Carry `w` over `rows` more steps into the rows of `out`. `times` is padded to a whole group."""
-    vectorise_fully()
-    for start in range(0, rows, _GROUP):
-        z, clock = shift(out, start * TILE), shift(times, start)
-        _redraw(z, _draw(generators, done + start, width, z), width)
-        for i in range(width):
-            total = w[i]
-            for row in range(_GROUP):
-                total = fma(z[row * TILE + i], math.sqrt(clock[row + 1] - clock[row]), total)
-                z[row * TILE + i] = total
-            w[i] = total
+def noise(call_record: Memory, stream_record: Memory, area: bool = False) -> None:
+    """Fill the stream's buffer with W at the end of each row, or with `area`, with the integral of W."""
+    call, stream = call_record.fields(Call), stream_record.fields(Stream)
+    widths, *gaps = (Memory.table(table.tolist()) for table in tables())
+    layers = Memory.scratch(_GROUP * TILE)
+    with loop(0, call.rows, _GROUP) as start:
+        out, clock = stream.buffer + start * TILE, call.times + (call.start + start)
+        _draw_words(call, stream, call.done + call.start + start + (_WARM_UP + 1), out)
+        _look_up_layers(call, out, widths, layers)
+        steps = [(clock + (row + 1)).load() - (clock + row).load() for row in range(_GROUP)]
+        scales = [sqrt(step) * step * math.sqrt(1 / 12) if area else sqrt(step) for step in steps]
+        with loop(0, call.width, _WIDTH) as i:
+            normals = _normals(out + i, layers + i, gaps)
+            total = (out + (i - TILE)).load(_WIDTH)
+            for row, z in enumerate(normals):
+                if area:  # the trapezoid under W's chord, and then what lies above the chord
+                    w = call.brownian + ((start + row) * TILE + i)
+                    total = fma((w + -TILE).load(_WIDTH) + w.load(_WIDTH), steps[row] / 2, total)
+                total = fma(z, scales[row], total)
+                (out + (row * TILE + i)).store(total)
+
+
+def _normals(words: Memory, layers: Memory, gaps: list[Memory]) -> list[Value]:
+    """A group of rows of normals. They replace the words."""
+    missed = widened(False, _WIDTH, BOOL)
+    for row in range(0, _GROUP * TILE, TILE):
+        layer = (layers + row).load(_WIDTH)
+        place = ((words + row).load(_WIDTH, INT) & (2**52 - 1) | 1024 << 52).reread(FLOAT) - 3.0
+        (words + row).store(place * layer)
+        missed = missed | (layer == NO_LAYER)
+    with when(missed.any()), loop(0, _GROUP * TILE, TILE) as first, loop(first, first + _WIDTH) as index:
+        z = (words + index).load()
+        with when(abs(z) > LAYERS):  # far beyond any layer
+            (words + index).store(_normal_outside_layers(z.reread(INT), *gaps))
+    return [(words + row * TILE).load(_WIDTH) for row in range(_GROUP)]

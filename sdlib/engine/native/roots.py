@@ -1,51 +1,60 @@
-"""Safeguarded Newton iteration for the implicit schemes."""
+"""Safeguarded Newton iteration for the implicit schemes, on a vector of paths at once."""
 
 import math
-from typing import Any
+from collections.abc import Callable
 
-from .intrinsics import inline
+from .ir import BOOL, INT, Value, Variable, repeat, when, where, widened
 
 _ENOUGH_BISECTIONS = 2200  # to cross the whole range of doubles
 
 
-@inline
-def find_root(equation: Any, known: Any, guess: float, lower: float, upper: float) -> float:
+def find_root(
+    equation: Callable[[Value], tuple[Value, Value]], guess: Value, lower: Value, upper: Value
+) -> Value:
     """A root in (lower, upper) of a residual that is negative near `lower` and positive near `upper`.
 
-    `equation(y, *known)` gives the residual and its slope. The result is NaN if there is no root.
+    `equation(y)` gives the residual and its slope. The result is NaN if there is no root. A path keeps
+    its root once it has one, so it does not depend on how long its neighbours take.
     """
-    y = guess
-    if y <= lower or y >= upper:
-        y = _between(lower, upper, y)
-    ends, last_move = (lower, upper), math.inf
-    for _ in range(_ENOUGH_BISECTIONS):
-        residual, slope = equation(y, *known)
-        if residual == 0:
-            return y
-        if residual < 0:
-            lower = y
-        elif residual > 0:
-            upper = y
-        else:
-            return math.nan
+    width = guess.width
+    y = Variable(where((guess <= lower) | (guess >= upper), _between(lower, upper, guess), guess))
+    below, above, last_move, root = (Variable(widened(v, width)) for v in (lower, upper, math.inf, math.nan))
+    searching, again = Variable(widened(True, width, BOOL)), Variable(widened(True, 1, BOOL))
+    rounds = Variable(widened(0, 1, INT))
+    with repeat(again):
+        now = y.get()
+        residual, slope = equation(now)
+        low, high = where(residual < 0, now, below.get()), where(residual > 0, now, above.get())
         move = residual / slope
-        proposal = y - move
-        scale = min(abs(y), y - ends[0], ends[1] - y)
+        proposal = now - move
+        inside = (low < proposal) & (proposal < high)
         # Convergence is quadratic, so after a move this small the error is below rounding.
-        if 0 < slope < math.inf and (abs(move) <= 1e-10 * scale or proposal == y):
-            return proposal if lower < proposal < upper else y
-        if not lower < proposal < upper or (abs(move) > 0.9 * last_move and upper - lower < math.inf):
-            proposal = _between(lower, upper, y)
-            if not lower < proposal < upper:
-                return y if math.isfinite(proposal) else math.nan
-        last_move, y = abs(proposal - y), proposal
-    return math.nan
+        small = 1e-10 * _least(abs(now), _least(now - lower, upper - now))
+        found = (slope > 0) & (slope < math.inf) & ((abs(move) <= small) | (proposal == now)) | (
+            residual == 0
+        )
+        root.set(where(searching.get() & found, where(inside, proposal, now), root.get()))
+        searching.set(searching.get() & ~found & (residual == residual))
+        y.set(proposal)
+        astray = searching.get() & (~inside | (abs(move) > 0.9 * last_move.get()) & (high - low < math.inf))
+        with when(astray.any()):
+            middle = _between(low, high, now)
+            cornered = astray & ~((low < middle) & (middle < high))
+            root.set(where(cornered & (abs(middle) < math.inf), now, root.get()))
+            searching.set(searching.get() & ~cornered)
+            y.set(where(astray, middle, proposal))
+        below.set(low)
+        above.set(high)
+        last_move.set(abs(y.get() - now))
+        rounds.set(rounds.get() + 1)
+        again.set(searching.get().any() & (rounds.get() < _ENOUGH_BISECTIONS))
+    return root.get()
 
 
-@inline
-def _between(lower: float, upper: float, y: float) -> float:
-    if upper == math.inf:
-        return y + max(1.0, abs(y))
-    if lower == -math.inf:
-        return y - max(1.0, abs(y))
-    return lower / 2 + upper / 2
+def _least(a: Value, b: Value) -> Value:
+    return where(a < b, a, b)
+
+
+def _between(lower: Value, upper: Value, y: Value) -> Value:
+    stride = where(abs(y) > 1, abs(y), 1.0)
+    return where(upper == math.inf, y + stride, where(lower == -math.inf, y - stride, lower / 2 + upper / 2))

@@ -1,15 +1,15 @@
-"""Branch-free elementary functions.
+"""Elementary functions of vectors.
 
-One call to libm stops LLVM from vectorising a loop, which makes the paper's step several times slower.
-The coefficients are Chebyshev fits (mpmath.chebyfit) of the function and interval named above each.
+One call to libm takes a vector apart, which makes the paper's step several times slower. The coefficients
+are Chebyshev fits (mpmath.chebyfit) of the function and interval named above each.
 """
 
+import functools
 import math
+from collections.abc import Callable, Sequence
+from typing import Any
 
-from numba import uint64
-from numpy import floor
-
-from .intrinsics import bits_of, float_of, fma, inline, polynomial, where
+from .ir import FLOAT, INT, Value, Variable, intrinsic, when, where
 
 # fmt: off
 # (e^r - 1 - r) / r^2 for |r| <= ln(2) / 2
@@ -30,70 +30,108 @@ _ASIN = (0.16666666666666669, 0.07499999999998412, 0.04464285714665563, 0.030381
          0.011310924828955462, -0.0032941927380090922, 0.07377343868679113, -0.2809947932275328,
          0.952265420570822, -2.3535297860232123, 4.3847119392409954, -5.883233416999023, 5.436384462318588,
          -3.0948547605199717, 0.8387674099544927)
+# erf(r) / r in r^2, for |r| <= 1
+_ERF = (1.1283791670955126, -0.37612638903183543, 0.11283791670945006, -0.02686617064323777,
+        0.0052239776071164225, -0.0008548325975389692, 0.00012055294904839707, -1.492473690741966e-05,
+        1.6447424703317362e-06, -1.6208483801871705e-07, 1.3720064546777686e-08, -7.795898827002142e-10)
+# (1 + 2r) erfc(r) exp(r^2) in (r - 4) / (r + 4), for 0 <= r <= 28
+_ERFC = (1.2329951186255526, -0.13962111684056255, 0.015379652102606133, 0.06809705425470212,
+         -0.10103906603558063, 0.09373283499798463, -0.06633036582729279, 0.03716751554242076,
+         -0.016197733895959854, 0.005031969952329153, -0.0007577743061693371, -0.00019925669640425623,
+         0.00015062567141369432, -2.4398609353512906e-05, -1.1232086023404734e-05, 5.706827475068264e-06,
+         3.0994402010831546e-07, -8.187662562915786e-07, 5.883230632914435e-08, 1.0181247475149971e-07,
+         -9.456271524915692e-09, -8.906208663934622e-09)
 # fmt: on
 
 # Constants as sums of doubles.
 _LN2 = (0.6931471805599453, 2.3190468138462996e-17)
 _HALF_PI = (1.5707963267948966, 6.123233995736766e-17, -1.4973849048591698e-33)
 
+ONE_BITS = 1023 << 52
+_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ROUNDER = 1.5 * 2.0**52  # adding it rounds to an integer, left in the low bits
 _SMALLEST_NORMAL = 2.0**-1022
-NEAR_ZERO = 0.12  # just under (ln(2) / 2)^2, where exp starts to reduce its argument
+_NEAR_ZERO = 0.12  # just under (ln(2) / 2)^2, where exp starts to reduce its argument
+_HUGE = 1e150  # its square is still finite
 LARGEST_ANGLE = 2.0**45  # doubles are 0.008 radians apart here; beyond it sin and cos give NaN
+SNAP_SLACK = 1e-13
+
+fma, sqrt, floor, ceiling, copysign = (
+    functools.partial(intrinsic, name) for name in ("fma", "sqrt", "floor", "ceil", "copysign")
+)
 
 
-@inline
-def _expm1_near_zero(r: float) -> float:
-    return fma(polynomial(r, _EXP), r * r, r)
+def _polynomial(z: Value, c: Sequence[float]) -> Value:
+    """Lowest degree first. Terms go in pairs, which halves the chain of dependent operations."""
+    pairs: list[Any] = [fma(c[i + 1], z, c[i]) if i + 1 < len(c) else c[i] for i in range(0, len(c), 2)]
+    square = z * z
+    return functools.reduce(lambda total, pair: fma(total, square, pair), reversed(pairs))
 
 
-@inline
-def exp_near_zero(x: float) -> float:
-    """The same bits as exp(x) for half the work, provided x * x < NEAR_ZERO."""
-    return _expm1_near_zero(x) + 1.0
+def unless(rare: Value, usual: Value, otherwise: Callable[[], Any]) -> Value:
+    """where(rare, otherwise(), usual), but a vector with no rare entry skips that work."""
+    result = Variable(usual)
+    with when(rare.any()):
+        result.set(where(rare, otherwise(), usual))
+    return result.get()
 
 
-@inline
-def _exp_of_sum(x: float, correction: float) -> float:
+def _expm1_near_zero(r: Value) -> Value:
+    return fma(_polynomial(r, _EXP), r * r, r)
+
+
+def _exp_of_sum(x: Value, correction: Any = -0.0) -> Value:
     x = where(x > 710.0, 710.0, x)
     x = where(x < -746.0, -746.0, x)
     rounded = fma(x, 1 / _LN2[0], _ROUNDER + 2046)
     k = rounded - (_ROUNDER + 2046)
     reduced = _expm1_near_zero(fma(k, -_LN2[1], fma(k, -_LN2[0], x)) + correction)
     # 2^k in two factors, so that overflow and subnormal results round as they should.
-    biased = bits_of(rounded)
-    half = biased >> uint64(1)
-    first = float_of(half << uint64(52))
-    return fma(reduced, first, first) * float_of((biased - half) << uint64(52))
+    biased = rounded.reread(INT)
+    half = biased >> 1
+    first = (half << 52).reread(FLOAT)
+    return fma(reduced, first, first) * ((biased - half) << 52).reread(FLOAT)
 
 
-@inline
-def exp(x: float) -> float:
-    return _exp_of_sum(x, -0.0)
+def exp(x: Value) -> Value:
+    """Exponents are small unless the step is coarse, and then half the work will do."""
+    return unless(x * x >= _NEAR_ZERO, _expm1_near_zero(x) + 1.0, lambda: _exp_of_sum(x))
 
 
-@inline
-def _log_parts(x: float) -> tuple[float, float]:
+def expm1(x: Value) -> Value:
+    return where(x * x < _NEAR_ZERO, copysign(_expm1_near_zero(x), x), _exp_of_sum(x) - 1)
+
+
+def exprel(x: Value) -> Value:
+    """(e^x - 1) / x; the polynomial of `exp` is that quotient near zero."""
+    small = fma(_polynomial(x, _EXP), x, 1.0)
+    return unless(x * x >= _NEAR_ZERO, small, lambda: where(x == math.inf, x, (_exp_of_sum(x) - 1) / x))
+
+
+def _log_parts(x: Value) -> tuple[Value, Value]:
     """(k, r) with log(x) = k log(2) + r."""
     tiny = x < _SMALLEST_NORMAL
-    bits = bits_of(where(tiny, x * 2.0**54, x))
-    biased = (bits + (bits_of(1.0) - bits_of(math.sqrt(0.5)))) >> uint64(52)
-    k = float_of(biased | bits_of(2.0**52)) - (2.0**52 + 1023)
-    f = float_of(bits - (biased << uint64(52)) + bits_of(1.0)) - 1.0
+    bits = where(tiny, x * 2.0**54, x).reread(INT)
+    biased = (bits + (ONE_BITS - _ROOT_HALF_BITS)) >> 52
+    k = (biased | (1023 + 52) << 52).reread(FLOAT) - (2.0**52 + 1023)
+    f = (bits - (biased << 52) + ONE_BITS).reread(FLOAT) - 1.0
     s = f / (2.0 + f)
-    r = fma(s, fma(s * s, polynomial(s * s, _LOG), -f), f)
+    r = fma(s, fma(s * s, _polynomial(s * s, _LOG), -f), f)
     special = where(x == 0, -math.inf, where(x < 0, math.nan, x))
     return where(tiny, k - 54, k), where((x > 0) & (x < math.inf), r, special)
 
 
-@inline
-def log(x: float) -> float:
+def log(x: Value) -> Value:
     k, r = _log_parts(x)
     return fma(k, _LN2[0], fma(k, _LN2[1], r))
 
 
-@inline
-def power(x: float, y: float) -> float:
+def log1p(x: Value) -> Value:
+    u = 1 + x
+    return where(u == 1, x, log(u) + where((u > 0) & (u < math.inf), (x - (u - 1)) / u, 0.0))
+
+
+def power(x: Value, y: Value) -> Value:
     """x**y to within 2 + |y| ulp; y log|x| is carried in two doubles, or exp would magnify its rounding."""
     k, r = _log_parts(abs(x))
     high = fma(k, _LN2[0], r)
@@ -102,62 +140,120 @@ def power(x: float, y: float) -> float:
     size = _exp_of_sum(product, where(abs(product) < 746, fma(y, low, fma(y, high, -product)), 0.0))
     size = where((y == 0) | (abs(x) == 1) & (abs(y) == math.inf) | (x == 1), 1.0, size)
     whole = floor(y) == y
-    signed = where(whole & (floor(y / 2) != y / 2), math.copysign(size, x), size)
+    signed = where(whole & (floor(y / 2) != y / 2), copysign(size, x), size)
     return where((x < 0) & (x > -math.inf) & ~whole, math.nan, signed)
 
 
-@inline
-def _sin_plus_quarter_turns(x: float, turns: int) -> float:
+def _sin_plus_quarter_turns(x: Value, turns: int) -> Value:
     rounded = fma(x, 1 / _HALF_PI[0], _ROUNDER)
     k = rounded - _ROUNDER
     r = fma(k, -_HALF_PI[2], fma(k, -_HALF_PI[1], fma(k, -_HALF_PI[0], x)))
     z = r * r
-    sine, cosine = fma(r * z, polynomial(z, _SIN), r), fma(z, polynomial(z, _COS), 1.0)
-    quadrant = bits_of(rounded) + uint64(turns)
-    value = where((quadrant & uint64(1)) != 0, cosine, sine)
-    return where(abs(x) <= LARGEST_ANGLE, where((quadrant & uint64(2)) != 0, -value, value), math.nan)
+    sine, cosine = fma(r * z, _polynomial(z, _SIN), r), fma(z, _polynomial(z, _COS), 1.0)
+    quadrant = rounded.reread(INT) + turns
+    value = where((quadrant & 1) != 0, cosine, sine)
+    return where(abs(x) <= LARGEST_ANGLE, where((quadrant & 2) != 0, -value, value), math.nan)
 
 
-@inline
-def sin(x: float) -> float:
+def sin(x: Value) -> Value:
     return where(x == 0, x, _sin_plus_quarter_turns(x, 0))
 
 
-@inline
-def cos(x: float) -> float:
+def cos(x: Value) -> Value:
     return _sin_plus_quarter_turns(x, 1)
 
 
-@inline
-def asin_sqrt(x: float) -> float:
+def tan(x: Value) -> Value:
+    return sin(x) / cos(x)
+
+
+def _angle(sine: Value, square: Value, complement: Value) -> Value:
+    """The angle with this sine, whose square is at most 1/2, or else a right angle less that one."""
+    angle = fma(sine * square, _polynomial(square, _ASIN), sine)
+    return where(complement, (_HALF_PI[0] - angle) + _HALF_PI[1], copysign(angle, sine))
+
+
+def asin_sqrt(x: Value) -> Value:
     """asin(sqrt(x)) with one square root, the slowest operation here; asin alone would need a second."""
-    large = x > 0.5
-    z = where(large, 1.0 - x, x)
-    r = math.sqrt(z)
-    angle = fma(r * z, polynomial(z, _ASIN), r)
-    return where(large, (_HALF_PI[0] - angle) + _HALF_PI[1], math.copysign(angle, r))
+    z = where(x > 0.5, 1.0 - x, x)
+    return _angle(sqrt(z), z, x > 0.5)
+
+
+def asin(x: Value) -> Value:
+    large, rest = x * x > 0.5, (1 - x) * (1 + x)
+    return copysign(_angle(where(large, sqrt(rest), abs(x)), where(large, rest, x * x), large), x)
+
+
+def acos(x: Value) -> Value:
+    return 2 * _angle(sqrt((1 - abs(x)) / 2), (1 - abs(x)) / 2, x < 0)
+
+
+def atan(x: Value) -> Value:
+    r = where(abs(x) > 1, 1 / abs(x), abs(x))
+    sine = r / sqrt(fma(r, r, 1.0))
+    return copysign(_angle(sine, sine * sine, abs(x) > 1), x)
+
+
+def sinh(x: Value) -> Value:
+    grown = expm1(abs(x))
+    return copysign(where(abs(x) < 20, (grown + grown / (grown + 1)) / 2, cosh(x)), x)
+
+
+def cosh(x: Value) -> Value:
+    half = _exp_of_sum(abs(x) / 2)  # since exp overflows before cosh does
+    return fma(half / 2, half, 0.5 / (half * half))
+
+
+def tanh(x: Value) -> Value:
+    shrunk = expm1(-2 * abs(x))
+    return copysign(shrunk / (shrunk + 2), x)
+
+
+def asinh(x: Value) -> Value:
+    size, huge = abs(x), abs(x) > _HUGE
+    above_one = where(huge, size, size + x * x / (1 + sqrt(fma(x, x, 1.0))))
+    return copysign(log1p(above_one) + where(huge, _LN2[0], 0.0), x)
+
+
+def acosh(x: Value) -> Value:
+    above_one = where(x > _HUGE, x, (x - 1) + sqrt((x - 1) * (x + 1)))
+    return where(x < 1, math.nan, log1p(above_one) + where(x > _HUGE, _LN2[0], 0.0))
+
+
+def atanh(x: Value) -> Value:
+    return copysign(log1p(2 * abs(x) / (1 - abs(x))) / 2, x)
+
+
+def erfc(x: Value) -> Value:
+    r = where(abs(x) > 28, 28.0, abs(x))
+    shared = 1 / ((r + 4) * fma(2.0, r, 1.0))  # one division serves two quotients
+    scaled = _polynomial(fma(2 * r * fma(2.0, r, 1.0), shared, -1.0), _ERFC) * ((r + 4) * shared)
+    tail = scaled * _exp_of_sum(-(r * r), fma(-r, r, r * r))
+    return where(x == 0, 1.0, where(x < 0, 2 - tail, tail))
+
+
+def erf(x: Value) -> Value:
+    return unless(abs(x) > 1, x * _polynomial(x * x, _ERF), lambda: copysign(1 - erfc(abs(x)), x))
+
+
+def sign(x: Value) -> Value:
+    return where(x > 0, 1.0, where(x < 0, -1.0, x))
 
 
 # Like NumPy's, these two pass a NaN on.
-@inline
-def minimum(a: float, b: float) -> float:
+def minimum(a: Value, b: Value) -> Value:
     return where((a < b) | (a != a), a, b)
 
 
-@inline
-def maximum(a: float, b: float) -> float:
+def maximum(a: Value, b: Value) -> Value:
     return where((a > b) | (a != a), a, b)
 
 
-@inline
-def snap(x: float, lower: float, upper: float, slack: float) -> float:
-    x = where((x < lower) & (x > lower - slack), lower, x)
-    return where((x > upper) & (x < upper + slack), upper, x)
+def snap(x: Value, lower: Value, upper: Value, start: Value) -> Value:
+    """Takes back a rounding error past a bound, in a value that was computed from `start`."""
 
+    def within_rounding() -> Value:
+        bound = where(x < lower, lower, upper)
+        return where(abs(x - bound) < SNAP_SLACK * (1 + abs(bound) + abs(start)), bound, x)
 
-@inline
-def exprel(x: float) -> float:
-    """(e^x - 1) / x; the polynomial of `exp` is that quotient near zero."""
-    return where(
-        x * x < NEAR_ZERO, fma(polynomial(x, _EXP), x, 1.0), where(x == math.inf, x, (exp(x) - 1) / x)
-    )
+    return unless((x < lower) | (x > upper), x, within_rounding)

@@ -1,0 +1,111 @@
+"""The kernel that advances a tile of paths by one program."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from ..layout import AREA, BROWNIAN, HIGHEST, LAST_NOISE, LOWEST, ROWS, TILE, VALUE, Call, LaneRecord
+from ..program import PER_ITERATION, PER_PATH, PER_RUN, PER_STEP, Program
+from . import vecmath
+from .ir import BOOL, FLOAT, Memory, Value, Variable, loop, where, widened
+from .roots import find_root
+
+_OPERATIONS: dict[str, Callable[..., Value]] = {
+    **{name: getattr(operator, name) for name in ("add", "mul", "truediv", "abs", "and_", "or_", "invert")},
+    **{name: getattr(operator, name) for name in ("lt", "le", "gt", "ge", "eq", "ne")},
+    "where": where,
+    "below": lambda limit, x: where(limit < x, limit, x),
+    "above": lambda limit, x: where(limit > x, limit, x),
+}
+
+
+class _Values(dict[int, Value]):
+    """The value of each line of a program, by its place."""
+
+    def __init__(self, program: Program, numbers: Memory) -> None:
+        self.program, self.numbers = program, numbers
+
+    def compute(self, level: int, inputs: dict[Any, Value]) -> None:
+        for index, (name, operands, own_level, detail) in enumerate(self.program.lines):
+            if own_level != level:
+                continue
+            if name == "input":
+                self[index] = inputs[detail]
+            elif name == "number":
+                self[index] = (self.numbers + detail).load()
+            elif name == "constant":
+                self[index] = widened(detail, 1, BOOL if isinstance(detail, bool) else FLOAT)
+            elif name == "root":
+                self[index] = self._root(inputs["x_n"].width, *operands)
+            else:
+                operation = _OPERATIONS.get(name) or getattr(vecmath, name)
+                self[index] = operation(*(self[operand] for operand in operands))
+
+    def _root(self, width: int, residual: int, slope: int, *guess_and_bounds: int) -> Value:
+        def equation(y: Value) -> tuple[Value, Value]:
+            self.compute(PER_ITERATION, {"y": y})
+            return widened(self[residual], width), widened(self[slope], width)
+
+        return find_root(equation, *(widened(self[index], width) for index in guess_and_bounds))
+
+
+def step(call_record: Memory, lane_record: Memory, program: Program, width: int) -> None:
+    """`width` paths go through all the rows together; their independent work keeps the processor busy."""
+    call, lane = call_record.fields(Call), lane_record.fields(LaneRecord)
+    values = _Values(program, lane.numbers)
+    values.compute(PER_RUN, {})
+    by_row, steps = _per_step(call, lane, lane_record, values)
+    carried = LAST_NOISE + len(program.streams)
+    rows = [VALUE, LOWEST, HIGHEST, *range(LAST_NOISE, carried + len(program.updates))]
+
+    with loop(0, call.width, width) as i:
+        places = {row: lane.state + (row * call.pitch + call.offset + i) for row in rows}
+        state = {row: Variable(place.load(width)) for row, place in places.items()}
+        with loop(lane.first, call.rows, lane.stride) as row:
+            for index, place in by_row.items():
+                stored = (place + row).load()
+                values[index] = stored != 0 if values[index].kind == BOOL else stored
+            inputs: dict[Any, Value] = {k: state[carried + k].get() for k in range(len(program.updates))}
+            inputs["x_n"] = state[VALUE].get()
+            last = {name: state[LAST_NOISE + k] for k, name in enumerate(program.streams)}
+            inputs |= _noise(call, last, row * TILE + i, (steps + row).load())
+            values.compute(PER_PATH, inputs)
+            x = widened(values[program.result], width)
+            (lane.buffer + (row * TILE + i)).store(x)
+            state[VALUE].set(x)
+            state[LOWEST].set(where(x < state[LOWEST].get(), x, state[LOWEST].get()))
+            state[HIGHEST].set(where(x > state[HIGHEST].get(), x, state[HIGHEST].get()))
+            for k, update in enumerate(program.updates):
+                state[carried + k].set(values[update])
+        for index, place in places.items():
+            place.store(state[index].get())
+
+
+def _per_step(call: Any, lane: Any, record: Memory, values: _Values) -> tuple[dict[int, Memory], Memory]:
+    """Work out what depends on the time alone, for all rows in one vector. Also returns each row's dt."""
+    starts, steps, time = Memory.scratch(ROWS), Memory.scratch(ROWS), Variable(lane.time)
+    for place in (starts, steps):
+        place.store(widened(0.0, ROWS))
+    with loop(lane.first, call.rows, lane.stride) as row:
+        end = (call.times + (call.start + row + 1)).load()
+        (starts + row).store(time.get())
+        (steps + row).store(end - time.get())
+        time.set(end)
+    record.update(LaneRecord, time=time.get())
+    values.compute(PER_STEP, {"t_n": starts.load(ROWS), "dt": steps.load(ROWS)})
+    by_row = {index: Memory.scratch(ROWS) for index in values.program.passed_on(PER_STEP)}
+    for index, place in by_row.items():
+        place.store(where(values[index], 1.0, 0.0) if values[index].kind == BOOL else values[index])
+    return by_row, steps
+
+
+def _noise(call: Any, last: dict[str, Variable], place: Value, dt: Value) -> dict[str, Value]:
+    """Each stream's change over the step, and H. Moves `last` on to the end of the step."""
+    before = {name: variable.get() for name, variable in last.items()}
+    inputs = {}
+    for name, variable in last.items():
+        variable.set((getattr(call, name) + place).load(variable.width))
+        inputs[name] = variable.get() - before[name]
+    if AREA in last:
+        inputs[AREA] = inputs[AREA] * (1 / dt) - (before[BROWNIAN] + last[BROWNIAN].get()) / 2
+    return inputs

@@ -1,0 +1,49 @@
+"""A step as plain data: a list of operations, which any process can compile."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from .layout import BROWNIAN, LAST_NOISE, STREAMS
+
+# How often a line's value changes, and so in which loop it is computed.
+PER_RUN, PER_STEP, PER_PATH, PER_ITERATION = range(4)
+
+
+class Line(NamedTuple):
+    operation: str
+    operands: tuple[int, ...]  # earlier lines
+    level: int
+    detail: Any = None  # which input, number or constant
+
+
+@dataclass(frozen=True)
+class Program:
+    """`result` is the line of the next value, and `updates` are those of the values carried along."""
+
+    lines: tuple[Line, ...]
+    result: int
+    updates: tuple[int, ...]
+
+    @functools.cached_property
+    def text(self) -> str:
+        return repr(([*map(tuple, self.lines)], self.result, self.updates))
+
+    @functools.cached_property
+    def streams(self) -> tuple[str, ...]:
+        inputs = {line.detail for line in self.lines if line.operation == "input"}
+        return tuple(name for name in STREAMS if name in inputs or name == BROWNIAN)
+
+    @property
+    def state_rows(self) -> int:
+        return LAST_NOISE + len(self.streams) + len(self.updates)
+
+    def passed_on(self, level: int) -> list[int]:
+        """The lines of this level that an inner loop reads."""
+        read = {index for line in self.lines if line.level > level for index in line.operands}
+        return [
+            index for index in sorted({*read, self.result, *self.updates}) if self.lines[index].level == level
+        ]
+
+    def __repr__(self) -> str:
+        return self.text

@@ -1,0 +1,123 @@
+"""The memory of a block of paths, and the calls into compiled code that change it."""
+
+import ctypes
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from . import cache, layout
+from .job import Block, Lane
+from .layout import BROWNIAN, BUFFER_SIZE, ROWS, STREAM_ROWS, STREAMS, TILE, Call, LaneRecord, Stream
+
+# Each use of random numbers has three words of the seed's key to itself.
+KEYS = {BROWNIAN: 0, "bridge": 1, layout.AREA: 2, layout.SPARE: 3}
+_VECTORS_AT_ONCE = 4
+_NO_ROWS = np.zeros(0)
+
+
+@functools.lru_cache(maxsize=16)
+def _key(seed: int) -> tuple[np.ndarray, int]:
+    """The words, and their address."""
+    words = np.random.SeedSequence(seed).generate_state(3 * len(KEYS), np.uint64)
+    return words, _address(words)
+
+
+def _address(array: np.ndarray) -> int:
+    return int(array.__array_interface__["data"][0])
+
+
+def load_kernels(
+    lanes: Sequence[Lane], few_paths: bool = False
+) -> tuple[dict[str, cache.Kernel], list[cache.Kernel]]:
+    """The kernel of each stream that the lanes read, and of each lane."""
+    names = [
+        name for name in STREAMS if name == BROWNIAN or any(name in lane.program.streams for lane in lanes)
+    ]
+    width = 2 if few_paths else _VECTORS_AT_ONCE * cache.vector_width()
+    return {name: cache.load(name) for name in names}, [
+        cache.load("step", lane.program, width) for lane in lanes
+    ]
+
+
+class Runner:
+    def __init__(self, block: Block, lanes: Sequence[Lane], total: int, use: str = BROWNIAN) -> None:
+        """`use` names the key from which the Brownian motion is drawn."""
+        self.paths = paths = len(block.x0)
+        noises, kernels = load_kernels(lanes, few_paths=paths <= 2 and total > 1000)
+        # Lanes whose rows are read later get a buffer of their own; the rest share the last.
+        kept = sorted({0, *(lane.reference for lane in lanes if lane.reference is not None)})
+        lane_rows = max((lane.program.state_rows for lane in lanes), default=layout.LAST_NOISE)
+        rows, buffers = STREAM_ROWS * len(noises) + lane_rows * len(lanes), len(noises) + len(kept) + 1
+        pitch = -(-paths // TILE) * TILE + 8  # rows a power of two apart would share lines of the cache
+
+        self.memory = np.zeros(rows * pitch + buffers * BUFFER_SIZE + 7)
+        skipped = -_address(self.memory) % 64 // 8  # a vector across two cache lines loads at half the speed
+        base = _address(self.memory) + 8 * skipped
+        self.state = self.memory[skipped : skipped + rows * pitch].reshape(rows, pitch)
+        self.lane_state = self.state[STREAM_ROWS * len(noises) :].reshape(len(lanes), lane_rows, pitch)
+        self.lane_state[:, : layout.WORST_ERROR, :paths] = block.x0
+        self.lane_state[:, : layout.WORST_ERROR, paths:] = block.x0[0]
+
+        def row(index: int) -> int:
+            return base + 8 * index * pitch
+
+        def buffer(index: int) -> int:
+            return row(rows) + 8 * (index * BUFFER_SIZE + TILE)
+
+        self.key, key = _key(block.job.seed)
+        self.streams, self.lanes = (Stream * len(noises))(), (LaneRecord * len(lanes))()
+        self.call = Call(len(lanes), len(noises), total=total, paths=paths, pitch=pitch, saved_pitch=paths)
+        self.call.lanes, self.call.streams = ctypes.addressof(self.lanes), ctypes.addressof(self.streams)
+        for i, (name, kernel) in enumerate(noises.items()):
+            own_key = key + 24 * KEYS[use if name == BROWNIAN else name]
+            self.streams[i] = Stream(
+                block.first_path, kernel.address, own_key, row(STREAM_ROWS * i), buffer(i)
+            )
+            setattr(self.call, name, buffer(i))
+            cache.load("seed").call(ctypes.addressof(self.call), ctypes.addressof(self.streams[i]))
+
+        self.numbers = [np.asarray(lane.numbers, float) for lane in lanes]
+        for i, (lane, kernel) in enumerate(zip(lanes, kernels, strict=True)):
+            self.lanes[i] = LaneRecord(
+                lane.stride,
+                lane.compare_stride,
+                kernel=kernel.address,
+                state=row(STREAM_ROWS * len(noises) + lane_rows * i),
+                numbers=_address(self.numbers[i]),
+                buffer=buffer(len(noises) + (kept.index(i) if i in kept else len(kept))),
+                reference=None
+                if lane.reference is None
+                else buffer(len(noises) + kept.index(lane.reference)),
+                time=block.job.grid.t0,
+            )
+
+    def advance(
+        self,
+        times: np.ndarray,
+        columns: np.ndarray | None = None,
+        x: np.ndarray = _NO_ROWS,
+        w: np.ndarray = _NO_ROWS,
+        noise: np.ndarray | None = None,
+    ) -> None:
+        """Step through `times`, the first of which is the present, saving step k in row `columns[k]`."""
+        call, padded = self.call, np.concatenate([times, times[-1:].repeat(ROWS)])
+        columns = np.full(len(times), -1, np.int64) if columns is None else columns
+        call.steps, call.times, call.columns = len(times) - 1, _address(padded), _address(columns)
+        call.saved_x, call.saved_w = _address(x), _address(w)
+        self.streams[0].supplied = None if noise is None else _address(noise)
+        for lane in self.lanes:
+            lane.start_time = lane.time
+        cache.load("drive").call(ctypes.addressof(call), None)
+        call.done += call.steps
+
+    def brownian(self, times: np.ndarray) -> np.ndarray:
+        """The noise at all of `times`, the first of which is the present."""
+        w = np.empty((len(times), self.paths))
+        w[0] = self.state[layout.NOISE, : self.paths]
+        self.advance(times, np.arange(1, len(times), dtype=np.int64), w=w)
+        return w
+
+    def row(self, index: int) -> np.ndarray:
+        """One row of every lane's state, as lanes x paths."""
+        return self.lane_state[:, index, : self.paths]
