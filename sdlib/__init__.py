@@ -9,11 +9,11 @@ from types import ModuleType
 from . import models
 from .assumptions.check import check_assumptions
 from .checks import SimulationWarning
-from .schemes.base import Scheme, Step
-from .schemes.choice import derive
+from .choice.named import derive
 from .schemes.explicit import Adaptive, Euler, OneStep, Tamed
-from .schemes.semidiscrete import SemiDiscrete
 from .sde import SDE
+from .semidiscrete.scheme import SemiDiscrete
+from .step import Scheme, Step
 from .studies.convergence import convergence
 from .studies.moments import moments
 from .studies.simulate import simulate

@@ -74,5 +74,9 @@ def excerpt(value: Any) -> str:
 def horizon(t0: Any, t1: Any) -> tuple[float, float]:
     start, end = real("t0", t0), real("t1", t1)
     if end <= start:
-        raise ValueError(f"t1 = {end:g} must be later than t0 = {start:g}; time runs forward")
+        raise ValueError(
+            f"t1 = {end:g} must be later than t0 = {start:g}. "
+            f"To run an equation backward in s = -t, give the drift -a(-t, x) and the diffusion b(-t, x), "
+            f"from {-start:g} to {-end:g}; that is a forward equation with fresh noise"
+        )
     return start, end

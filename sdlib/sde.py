@@ -11,11 +11,12 @@ import numpy as np
 import sympy as sp
 
 from . import checks
-from .domain import LINE, Domain, Probe, describe, infer, objection, samples
+from .domain import Coefficients, describe, finite_ends
 from .formulas.algebra import ito_correction
 from .formulas.numeric import evaluate
 from .formulas.read import Formula, read, read_params
 from .formulas.symbols import dt, dW, symbol, t, t_n, x, x_n
+from .probe import LINE, Domain, Probe, samples
 
 _TRIAL_TIMES = (0.37, 0.0, 1.9, 11.3, 137.1, 2500.7, -1.9)  # until a run says which times matter
 
@@ -23,7 +24,7 @@ _TRIAL_TIMES = (0.37, 0.0, 1.9, 11.3, 137.1, 2500.7, -1.9)  # until a run says w
 class SDE:
     """dx = drift(t, x) dt + diffusion(t, x) dW.
 
-    The coefficients are strings, SymPy expressions, or functions `(t, x)` made of arithmetic and NumPy
+    The coefficients are strings, SymPy expressions, or functions of t and x made of arithmetic and NumPy
     ufuncs. A `domain` that the equation does not keep is refused; one left out is inferred, and follows
     x0. `exact`, `mean` and `variance` describe the true solution one step on, in `t_n`, `x_n`, `dt` and
     (for `exact`) `dW`. Set `exact_on_any_grid=False` if `exact` approximates an integral within the step.
@@ -59,15 +60,13 @@ class SDE:
             for name, formula in (("mean", mean), ("variance", variance))
         )
         self.declared_domain = None if domain is None else _read_domain(domain)
+        self.autonomous = not (self.drift.has(t) or self.diffusion.has(t))
+        self.exits: tuple[float, ...] = ()  # ends that solutions can cross, into where they are not defined
         self.domain = self._first_domain()
 
     @property
     def params(self) -> Mapping[str, float]:
         return MappingProxyType(self._params)
-
-    @property
-    def autonomous(self) -> bool:
-        return not (self.drift.has(t) or self.diffusion.has(t))
 
     def exact_moments(self, x0: Any, t1: Any, t0: float = 0) -> tuple[Any, Any]:
         """The true mean and variance at `t1`; None for one that the equation was not given."""
@@ -78,28 +77,28 @@ class SDE:
     def _first_domain(self) -> Domain:
         problems = []
         for time in _TRIAL_TIMES[: 1 if self.autonomous else None]:
-            probe = Probe(self.values, np.array([time]))
-            if self.autonomous or not np.isnan(probe(self.drift + self.diffusion, samples(LINE))).all():
+            found = coefficients_of(self, time, time)
+            if self.autonomous or not np.isnan(found.probe(self.drift + self.diffusion, samples(LINE))).all():
                 try:
-                    return self._kept_domain(probe, None)
+                    return self._kept_domain(found, None)
                 except ValueError as problem:
                     problems.append(problem)
         if problems:
             raise problems[0]
         return self.declared_domain or LINE  # defined at none of those times; a run checks its own
 
-    def _kept_domain(self, probe: Probe, starts: Domain | None) -> Domain:
-        domain = self.declared_domain or infer(self.drift, self.diffusion, probe, starts)
+    def _kept_domain(self, coefficients: Coefficients, starts: Domain | None) -> Domain:
+        domain = self.declared_domain or coefficients.infer(starts)
         if domain is None and starts is None:
             raise ValueError("the drift or the diffusion has no real value for any x; check them and params")
         if starts is not None and not (domain and domain[0] <= starts[0] and starts[1] <= domain[1]):
             raise self._bad_start(starts)
         assert domain is not None
-        if reason := objection(self.drift, self.diffusion, probe, domain):
-            remedy = (
-                "Widen the domain or leave it out" if self.declared_domain else "It has no other real domain"
+        if self.declared_domain and (reason := coefficients.objection(domain)):
+            raise ValueError(
+                f"the equation does not keep the domain {describe(domain)}: {reason}. Widen "
+                "the domain or leave it out."
             )
-            raise ValueError(f"the equation does not keep the domain {describe(domain)}: {reason}. {remedy}.")
         return domain
 
     def _bad_start(self, starts: Domain) -> ValueError:
@@ -111,7 +110,7 @@ class SDE:
 
     def _identity(self) -> tuple[Any, ...]:
         formulas = (self.drift, self.diffusion, self.exact, self.exact_on_any_grid, self._moments)
-        return formulas, tuple(self._params.items()), self.domain, self.declared_domain
+        return formulas, tuple(self._params.items()), self.domain, self.declared_domain, self.exits
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, SDE) and self._identity() == other._identity()
@@ -130,16 +129,34 @@ class SDE:
         return rf"$\displaystyle dx = {drift} dt + {diffusion} dW, \quad x \in {domain}{values}$"
 
 
-def probe_of(sde: SDE, t0: float, t1: float) -> Probe:
-    return Probe(sde.values, np.linspace(t0, t1, 1 if sde.autonomous else 128, endpoint=False))
+def coefficients_of(sde: SDE, t0: float, t1: float) -> Coefficients:
+    times = (0.0, 0.0) if sde.autonomous else (t0, t1)
+    return Coefficients(sde.drift, sde.diffusion, _probe(tuple(sde.values.items()), *times))
 
 
 @functools.lru_cache(maxsize=256)
+def _probe(values: tuple[tuple[sp.Symbol, Any], ...], t0: float, t1: float) -> Probe:
+    return Probe(dict(values), np.linspace(t0, t1, 128, endpoint=False) if t0 < t1 else np.array([t0]))
+
+
 def started(sde: SDE, starts: Domain | None, t0: float, t1: float) -> SDE:
-    """The equation with the domain that it keeps from x0 in `starts`, between t0 and t1."""
-    probe, result = probe_of(sde, t0, t1), copy.copy(sde)
-    result.domain = sde._kept_domain(probe, starts)
-    if starts and not all(np.isfinite(probe(part, starts)[0]).all() for part in (sde.drift, sde.diffusion)):
+    """The equation with the domain that it has from x0 in `starts`, between t0 and t1."""
+    if not isinstance(sde, SDE):
+        raise TypeError(
+            f"sde must be an SDE, such as SDE('-x', '1') or models.cir(), not {checks.excerpt(sde)}"
+        )
+    return _started(sde, starts, t0, t1)
+
+
+@functools.lru_cache(maxsize=256)
+def _started(sde: SDE, starts: Domain | None, t0: float, t1: float) -> SDE:
+    found, result = coefficients_of(sde, t0, t1), copy.copy(sde)
+    result.domain = domain = sde._kept_domain(found, starts)
+    result.exits = tuple(end for end, inward in finite_ends(domain) if found.crossing(end, inward))
+    parts = result.drift, result.diffusion = [
+        found.filled(part, domain, starts) for part in (sde.drift, sde.diffusion)
+    ]
+    if starts and not all(np.isfinite(found.probe(part, starts)[0]).all() for part in parts):
         raise sde._bad_start(starts)
     return result
 

@@ -20,6 +20,7 @@ import sdlib as sd
 BROWNIAN = sd.SDE("0", "1")
 
 
+@doubts_allowed
 def test_a_horizon_off_the_grid_ends_with_a_short_step():
     run = sd.simulate(sd.SDE("t", "1"), "euler", x0=0, t0=-0.5, t1=0.25, dt=0.5, paths=20_000, seed=0)
     assert run.t.tolist() == [-0.5, 0, 0.25]
@@ -68,6 +69,7 @@ def test_given_noise_carries_across_calls_into_the_driver():
         "k",
     ],
 )
+@doubts_allowed
 def test_compiled_formulas_equal_sympys_own_evaluation(formula):
     sde, scheme = sd.SDE("0", "1", {"k": 1.7}), sd.OneStep(formula)
     x0, dW = np.linspace(0.1, 2, 37), increments(37, 1, 0.25)

@@ -8,7 +8,7 @@ import pytest
 import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import output_of, start_python
+from support import doubts_allowed, output_of, start_python
 
 import sdlib as sd
 from sdlib.engine.printer import program_of
@@ -48,6 +48,21 @@ def value(formula, at=1.5, time=0.5, **params):
         (lambda t, x: np.exp(-t) * abs(x) ** 0.5 / 2, math.exp(-0.5) * 1.5**0.5 / 2),
         (lambda t, x: np.where((x > 1) & (t < 1), np.maximum(x, 2), 0), 2),
         (lambda t, x: 0.3, 0.3),
+        (lambda x, t: x - t, 1),
+        (lambda y, time, k=2: k * y - time, 2.5),
+        (lambda x, _: x, 1.5),
+        (lambda S, t: S - t, 1),
+        (lambda u, v: v - u, 1),
+        (lambda x, k=2: k * x, 3),
+        (lambda v: v, 1.5),
+        (lambda t: t, 0.5),
+        (np.sin, math.sin(1.5)),
+        (lambda t, x: np.select([x < 1, x < 2], [0, x], default=7), 1.5),
+        (lambda x: np.polyval([2, 0, 1], x), 5.5),
+        (lambda x: np.polyval(np.array([2.0, 1.0]), x), 4),
+        ("x – 1", 0.5),
+        ("coth(x) + cot(x) + sec(x)", 1 / math.tanh(1.5) + 1 / math.tan(1.5) + 1 / math.cos(1.5)),
+        ("tan(x + pi/2)", -1 / math.tan(1.5)),
         (lambda t, x: np.float64(2) * np.clip(x, 0, 1) + (t < 1) * np.square(x), 4.25),
     ],
 )
@@ -76,6 +91,8 @@ def test_no_name_or_value_of_the_users_reaches_generated_code():
     ("formula", "message"),
     [
         ("kapa*x", "unknown symbol 'kapa'. Did you mean 'kappa'"),
+        ("kappa*S", "If S is the state, write x"),
+        ("kappa*x*dt", "Leave out dt"),
         ("e*x", "unknown symbol 'e'"),
         ("sqr(x)", "unknown function 'sqr'. Did you mean 'sqrt'"),
         ("kappa(1 - x)", r"write kappa\*"),
@@ -112,7 +129,8 @@ def test_refusals_name_the_cause(formula, message):
     [
         (lambda t, x: math.exp(x), "NumPy's functions"),
         (lambda t, x: x if x > 0 else 0, "numpy.where"),
-        (lambda x: x, r"\(t, x\)"),
+        (lambda a, b, c: a, r"\(t, x\)"),
+        (lambda x, y: x, "one variable twice"),
         (lambda t, x: np.cumsum(x), "cumsum"),
         (None, "give a string"),
     ],
@@ -207,7 +225,7 @@ def test_an_inferred_domain_follows_the_start(gl, x0, domain):
 @pytest.mark.parametrize(
     ("drift", "diffusion", "domain", "reason"),
     [
-        ("-1", "sqrt(x)", None, "points outward at 0"),
+        ("-1", "sqrt(x)", (0, INF), "points outward at 0"),
         ("1", "x*(1 - x)", (0, 1), "points outward at 1"),
         ("0.1/x", "1", (0, INF), "noise does not vanish"),
         ("0", "sqrt(x)", (-INF, INF), "no real value"),
@@ -219,6 +237,7 @@ def test_domains_that_are_not_kept(drift, diffusion, domain, reason):
         sd.SDE(drift, diffusion, domain=domain)
 
 
+@doubts_allowed
 def test_coefficients_that_exist_only_at_late_times():
     run = sd.simulate(sd.SDE("sqrt(t - 5000)", "0"), "euler", x0=0, t0=5004, t1=5005, dt=1)
     assert run.x[0, -1] == 2

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import SIGMAS, assert_mean
+from support import SIGMAS, assert_mean, doubts_allowed
 
 import sdlib as sd
 from sdlib.engine.native.ziggurat import NO_LAYER, tables
@@ -83,6 +83,7 @@ def test_draws_outside_the_layers_fill_exactly_what_the_layers_leave():
 
 @pytest.mark.parametrize("side", ["", "-"])
 @pytest.mark.parametrize("sigmas", [3, 4.5, 5, 5.5])
+@doubts_allowed
 def test_tails(side, sigmas):
     counter = sd.OneStep(f"x_n + (1 if {side}dW > limit else 0)")
     size = {"x0": 0, "t1": 10**6, "dt": 1, "paths": 1024, "seed": 3, "save_at": [10**6]}
@@ -116,6 +117,7 @@ def test_noise_does_not_depend_on_the_scheme(gl):
         np.testing.assert_array_equal(other, first)
 
 
+@doubts_allowed
 def test_the_bridge_within_adaptive_steps_is_brownian():
     class SquaredIncrements(sd.Scheme):
         def build(self, sde, setting):

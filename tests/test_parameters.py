@@ -119,6 +119,7 @@ def test_lists_and_named_numbers_in_a_file(tmp_path):
         ("dt = 1", "name: value"),
         ("# nothing", "sets no parameter"),
         ("dt: [1", "line 1"),
+        ("x0: 1\n\tdt: 1", "line 2 .* indented by a tab"),
         ("drift: µ*x".encode("cp1252"), "line 1 .* UTF-8"),
         ("dts: &a [*a]", "nested"),
         ("dts: " + "[" * 5000, "settings.yaml"),

@@ -44,6 +44,7 @@ def a(t, x):
     ],
     ids=["milstein", "tamed", "tamed-both", "balanced", "implicit", "lamperti"],
 )
+@doubts_allowed
 def test_steps_equal_plain_numpy(scheme, step):
     dW = increments(10, 20, DT)
     run = sd.simulate(sd.SDE(a, "x/2"), scheme, x0=1.5, t0=1, t1=2, dt=DT, dW=dW)
@@ -119,6 +120,7 @@ def test_qe_has_cirs_moments_after_one_long_step():
         assert_moments(ends, *sde.exact_moments(0.1, 3))
 
 
+@doubts_allowed
 def test_qes_two_point_law_has_the_moments_of_genetic_drift():
     ends = sd.simulate(sd.SDE("0", "sqrt(x*(1 - x))"), "qe", x0=0.7, t1=1, dt=1, paths=200_000, seed=0).x[
         :, -1
@@ -164,14 +166,14 @@ def test_adaptive_steps_survive_a_start_that_euler_does_not():
     assert_mean(ends, sd.simulate(sde, "exact", **size | {"dt": 1e-4}).x[:, -1].mean(), bias=0.05)
 
 
-@pytest.mark.filterwarnings("ignore:.*too coarse for the drift:sdlib.SimulationWarning")
+@pytest.mark.filterwarnings("ignore:.*too coarse:sdlib.SimulationWarning")
 @pytest.mark.parametrize(
     ("drift", "diffusion", "x0", "dt", "picked"),
     [
         ("x - x^3", "0.1*x", 1, 0.01, "semi-discrete, exponential"),
         ("x - x^3", "1", 100, 0.5, "drift-implicit"),
         ("-x^5", "x^2 + 1", 10, 0.1, "drift-implicit"),
-        ("-x", "1 + x^2", 0, 0.1, "balanced"),
+        ("-x", "1 + x^2", 0, 0.1, "Lamperti"),
         ("sin(x)", "1", 0, 0.1, "Euler"),
         ("-tanh(x)", "1 + exp(9*x)/(1 + exp(9*x))", 0, 0.1, "Euler"),
         ("-1000*x", "1", 1, 0.1, "semi-discrete, linear"),

@@ -1,11 +1,13 @@
 """Freezes, given and found, against Itô's formula and steps worked out by hand."""
 
+import itertools
 import math
+import time
 
 import numpy as np
 import pytest
 import sympy as sp
-from support import assert_moments, increments, loop
+from support import assert_moments, doubts_allowed, increments, loop
 
 import sdlib as sd
 from sdlib.formulas import algebra
@@ -103,22 +105,31 @@ def test_a_linear_freeze_with_additive_noise_has_the_true_law_at_any_step():
 def test_an_integral_that_sympy_cannot_do_falls_back_on_quadrature(monkeypatch):
     from scipy.integrate import quad
 
-    monkeypatch.setattr(algebra, "PATIENCE", 1.0)
+    monkeypatch.setattr(algebra, "CALLS_PER_TASK", 100_000)
     rate = "sin(sin(t)*exp(t))/(2 + cos(t**2))**3"
     run = sd.simulate(sd.SDE(rate, "1"), sd.SemiDiscrete(rate, "1"), x0=0, t1=1, dt=0.05, seed=0)
     expected = quad(lambda t: np.sin(np.sin(t) * np.exp(t)) / (2 + np.cos(t**2)) ** 3, 0, 1)[0]
     assert run.x[0, -1] - run.w[0, -1] == pytest.approx(expected, rel=1e-10)
-    assert "quadrature" in run.step.reason
+    assert "quadrature" in run.step.reason and "limit on symbolic work" in run.step.reason
+
+
+def test_the_limit_on_symbolic_work_reads_no_clock(monkeypatch):
+    ticks = itertools.count(step=1000)
+    for clock in ("monotonic", "time", "perf_counter", "process_time"):
+        monkeypatch.setattr(time, clock, lambda: next(ticks))
+    step = sd.derive(sd.SDE("t*cos(7*t)", "1"), sd.SemiDiscrete("t*cos(7*t)", "1"))
+    monkeypatch.undo()
+    assert "quadrature" not in step.reason
 
 
 def test_endless_symbolic_work_ends_in_a_message(monkeypatch, gl):
     class Endless(sd.Scheme):
         def build(self, sde, setting):
             while True:
-                algebra.attempt(sp.expand, (x + x_n + dt + dW) ** 200)
-                sp.expand((x + x_n + dt + dW) ** 200)
+                algebra.attempt(sp.expand, (x + x_n + dt + dW) ** 40)
+                sp.expand((x + x_n + dt + dW) ** 40)
 
-    monkeypatch.setattr(algebra, "PATIENCE", 0.1)
+    monkeypatch.setattr(algebra, "CALLS_PER_TASK", 10_000)
     with pytest.raises(ValueError, match="SymPy could not finish"):
         Endless().step(gl)
 
@@ -155,6 +166,7 @@ def test_failed_conditions_are_named_with_an_alternative(sde, step, reason):
         sd.simulate(sde, "sd", x0=0.5, t1=2, dt=step)
 
 
+@doubts_allowed
 def test_conditions_that_hold_with_equality():
     run = sd.simulate(sd.models.cir(1, 0.04, 0.4), "sd", x0=0, t1=5, dt=1, paths=1000, seed=0)
     assert run.x.min() >= 0

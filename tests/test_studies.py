@@ -40,6 +40,7 @@ def test_results_follow_the_order_of_dts_and_the_norm(gl):
     assert np.all(sd.convergence(gl, "euler", dts=[0.1, 0.01], norm="final", **size)["euler"].mse < down.mse)
 
 
+@doubts_allowed
 def test_weak_error_of_euler_on_geometric_brownian_motion():
     sde = sd.models.geometric_brownian_motion(1, 0.2)
     errors = sd.convergence(sde, "euler", x0=1, t1=1, dts=[0.1, 0.01], paths=5000, seed=0)["euler"]
@@ -92,7 +93,7 @@ def test_underflow_onto_the_boundary_is_reported():
         ({"dt": math.nan}, "dt must be a finite"),
         ({"dt": "0.1"}, "dt must be a number"),
         ({"t1": 0}, "t1 = 0 must be later than t0"),
-        ({"t0": 2}, "later than t0 = 2"),
+        ({"t0": 2}, r"later than t0 = 2.*drift -a\(-t, x\)"),
         ({"x0": -1}, r"x0 = -1 is not in the domain \(0, inf\)"),
         ({"x0": math.inf}, "x0 must be finite"),
         ({"x0": [1, 2, 3]}, "x0 has 3 values for 2 paths"),

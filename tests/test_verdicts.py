@@ -105,7 +105,7 @@ TURNS = [
         "06",
         {"dts": [0.1]},
         {
-            '{"SD": "sd", "TSD": sd.SemiDiscrete(truncation=cut)}': '{"SD": sd.SemiDiscrete(truncation=cut), "TSD": "sd"}',
+            '"sd", "TSD": sd.SemiDiscrete(truncation=cut)': 'sd.SemiDiscrete(truncation=cut), "TSD": "sd"',
             "power_law(x0)": "power_law(x0, 0.01)",
         },
         ["has a hump", "Stability SD keeps the Lyapunov exponent when the noise"],
@@ -135,7 +135,9 @@ TURNS = [
         "08",
         {"radius_power": 1.0},
         {
-            "bundle.example(a, b, c, eps1, mu_power=power).tsd.truncation": "sd.Truncation.power_law(x0, 0.08)",
+            (
+                "bundle.example(a, b, c, eps1, mu_power=power).tsd.truncation"
+            ): "sd.Truncation.power_law(x0, 0.08)",
             "schemes = {U2: tsd,": 'schemes = {U2: "sd",',
         },
         ["On the example", "three harder cases", "practical steps"],
@@ -199,7 +201,7 @@ def test_the_papers_constant_is_not_blamed_for_a_readers_parameters():
 
 
 def passage_times(radius, steps):
-    """P(the paper's equation has passed the radius) at each step to T = 1, by its backward equation in ln x."""
+    """The chance of having passed the radius at each step, by the backward equation in ln x."""
     z = np.linspace(np.log(0.5), np.log(radius), 3000)
     drift, h, dt = 0.1 * (1 - np.exp(2 * z)) - 0.02, z[1] - z[0], 1 / (10 * steps)
     down, up = dt * (0.02 / h**2 - drift / (2 * h)), dt * (0.02 / h**2 + drift / (2 * h))

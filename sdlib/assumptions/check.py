@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import checks
-from ..domain import LINE, Domain, describe, undefined_at
-from ..schemes.base import NotApplicable, Scheme, Setting
-from ..schemes.choice import as_scheme, checked_sde, step_for
-from ..schemes.semidiscrete import SemiDiscrete
+from ..choice.named import as_scheme
+from ..domain import describe
+from ..probe import LINE, Domain
 from ..sde import SDE, started
+from ..semidiscrete.scheme import SemiDiscrete
+from ..step import NotApplicable, Scheme, Setting, step_for
 from ..table import ResultsByName, Table
 from ..truncation import Truncation
 from .growth import admissible_h, bounded_by_mu, khasminskii
@@ -42,9 +43,9 @@ def check_assumptions(
     if checks.real("p", p) < 2:
         raise ValueError(f"p must be at least 2, as in Assumption 3, not {p}")
     setting, scheme = Setting(*checks.horizon(t0, t1)), as_scheme(scheme)
-    sde = started(checked_sde(sde), None, setting.t0, setting.t1)
+    sde = started(sde, None, setting.t0, setting.t1)
     freeze, truncation = _freeze(sde, scheme, setting)
-    real = undefined_at(sde.drift, sde.diffusion, setting.probe(sde), LINE) is None
+    real = setting.coefficients(sde).undefined_at(LINE) is None
     scan = Scan(sde, setting, LINE if real and not sde.declared_domain else sde.domain, freeze or ())
 
     lacking = Finding(

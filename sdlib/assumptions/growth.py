@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..domain import FLAT, finite_ends, samples
+from ..domain import finite_ends
 from ..formulas.algebra import attempt
 from ..formulas.operations import number
 from ..formulas.symbols import dt, x, x_n
+from ..probe import FLAT, samples
 from ..truncation import Truncation, u
 from .scan import Finding, Scan, with_values, witness
 
@@ -48,7 +49,7 @@ def khasminskii(scan: Scan, p: float) -> Finding:
         if probe.growth(ratio, side) > FLAT:
             return Finding("fails", "sampled", f"{what} outgrows 1 + x^2", {"x": side * 1e8, "p": p})
     for end, inward in finite_ends(scan.region):
-        if np.any(probe.near(ratio, end, inward)[1] < -FLAT):
+        if np.any(probe.near(ratio, end, inward).exponent < -FLAT):
             return Finding("fails", "sampled", f"{what} is unbounded at an end", {"x": end, "p": p})
     largest = np.nanmax(probe(ratio, samples(scan.region, 8)))
     return Finding("holds", "sampled", f"{what} <= {largest:.3g} (1 + x^2), for p = {p:g}")

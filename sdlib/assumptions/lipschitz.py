@@ -47,10 +47,9 @@ def locally_lipschitz(scan: Scan) -> Finding:
 
 def lipschitz_once_truncated(scan: Scan, truncation: Truncation, h_finding: Finding) -> Finding:
     parts = scan.freeze.values()
-    slopes = [
-        with_values(derivative(part, variable), scan.sde.values) for part in parts for variable in VARIABLES
-    ]
-    linear = all(slope.is_number for slope in slopes) and all(map(_is_lipschitz_form, parts))
+    plain = parts if all(map(_is_lipschitz_form, parts)) else ()
+    slopes = [with_values(derivative(part, name), scan.sde.values) for part in plain for name in VARIABLES]
+    linear = slopes and all(slope.is_number for slope in slopes)
     if linear and max(map(abs, slopes)) <= truncation.h_at(1) and h_finding.verdict == "holds":
         return Finding("holds", h_finding.method, "f and g are linear, with slopes of at most h(1)")
     for decades, step in itertools.product((2, 6), _STEPS):

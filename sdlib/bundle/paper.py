@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from .. import checks, models
 from ..schemes.explicit import Euler
-from ..schemes.semidiscrete import SemiDiscrete
 from ..sde import SDE
+from ..semidiscrete.scheme import SemiDiscrete
 from ..truncation import Truncation
 
 

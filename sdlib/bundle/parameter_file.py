@@ -29,7 +29,14 @@ def read_parameter_file(path: Path) -> list[tuple[str, Any]]:
         return _pairs(yaml.compose(_decoded(content).translate(_TYPOGRAPHY), yaml.BaseLoader))
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise ValueError(f"{path}: line {line} is not YAML ({error.problem}); write 'name: value'") from None
+        cause = error.problem
+        for number, text in [*enumerate(_decoded(content).splitlines(), 1)][max(0, line - 2) : line]:
+            if text.strip() and text[0] in " \t":
+                line, cause = (
+                    number,
+                    f"it is indented by a {'tab' if text[0] != ' ' else 'space'}: {error.problem}",
+                )
+        raise ValueError(f"{path}: line {line} is not YAML ({cause}); write 'name: value'") from None
     except (yaml.YAMLError, RecursionError):
         raise ValueError(f"{path}: it is not a text file of 'name: value' lines") from None
     except ValueError as error:

@@ -11,7 +11,7 @@ from typing import Any
 import sympy as sp
 
 from ..formulas.algebra import derivative
-from ..formulas.symbols import ELEMENTARY, H, Root, Snap, dt, dW, t_n, x_n, y
+from ..formulas.symbols import ELEMENTARY, H, Root, Snap, damping, dt, dW, t_n, x_n, y
 from .layout import AREA, BROWNIAN
 from .program import PER_ITERATION, PER_PATH, PER_RUN, PER_STEP, Line, Program
 
@@ -118,7 +118,7 @@ class _Printer:
     def _call(self, node: Any, operands: list[int]) -> int:
         if isinstance(node, Snap):
             return self.apply("snap", *operands, self.value(x_n))
-        if node.func in ELEMENTARY:
+        if node.func in ELEMENTARY or node.func is damping:
             return self.apply(node.func.__name__.lower(), *operands)
         if node.is_Relational:
             return self.apply(_COMPARISONS[node.rel_op], *operands)

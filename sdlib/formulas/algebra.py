@@ -1,38 +1,43 @@
-"""Symbolic work that always ends."""
+"""Symbolic work that always ends, and that is done once.
+
+Its limit counts calls into SymPy, not seconds, so a slow or busy machine derives what a fast one does.
+"""
 
 import contextlib
+import contextvars
+import functools
 import inspect
 import sys
-import time
 from collections.abc import Callable, Iterator
 from types import FrameType
-from typing import Any
+from typing import Any, TypeVar
 
 import sympy as sp
 
-PATIENCE = 5.0  # seconds for one symbolic task
+CALLS_PER_TASK = 2_000_000  # a few seconds
+
+Result = TypeVar("Result")
+_SHORTFALLS: contextvars.ContextVar[set[str]] = contextvars.ContextVar("shortfalls")
 
 
-class OutOfTime(BaseException):
+class OutOfWork(BaseException):
     """Not an Exception, because SymPy catches those and tries something else."""
 
 
 @contextlib.contextmanager
-def time_limit(tasks: float = 1) -> Iterator[None]:
-    """Raise OutOfTime in the block once it overruns. Unlike a signal, this works in any thread."""
-    deadline, outer = time.monotonic() + tasks * PATIENCE, sys.gettrace()
+def work_limit(tasks: float = 1) -> Iterator[None]:
+    """Raise OutOfWork in the block once it overruns. A limit within the block has a count of its own."""
+    left, outer = tasks * CALLS_PER_TASK, sys.gettrace()
 
     def watch(frame: FrameType, event: str, argument: Any) -> None:
+        nonlocal left
         # Only on entering a plain function of SymPy's: Python swallows what is raised in a finaliser or a
         # garbage-collection callback, and then stops watching.
-        if (
-            time.monotonic() > deadline
-            and frame.f_globals.get("__name__", "").startswith(("sympy.", "mpmath."))
-            and not frame.f_code.co_flags & inspect.CO_GENERATOR
-        ):
-            raise OutOfTime
+        if frame.f_globals.get("__name__", "").startswith(("sympy.", "mpmath.")):
+            left -= 1
+            if left < 0 and not frame.f_code.co_flags & inspect.CO_GENERATOR:
+                raise OutOfWork
 
-    deadline = watch.deadline = min(deadline, getattr(outer, "deadline", deadline))  # type: ignore[attr-defined]
     sys.settrace(watch)
     try:
         yield
@@ -40,15 +45,49 @@ def time_limit(tasks: float = 1) -> Iterator[None]:
         sys.settrace(outer)
 
 
-def attempt(task: Callable[..., Any], *arguments: Any) -> Any:
-    """The result of a SymPy call, or None if SymPy gives up or takes too long."""
+@contextlib.contextmanager
+def shortfalls() -> Iterator[set[str]]:
+    """Collects the names of the attempts in the block that met the limit."""
+    met: set[str] = set()
+    token = _SHORTFALLS.set(met)
     try:
-        with time_limit():
+        yield met
+    finally:
+        _SHORTFALLS.reset(token)
+
+
+def remembered(function: Callable[..., Result]) -> Callable[..., Result]:
+    """For algebra, which is slow and knows no parameter's value, so that new values need none of it."""
+
+    @functools.lru_cache(maxsize=1024)
+    def once(*arguments: Any) -> tuple[Result, set[str]]:
+        with shortfalls() as met:
+            return function(*arguments), met
+
+    @functools.wraps(function)
+    def again(*arguments: Any) -> Result:
+        result, met = once(*arguments)
+        if met:
+            _SHORTFALLS.get(set()).update(met)
+        return result
+
+    return again
+
+
+@remembered
+def attempt(task: Callable[..., Any], *arguments: Any) -> Any:
+    """The result of a SymPy call, or None if SymPy gives up or needs too much work."""
+    try:
+        with work_limit():
             return task(*arguments)
-    except (OutOfTime, Exception):  # SymPy gives up with exceptions of many types
-        return None
+    except OutOfWork:
+        _SHORTFALLS.get().add(task.__name__.strip("_").replace("_", " "))
+    except Exception:  # SymPy gives up with exceptions of many types
+        pass
+    return None
 
 
+@remembered
 def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     """The derivative along the real line, away from jumps; SymPy's own brings in complex parts and deltas."""
     if not expression.has(variable) or isinstance(expression, sp.sign | sp.floor | sp.ceiling):
@@ -70,11 +109,13 @@ def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     return sp.Add(*(outer.diff(slot).xreplace(inner) * derivative(inner[slot], variable) for slot in moving))
 
 
+@remembered
 def ito_correction(diffusion: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     """b b' / 2, by way of (b^2)' / 4, which has no 0/0 where a square root vanishes."""
     return sp.powsimp(derivative(diffusion**2, variable) / 4)
 
 
+@remembered
 def at(expression: sp.Expr, variable: sp.Symbol, point: Any) -> sp.Expr:
     """Substitute a point at which the expression is known to be finite, so that 0**q is 0."""
     value = expression.xreplace({variable: sp.S(point)})

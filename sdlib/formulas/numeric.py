@@ -9,7 +9,7 @@ import sympy as sp
 from sympy.functions.elementary.piecewise import ExprCondPair
 from sympy.logic.boolalg import BooleanAtom
 
-from .symbols import ELEMENTARY
+from .symbols import ELEMENTARY, damping
 
 
 def _folded(function: Callable[[Any, Any], Any]) -> Callable[..., Any]:
@@ -24,7 +24,7 @@ def _first_true(*pieces: tuple[Any, Any]) -> Any:
 
 
 OPERATIONS: dict[Any, Callable[..., Any]] = {
-    **ELEMENTARY,
+    **ELEMENTARY, damping: damping._imp_,
     sp.Add: _folded(np.add), sp.Mul: _folded(np.multiply), sp.Pow: np.power,
     sp.Min: _folded(np.minimum), sp.Max: _folded(np.maximum),
     sp.Lt: np.less, sp.Le: np.less_equal, sp.Gt: np.greater, sp.Ge: np.greater_equal,
@@ -52,8 +52,9 @@ def evaluate(expression: sp.Expr, values: Mapping[sp.Symbol, Any]) -> np.ndarray
     """Broadcast over all of `values`; NaN where the expression has no real value."""
     with np.errstate(all="ignore"):
         result = np.asarray(_evaluator(expression)(values), dtype=float)
-    shape = np.broadcast_shapes(*(value.shape for value in values.values() if isinstance(value, np.ndarray)))
-    return result if result.shape == shape else np.broadcast_to(result, shape)
+    arrays = [value for value in values.values() if isinstance(value, np.ndarray)]
+    shape = np.broadcast(result, *arrays).shape if arrays else result.shape
+    return result if result.shape == shape else np.full(shape, result)
 
 
 def agree(first: np.ndarray, second: np.ndarray) -> np.ndarray:

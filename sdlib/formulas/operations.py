@@ -87,8 +87,16 @@ def heaviside(z: sp.Expr, at_zero: sp.Expr = sp.S.Half) -> sp.Expr:
     return sp.Piecewise((0, z < 0), (1, z > 0), (at_zero, True))
 
 
+RECIPROCALS = {
+    sp.cot: sp.tan,
+    sp.sec: sp.cos,
+    sp.csc: sp.sin,
+    sp.coth: sp.tanh,
+    sp.sech: sp.cosh,
+    sp.csch: sp.sinh,
+}
 _UNARY = {
-    **{function.__name__.lower(): function for function in ELEMENTARY},
+    **{function.__name__.lower(): function for function in (*ELEMENTARY, *RECIPROCALS)},
     **{f"arc{name}": getattr(sp, f"a{name}") for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
     "exp": _exp, "ln": sp.log, "sqrt": sp.sqrt, "ceil": sp.ceiling, "heaviside": heaviside,
     "log10": lambda z: sp.log(z, 10), "log2": lambda z: sp.log(z, 2),

@@ -15,7 +15,18 @@ MAX_LENGTH = 2000
 MAX_NESTING = 40
 
 _SPELLINGS = str.maketrans(
-    {"^": "**", "²": "**2", "³": "**3", "−": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">="}
+    {
+        "^": "**",
+        "²": "**2",
+        "³": "**3",
+        **dict.fromkeys("−–—‐‑", "-"),
+        "÷": "/",
+        "⋅": "*",
+        "×": "*",
+        "·": "*",
+        "≤": "<=",
+        "≥": ">=",
+    }
 )
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9][0-9_]*\.?[0-9_]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)"
@@ -56,6 +67,15 @@ def parse(text: str, symbols: Mapping[str, sp.Expr]) -> Any:
     return _Reader(names, symbols).read(tree.body, 0)
 
 
+def unknown_symbol(name: str, symbols: Mapping[str, sp.Expr]) -> ValueError:
+    remedy = " Give a parameter's value in params."
+    if "x" in symbols and name.lower() in ("dt", "dw", "db", "dw_t"):
+        remedy = f" Leave out {name}: for dx = a dt + b dW, give just a and b."
+    elif "x" in symbols:
+        remedy += f" If {name} is the state, write x."
+    return unknown("symbol", name, symbols, remedy)
+
+
 class _Reader:
     def __init__(self, names: list[str], symbols: Mapping[str, sp.Expr]) -> None:
         self.names = {f"_{index}": name for index, name in enumerate(names)}
@@ -75,9 +95,7 @@ class _Reader:
                 return number(value)
             case ast.Name(id=key):
                 if self.names[key] not in self.symbols:
-                    raise unknown(
-                        "symbol", self.names[key], self.symbols, " Give a parameter's value in params."
-                    )
+                    raise unknown_symbol(self.names[key], self.symbols)
                 return self.symbols[self.names[key]]
             # e is Euler's number only under an exponent, so that a forgotten parameter e is an error.
             case ast.BinOp(ast.Name(id=key), ast.Pow(), right) if self.names[key] in {"e", "E"} - {

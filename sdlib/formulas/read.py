@@ -8,10 +8,10 @@ import sympy as sp
 from sympy.logic.boolalg import BooleanAtom
 
 from .. import checks
-from .algebra import OutOfTime, time_limit
+from .algebra import OutOfWork, remembered, work_limit
 from .numeric import OPERATIONS
-from .operations import checked, heaviside, is_condition, number
-from .parse import KEYWORDS, parse
+from .operations import RECIPROCALS, checked, heaviside, is_condition, number
+from .parse import KEYWORDS, parse, unknown_symbol
 from .symbols import RESERVED, symbol
 from .trace import trace
 
@@ -36,27 +36,13 @@ def read(
     argument: str, formula: Formula, variables: Sequence[sp.Symbol], params: Mapping[str, float] | None = None
 ) -> sp.Expr:
     """`formula` as an expression in `variables` and `params`; errors name `argument`."""
-    symbols = {variable.name: variable for variable in variables} | {
-        name: symbol(name) for name in params or {}
-    }
     try:
-        with time_limit():
-            if isinstance(formula, str):
-                expression = parse(formula, symbols)
-            elif isinstance(formula, sp.Basic) and not isinstance(formula, sp.Lambda):
-                expression = _adopt(formula, symbols)
-            elif isinstance(formula, numbers.Real) and not isinstance(formula, bool):
-                expression = number(formula)
-            elif callable(formula):
-                expression = trace(formula, variables)
-            else:
-                raise TypeError("give a string, a number, a SymPy expression or a function")
-            if is_condition(expression):
-                raise ValueError("it is a condition, not a value")
-            require_supported(expression)
-            return expression
-    except (OutOfTime, RecursionError):
-        error: Exception = ValueError("SymPy could not finish with it; write it more simply")
+        door = _read_text if isinstance(formula, str) else _read
+        return door(formula, tuple(variables), tuple(params or ()))
+    except (OutOfWork, RecursionError):
+        error: Exception = ValueError(
+            "SymPy could not finish with it within the limit on symbolic work; write it more simply"
+        )
     except (ValueError, TypeError, ArithmeticError, NotImplementedError) as cause:
         error = cause
     shown = f" {checks.excerpt(formula)}" if isinstance(formula, str) else ""
@@ -64,11 +50,36 @@ def read(
     raise kind(f"cannot read {argument}{shown}: {error}") from error.__cause__
 
 
+def _read(formula: Formula, variables: tuple[sp.Symbol, ...], names: tuple[str, ...]) -> sp.Expr:
+    symbols = {variable.name: variable for variable in variables} | {name: symbol(name) for name in names}
+    with work_limit():
+        if isinstance(formula, str):
+            expression = parse(formula, symbols)
+        elif isinstance(formula, sp.Basic) and not isinstance(formula, sp.Lambda):
+            expression = _adopt(formula, symbols)
+        elif isinstance(formula, numbers.Real) and not isinstance(formula, bool):
+            expression = number(formula)
+        elif callable(formula):
+            expression = trace(formula, variables)
+        else:
+            raise TypeError("give a string, a number, a SymPy expression or a function")
+        if is_condition(expression):
+            raise ValueError("it is a condition, not a value")
+        for function, reciprocal in RECIPROCALS.items():
+            if expression.has(function):
+                expression = expression.replace(function, lambda z, of=reciprocal: 1 / of(z, evaluate=False))
+        require_supported(expression)
+        return expression
+
+
+_read_text = remembered(_read)
+
+
 def _adopt(expression: sp.Basic, symbols: Mapping[str, sp.Symbol]) -> Any:
     """Match symbols by name, whatever assumptions their author gave them."""
     for free in sorted(expression.free_symbols, key=str):
         if free.name not in symbols:
-            raise checks.unknown("symbol", free.name, symbols, " Give a parameter's value in params.")
+            raise unknown_symbol(free.name, symbols)
     replacements = {free: symbols[free.name] for free in expression.free_symbols}
     exponents = {
         power.exp for power in expression.atoms(sp.Pow) if power.exp.is_Float and power.exp * 100 % 1

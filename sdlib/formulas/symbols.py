@@ -43,6 +43,25 @@ class exprel(sp.Function):
         return sp.Piecewise((sp.S.Half, sp.Abs(z) < 1e-8), ((sp.exp(z) - self) / z, True))
 
 
+def _damping(slope: Any, drift: Any, z: Any, lower: Any, upper: Any) -> np.ndarray:
+    least = np.where(drift == 0, 0.0, np.abs(drift) / np.abs(np.where(drift < 0, lower, upper) - z))
+    return np.where((-slope > least) & (-slope < np.inf), -slope, least)
+
+
+class damping(sp.Function):
+    """damping(slope, drift, z, lower, upper) is max(-slope, |drift| / the distance to the end ahead)."""
+
+    is_real = True
+    _imp_ = staticmethod(_damping)
+
+    @classmethod
+    def eval(cls, *arguments: sp.Expr) -> sp.Expr | None:
+        if all(argument.is_comparable for argument in arguments):
+            with np.errstate(all="ignore"):
+                return sp.Float(float(_damping(*np.array(arguments, float))))
+        return None
+
+
 # Functions of one argument, with their NumPy counterparts.
 ELEMENTARY: dict[Any, Any] = {
     sp.exp: np.exp, expm1: np.expm1, exprel: _exprel, sp.log: np.log, log1p: np.log1p,

@@ -1,1 +1,1 @@
-"""A scheme is a formula: each one turns an SDE into a SymPy expression for one step."""
+"""The rivals of the semi-discrete method. Each turns an SDE into a SymPy expression for one step."""

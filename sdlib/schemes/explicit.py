@@ -10,8 +10,8 @@ from ..formulas.operations import number
 from ..formulas.read import Formula, read
 from ..formulas.symbols import FROZEN, dt, dW, t_n, x, x_n
 from ..sde import SDE
+from ..step import NotApplicable, Scheme, Setting, Step, checked_truncation, frozen
 from ..truncation import CLIPPED, Truncation
-from .base import NotApplicable, Scheme, Setting, Step, checked_truncation, explicit_stiffness, frozen
 
 
 class Euler(Scheme):
@@ -23,10 +23,8 @@ class Euler(Scheme):
     def build(self, sde: SDE, setting: Setting) -> Step:
         a, b = frozen(sde)
         move = (a * dt + b * dW).xreplace(CLIPPED if self.truncation else {})
-        name, stiffness = "truncated Euler" if self.truncation else "Euler", explicit_stiffness(sde)
-        return Step(
-            name, x_n + move, order=0.5, stiffness=stiffness, freeze=(a, b), truncation=self.truncation
-        )
+        name = "truncated Euler" if self.truncation else "Euler"
+        return Step(name, x_n + move, order=0.5, derived=True, freeze=(a, b), truncation=self.truncation)
 
 
 class Milstein(Scheme):
@@ -35,9 +33,7 @@ class Milstein(Scheme):
     def build(self, sde: SDE, setting: Setting) -> Step:
         a, b = frozen(sde)
         correction = ito_correction(sde.diffusion, x).xreplace(FROZEN) * (dW**2 - dt)
-        return Step(
-            "Milstein", x_n + a * dt + b * dW + correction, order=1, stiffness=explicit_stiffness(sde)
-        )
+        return Step("Milstein", x_n + a * dt + b * dW + correction, order=1, derived=True)
 
 
 class Tamed(Scheme):
@@ -57,7 +53,7 @@ class Tamed(Scheme):
         else:
             damping = 1 + sp.sqrt(dt) * sp.Abs(x_n) ** number(self.power)
             name, move = "tamed Euler, both coefficients", (a * dt + b * dW) / damping
-        return Step(name, x_n + move, order=0.5, stiffness=explicit_stiffness(sde))
+        return Step(name, x_n + move, order=0.5, derived=True)
 
 
 class Balanced(Scheme):
@@ -66,7 +62,7 @@ class Balanced(Scheme):
     def build(self, sde: SDE, setting: Setting) -> Step:
         a, b = frozen(sde)
         move = (a * dt + b * dW) / (1 + sp.Abs(a) * dt + sp.Abs(b * dW))
-        return Step("balanced", x_n + move, order=0.5, stiffness=explicit_stiffness(sde))
+        return Step("balanced", x_n + move, order=0.5, derived=True)
 
 
 class Adaptive(Scheme):
@@ -96,7 +92,7 @@ class Adaptive(Scheme):
             x_n + now_a * dt + now_b * dW,
             f"its formula advances by one of {self.substeps} parts of the step.",
             order=0.5,
-            stiffness=explicit_stiffness(sde) / self.substeps,
+            derived=True,
             stages=stages,
             memory=memory,
             substeps=self.substeps,
@@ -122,6 +118,4 @@ class Exact(Scheme):
         if sde.exact_on_any_grid:
             return Step("exact solution", sde.exact, order=math.inf, keeps_domain=True)
         reason = "an integral within each step is approximated, which leaves a small error of order dt."
-        slope = explicit_stiffness(sde)
-        stiffness = slope if slope.has(x) else None  # a linear drift is solved exactly
-        return Step("exact solution", sde.exact, reason, order=1, keeps_domain=True, stiffness=stiffness)
+        return Step("exact solution", sde.exact, reason, order=1, keeps_domain=True)

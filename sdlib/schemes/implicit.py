@@ -6,33 +6,29 @@ from collections.abc import Iterator
 import numpy as np
 import sympy as sp
 
-from ..domain import FLAT, Probe, describe, finite_ends, samples
-from ..formulas.algebra import attempt, derivative
+from ..domain import describe, finite_ends
+from ..formulas.algebra import attempt, derivative, remembered
 from ..formulas.numeric import agree
 from ..formulas.read import require_supported
 from ..formulas.symbols import FROZEN, Root, dt, dW, t, t_n, x, x_n, y
+from ..probe import FLAT, Probe
 from ..sde import SDE
-from .base import NotApplicable, Scheme, Setting, Step, frozen, symbolic_ends
+from ..step import NotApplicable, Scheme, Setting, Step, bounds_of, frozen
 
 _AT_STEP_END = {t: t_n + dt, x: y}
 
 
 def _repels(drift: sp.Expr, probe: Probe, end: float, inward: int) -> bool:
     """Whether the drift pushes inward without bound, which keeps the root on that side of the end."""
-    value, exponent = probe.near(drift, end, inward)
+    value, exponent, _ = probe.near(drift, end, inward)
     return bool(np.all((inward * value > 0) & (exponent < -FLAT)))
-
-
-def _expansion(slope: sp.Expr) -> sp.Expr:
-    """An implicit step is stable where the drift contracts, and has no unique root once dt * slope > 1."""
-    return sp.Piecewise((2 * slope, slope > 0), (0, True))
 
 
 class Implicit(Scheme):
     """Drift-implicit Euler, order 1/2: for a stiff or superlinear drift."""
 
     def build(self, sde: SDE, setting: Setting) -> Step:
-        probe, bounds, ends = setting.probe(sde), [-sp.oo, sp.oo], symbolic_ends(sde)
+        probe, bounds, ends = setting.probe(sde), [-sp.oo, sp.oo], bounds_of(sde)
         repelling = [
             inward for end, inward in finite_ends(sde.domain) if _repels(sde.drift, probe, end, inward)
         ]
@@ -44,8 +40,7 @@ class Implicit(Scheme):
             Root(residual, x_n, *bounds),
             order=0.5,
             keeps_domain=len(repelling) == len(finite_ends(sde.domain)),
-            stiffness=_expansion(derivative(sde.drift, x)),
-            stiffness_at_start=derivative(sde.drift, x),
+            derived=True,
         )
 
 
@@ -57,21 +52,25 @@ class Lamperti(Scheme):
     """
 
     def build(self, sde: SDE, setting: Setting) -> Step:
-        probe, points = setting.probe(sde), samples(sde.domain, 2)
-        scale, shape = sp.expand_power_base(sp.factor_terms(sde.diffusion)).as_independent(x, as_Add=False)
+        probe, points = setting.probe(sde), setting.points(sde)
+        scale, shape = scale_and_shape(sde.diffusion)
         signs = np.unique(np.sign(probe(shape, points)))
         if shape.has(t) or len(signs) != 1 or signs[0] == 0:
             raise NotApplicable(
                 "'lamperti' needs a diffusion beta(t)*G(x) whose G has no zero inside the domain "
                 f"{describe(sde.domain)}; try 'implicit'"
             )
+        if probe.jumps(shape, sde.domain):
+            raise NotApplicable(
+                "'lamperti' needs a diffusion with no jump in x, where it would miss a term; use 'euler'"
+            )
         scale, shape = scale * int(signs[0]), shape * int(signs[0])
         change = _antiderivative(1 / shape, probe, points)
         drift = sde.drift / shape - scale**2 * derivative(shape, x) / 2
 
         for end, inward in finite_ends(sde.domain):
-            unreachable = np.all(probe.near(shape, end, inward)[1] > 1 - FLAT / 10)
-            value, exponent = probe.near(drift, end, inward)
+            unreachable = np.all(probe.near(shape, end, inward).exponent > 1 - FLAT / 10)
+            value, exponent, _ = probe.near(drift, end, inward)
             pulled_out = np.any((inward * value < 0) & (exponent < -10 * FLAT))
             if not _repels(drift, probe, end, inward) and (pulled_out or not unreachable):
                 raise NotApplicable(
@@ -82,33 +81,23 @@ class Lamperti(Scheme):
         residual = (change - drift * dt).xreplace(_AT_STEP_END) - known
         return Step(
             "Lamperti backward Euler",
-            Root(residual, x_n, *symbolic_ends(sde)),
+            Root(residual, x_n, *bounds_of(sde)),
             order=1,
             keeps_domain=True,
-            stiffness=_expansion(derivative(drift, x) * shape),
-            stiffness_at_start=derivative(drift, x) * shape,
+            derived=True,
         )
 
 
 def _antiderivative(integrand: sp.Expr, probe: Probe, points: np.ndarray) -> sp.Expr:
     """A real antiderivative in x on the domain, checked by differentiating it."""
 
-    def power_rule() -> sp.Expr | None:
-        factor, exponent = sp.powsimp(integrand).as_coeff_exponent(x)
-        if factor.has(x):
-            return None
-        logarithmic = math.isclose(probe(exponent, 1.0).item(), -1, abs_tol=1e-9)
-        return factor * (sp.log(x) if logarithmic else x ** (exponent + 1) / (exponent + 1))
-
-    def integrate_with_signs() -> sp.Expr:
-        positive = {name: sp.Dummy(positive=True) for name, value in probe.values.items() if value > 0}
-        result = sp.integrate(integrand.xreplace(positive), x)
-        return result.xreplace({dummy: name for name, dummy in positive.items()})
-
     def candidates() -> Iterator[sp.Expr | None]:
-        yield attempt(power_rule)
+        factor, exponent = _as_power(integrand)
+        if not factor.has(x):
+            logarithmic = math.isclose(probe(exponent, 1.0).item(), -1, abs_tol=1e-9)
+            yield factor * (sp.log(x) if logarithmic else x ** (exponent + 1) / (exponent + 1))
         yield attempt(_arcsine, integrand)
-        yield attempt(integrate_with_signs)
+        yield attempt(_integral, integrand, tuple(name for name, value in probe.values.items() if value > 0))
 
     for candidate in (found for found in candidates() if found is not None):
         candidate = candidate.replace(sp.log, lambda z: sp.log(z if np.all(probe(z, points) > 0) else -z))
@@ -117,9 +106,31 @@ def _antiderivative(integrand: sp.Expr, probe: Probe, points: np.ndarray) -> sp.
         except ValueError:
             continue
         slopes = probe(derivative(candidate, x), points), probe(integrand, points)
-        if np.isfinite(probe(candidate, points)).all() and agree(*slopes).all():
+        values = probe(candidate, points)
+        rises = (values[:, 1:] >= values[:, :-1]) | agree(
+            values[:, 1:], values[:, :-1]
+        )  # SymPy's may jump back
+        if not np.isnan(values).any() and rises.all() and agree(*slopes).all():
             return candidate
     raise NotApplicable(f"'lamperti' needs the integral of {integrand}, and SymPy found none; try 'implicit'")
+
+
+@remembered
+def scale_and_shape(diffusion: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """The factor that is free of x, and the rest."""
+    return sp.expand_power_base(sp.factor_terms(diffusion)).as_independent(x, as_Add=False)
+
+
+@remembered
+def _as_power(integrand: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    return sp.powsimp(integrand).as_coeff_exponent(x)
+
+
+def _integral(integrand: sp.Expr, positive: tuple[sp.Symbol, ...]) -> sp.Expr:
+    signed = {name: sp.Dummy(positive=True) for name in positive}
+    return sp.integrate(integrand.xreplace(signed), x).xreplace(
+        {dummy: name for name, dummy in signed.items()}
+    )
 
 
 def _arcsine(integrand: sp.Expr) -> sp.Expr | None:

@@ -1,15 +1,14 @@
 """Andersen's quadratic-exponential step, for square-root noise that reaches an end of the domain."""
 
-import numpy as np
 import sympy as sp
 
-from ..domain import FLAT, finite_ends
-from ..formulas.algebra import derivative
-from ..formulas.symbols import FROZEN, Snap, dt, dW, exprel, x
+from ..formulas.algebra import remembered
+from ..formulas.symbols import Snap, dt, dW, exprel, x
+from ..probe import FLAT
 from ..sde import SDE
-from .base import NotApplicable, Scheme, Setting, Step, symbolic_finite_ends
-from .find_freeze import drift_at
-from .flows import quotient
+from ..semidiscrete.flows import quotient
+from ..semidiscrete.freeze import drift_at
+from ..step import NotApplicable, Scheme, Setting, Stages, Step, ends_of
 
 _LARGEST_NORMAL = 9  # exceeded once in 10^19 draws
 
@@ -23,79 +22,70 @@ class QuadraticExponential(Scheme):
     """
 
     def build(self, sde: SDE, setting: Setting) -> Step:
-        probe, sides = setting.probe(sde), finite_ends(sde.domain)
-        if not sides:
+        probe, ends = setting.probe(sde), ends_of(sde)
+        if not ends:
             raise NotApplicable(
                 "'qe' is for a domain with a finite end, and this is the whole line; use 'auto'"
             )
-        ends = [end for end, _, _ in symbolic_finite_ends(sde)]
         try:
-            inflows = [
-                inward * drift_at(sde, probe, end, inward)
-                for end, (_, inward) in zip(ends, sides, strict=True)
-            ]
+            inflows = [end.inward * drift_at(sde, probe, end) for end in ends]
         except NotApplicable as refusal:
             raise NotApplicable(f"'qe' cannot be used here: {refusal}") from None
-        if any(np.any(probe.near(sde.diffusion, *side)[1] < FLAT) for side in sides):
-            raise NotApplicable("'qe' needs noise that vanishes at the ends of the domain; use 'auto'")
-        stages = _Stages()
+        drifts, noises = (
+            [probe.near(part, *end[1:]).exponent for end in ends] for part in (sde.drift, sde.diffusion)
+        )
+        if sde.exits or any((exponent < FLAT).any() for exponent in noises):
+            raise NotApplicable(
+                "'qe' needs noise that vanishes at the ends of the domain, and a drift that "
+                "does not point out; use 'auto'"
+            )
         if len(ends) == 1:
-            end, inward = ends[0], sides[0][1]
-            distance = inward * (x - end)
-            rate, spread = (
-                quotient(part, distance, ends, probe, end + inward)
-                for part in (inward * sde.drift - inflows[0], sde.diffusion**2)
-            )
-            formula = end + inward * _on_half_line(stages, distance, inflows[0], rate, spread, inward)
-            stiffness = derivative(rate, x) * distance
+            end, _, inward = ends[0]
+            parts = (inward * sde.drift - inflows[0], sde.diffusion**2)
+            rate, spread = (quotient(part, inward * (x - end), ends, probe) for part in parts)
+            formula, stages = _on_half_line(end, inward, inflows[0], rate, spread)
         else:
-            lower, upper = ends
-            width, share = upper - lower, (x - lower) / (upper - lower)
-            linear = inflows[0] * (1 - share) - inflows[1] * share
-            rest, spread = (
-                quotient(part, (x - lower) * (upper - x), ends, probe, (lower + upper) / 2)
-                for part in (sde.drift - linear, sde.diffusion**2)
-            )
-            up = inflows[0] / width + sp.Piecewise((rest * width * share, rest > 0), (0, True))
-            down = inflows[1] / width + sp.Piecewise((-rest * width * (1 - share), rest < 0), (0, True))
-            formula = Snap(lower + width * _on_interval(stages, share, up, down, spread), lower, upper)
-            stiffness = derivative(sde.drift - linear, x)
+            lower, upper = (end.formula for end in ends)
+            share = (x - lower) / (upper - lower)
+            parts = (sde.drift - (inflows[0] * (1 - share) - inflows[1] * share), sde.diffusion**2)
+            rest, spread = (quotient(part, (x - lower) * (upper - x), ends, probe) for part in parts)
+            formula, stages = _on_interval(lower, upper, *inflows, rest, spread)
         return Step(
             "quadratic-exponential",
             formula,
             "it matches each step's mean and variance, and promises convergence in law only.",
             keeps_domain=True,
-            stays_inside=all(
-                np.all(probe.near(part, *side)[1] > 1 - FLAT)
-                for side in sides
-                for part in (sde.drift, sde.diffusion)
-            ),
-            stiffness=stiffness,
+            stays_inside=all((exponent > 1 - FLAT).all() for exponent in drifts + noises),
             stages=(*stages,),
+            in_law_only=True,
+            derived=True,
         )
 
 
-class _Stages(list[tuple[sp.Symbol, sp.Expr]]):
-    def let(self, name: str, value: sp.Expr) -> sp.Symbol:
-        self.append((sp.Dummy(name, real=True), value.xreplace(FROZEN)))
-        return self[-1][0]
-
-
+@remembered
 def _on_half_line(
-    stages: _Stages, distance: sp.Expr, inflow: sp.Expr, rate: sp.Expr, spread: sp.Expr, inward: int
-) -> sp.Expr:
-    """For dx = (inflow + rate x) dt + sqrt(spread x) dW with the three frozen."""
+    end: sp.Expr, inward: int, inflow: sp.Expr, rate: sp.Expr, spread: sp.Expr
+) -> tuple[sp.Expr, Stages]:
+    """For the distance y from the end, with dy = (inflow + rate y) dt + sqrt(spread y) dW."""
+    stages = Stages()
     rate = stages.let("r", rate)
     span = stages.let("tau", dt * exprel(rate * dt))
-    kept = distance * sp.exp(rate * dt)
+    kept = inward * (x - end) * sp.exp(rate * dt)
     mean = stages.let("m", kept + inflow * span)
     variance = stages.let("v", spread * span * (kept + inflow * span / 2))
-    return _draw(mean, *_ratio(stages, mean, variance), stages.let("Z", inward * dW / sp.sqrt(dt)))
+    normal = stages.let("Z", inward * dW / sp.sqrt(dt))
+    return end + inward * _draw(mean, *_ratio(stages, mean, variance), normal), stages
 
 
-def _on_interval(stages: _Stages, share: sp.Expr, up: sp.Expr, down: sp.Expr, spread: sp.Expr) -> sp.Expr:
-    """For dp = (up (1 - p) - down p) dt + sqrt(spread p (1 - p)) dW with the three frozen."""
-    up, down, p = stages.let("A", up), stages.let("B", down), stages.let("p", share)
+@remembered
+def _on_interval(
+    lower: sp.Expr, upper: sp.Expr, rising: sp.Expr, falling: sp.Expr, rest: sp.Expr, spread: sp.Expr
+) -> tuple[sp.Expr, Stages]:
+    """For the share p of the way up, with dp = (up (1 - p) - down p) dt + sqrt(spread p (1 - p)) dW."""
+    stages, width = Stages(), upper - lower
+    p = stages.let("p", (x - lower) / width)
+    up = stages.let("A", rising / width + sp.Piecewise((rest * width * p, rest > 0), (0, True)))
+    down = stages.let("B", falling / width + sp.Piecewise((-rest * width * (1 - p), rest < 0), (0, True)))
     moved = p + (up * (1 - p) - down * p) * dt * exprel(-(up + down) * dt)
     mean = stages.let("M", Snap(moved, 0, 1))
     high = mean > sp.S.Half
@@ -109,10 +99,10 @@ def _on_interval(stages: _Stages, share: sp.Expr, up: sp.Expr, down: sp.Expr, sp
     falls = sp.erfc(-normal / sp.sqrt(2)) / 2 < variance / (variance + drop**2)
     two_point = sp.Piecewise((near - drop, falls), (near + variance / drop, True))
     drawn = stages.let("X", sp.Piecewise((two_point, furthest > 1), (smooth, True)))
-    return sp.Piecewise((1 - drawn, high), (drawn, True))
+    return Snap(lower + width * sp.Piecewise((1 - drawn, high), (drawn, True)), lower, upper), stages
 
 
-def _ratio(stages: _Stages, mean: sp.Symbol, variance: sp.Symbol) -> tuple[sp.Symbol, sp.Symbol]:
+def _ratio(stages: Stages, mean: sp.Symbol, variance: sp.Symbol) -> tuple[sp.Symbol, sp.Symbol]:
     """Andersen's psi, and the share of the mean that the quadratic branch gives to its constant."""
     dispersion = stages.let("D", variance / mean)  # apart, since the square of a tiny mean underflows
     psi = stages.let("psi", sp.Piecewise((0, sp.Eq(variance, 0) | sp.Eq(mean, 0)), (dispersion / mean, True)))

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import checks
 from ..engine.job import Job, Lane, Outcome
-from ..schemes.base import Scheme, Step
+from ..step import Scheme, Step
 from ..table import listed
 from .diagnostics import Watch
 from .experiment import Experiment
@@ -42,7 +42,7 @@ def reference_doubts(truth: Step, dt: float | None, levels: np.ndarray) -> list[
             f"the reference at reference_dt = {dt:g} is too coarse for dt = {listed(close)}, and biases the "
             f"error there; use reference_dt <= {levels.min() / 10:g}"
         )
-    if truth.name == "quadratic-exponential":
+    if truth.in_law_only:
         doubts.append("the reference may converge in law only; trust the weak error, not the order")
     return doubts
 

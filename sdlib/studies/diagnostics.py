@@ -1,21 +1,19 @@
-"""What went wrong along the paths, read from each path's extremes."""
+"""What went wrong along the paths, read from each path's extremes and from the trial of the step."""
 
+import contextlib
 import math
 import warnings
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..accuracy.trial import SMALLER_STEPS, Trial, trial_of
 from ..checks import SimulationWarning
 from ..domain import describe
 from ..engine.job import Outcome
-from ..formulas.numeric import evaluate
-from ..formulas.symbols import t, x
-from ..schemes.base import Step
+from ..lanes import radius_of
+from ..step import Step
 from .experiment import Experiment
-
-_STABILITY_LIMIT = 2  # of dt |a'(x)|, beyond which an explicit step amplifies errors
 
 
 @dataclass(frozen=True)
@@ -25,7 +23,7 @@ class Diagnostics:
     truncated: float  # passed the truncation radius
     left_domain: float
     non_finite: float
-    too_coarse: float  # went where dt is too long for the drift
+    too_coarse: float  # went where dt is too long; all of them if the law as a whole is off
     on_boundary: float  # landed on an end that the equation cannot reach
 
     def columns(self) -> dict[str, float]:
@@ -40,65 +38,113 @@ class Watch:
 
     def __init__(self, experiment: Experiment, step: Step, dt: float, lane: int = 0) -> None:
         self.experiment, self.step, self.dt, self.lane = experiment, step, dt, lane
-        self.radius = step.truncation.radius(dt) if step.truncation else math.inf
-        self.counts, self.seen = np.zeros(5, np.int64), 0
+        self.trial = trial_of(experiment.sde, step, experiment.setting(dt))
+        self.radius = radius_of(step, dt)
+        self.counts, self.seen, self.lost_outside = np.zeros(5, np.int64), 0, 0
 
     def add(self, outcome: Outcome) -> None:
-        lowest, highest = outcome.lowest[self.lane], outcome.highest[self.lane]
-        lower, upper = self.step.domain
-        # An end that a parameter sets is known to the step more exactly than to the domain.
-        below, above = lower - 8e-15 * abs(lower), upper + 8e-15 * abs(upper)
+        lowest, highest, final = (
+            outcome.lowest[self.lane],
+            outcome.highest[self.lane],
+            outcome.final[self.lane],
+        )
         x0 = self.experiment.x0[self.seen :][: len(lowest)]
         self.seen += len(lowest)
-        finite = np.isfinite(outcome.final[self.lane]) & (lowest > -math.inf) & (highest < math.inf)
-        touched = self.step.stays_inside and finite & ((lowest == lower) | (highest == upper)) & (
-            lower < x0
-        ) & (x0 < upper)
-        with np.errstate(all="ignore"):
-            spread = highest - lowest
-            coarse = self._too_coarse(self.step.stiffness, [lowest, highest], spread)
-            coarse |= self._too_coarse(self.step.stiffness_at_start, [x0], spread)
+        (lower, upper), (low, high) = self.step.domain, self.trial.trusted
+        least, most = max(lower, low, -self.radius), min(upper, high, self.radius)
+        if least < lowest.min() and highest.max() < most and not math.isnan(final.min()):
+            return
+        # An end that a parameter sets is known to the step more exactly than to the domain.
+        outside = (lowest < lower - 8e-15 * abs(lower)) | (highest > upper + 8e-15 * abs(upper))
+        finite = np.isfinite(final) & (lowest > -math.inf) & (highest < math.inf)
+        touched = finite & ((lowest == lower) | (highest == upper)) & (lower < x0) & (x0 < upper)
         troubles = (
             (lowest < -self.radius) | (highest > self.radius),
-            (lowest < below) | (highest > above),
+            outside,
             ~finite,
-            coarse,
-            touched,
+            (lowest <= low) & (low > -math.inf) | (highest >= high) & (high < math.inf),
+            touched & self.step.stays_inside,
         )
         self.counts += [np.count_nonzero(trouble) for trouble in troubles]
-
-    def _too_coarse(self, stiffness: Any, places: list[np.ndarray], spread: np.ndarray) -> np.ndarray | bool:
-        if stiffness is None:
-            return False
-        run = self.experiment
-        times = (
-            run.t0 if run.sde.autonomous else np.linspace(run.t0, run.t1, 8, endpoint=False)[:, None, None]
-        )
-        values = {**run.sde.values, t: times, x: np.array([places]).clip(-self.radius, self.radius)}
-        dt = min(self.dt, run.t1 - run.t0)
-        unstable = np.abs(evaluate(stiffness, values)) > _STABILITY_LIMIT / dt
-        if not unstable.any():
-            return False
-        # A steep drift is harmless where it hardly moves the path, as sqrt(x) near 0.
-        moves = np.abs(evaluate(run.sde.drift, values)) > 0.1 * spread / dt
-        return np.asarray((unstable & moves).any(axis=(0, 1)))
+        self.lost_outside += int(np.count_nonzero(outside & ~finite))
 
     def diagnostics(self) -> Diagnostics:
-        return Diagnostics(*(self.counts / self.seen).tolist())
+        shares = Diagnostics(*(self.counts / self.seen).tolist())
+        return replace(shares, too_coarse=1.0) if self.trial.too_coarse else shares
 
     def doubts(self) -> list[str]:
-        troubles = (
-            f"left the domain {describe(self.step.domain)}; 'auto' picks a scheme that keeps it",
-            "became infinite or NaN, and so does any mean over them; try a smaller dt, or 'auto'",
-            "went where the step is too coarse for the drift, and may be far off; use a smaller dt",
-            "landed on an end of the domain that the equation cannot reach; use a smaller dt or t1",
+        _, left, lost, far, touched = self.counts.tolist()
+        trial, domain, exits = self.trial, describe(self.step.domain), self.experiment.sde.exits
+        doubts = []
+
+        def share(count: int, what: str) -> None:
+            if count:
+                doubts.append(f"{count:,} of {self.seen:,} paths {what}")
+
+        if exits:
+            share(
+                left,
+                f"left {domain}, as true solutions can; the equation is not defined there, so stop before",
+            )
+            lost -= self.lost_outside
+        else:
+            share(left, f"left the domain {domain}; 'auto' picks a scheme that keeps it")
+        if lost and (trial.measured.lost or not trial.too_coarse) and trial.blows_up:
+            share(
+                lost,
+                "became infinite or NaN, as the equation's own solutions blow up; no step or "
+                "scheme avoids that, so use an earlier t1",
+            )
+        else:
+            share(lost, "became infinite or NaN, and so does any mean over them; try a smaller dt, or 'auto'")
+            if trial.inconsistency:
+                doubts.append(
+                    f"the scheme does not solve this equation: {trial.inconsistency}; check "
+                    "its formula, or use 'auto'"
+                )
+            elif trial.too_coarse:
+                doubts += [] if exits and left else [self._too_coarse()]
+            else:
+                share(
+                    far,
+                    f"went {_beyond(trial)}, where the step is too coarse, and may be "
+                    "far off; use a smaller dt",
+                )
+            share(
+                touched,
+                "landed on an end of the domain that the equation cannot reach; use a smaller dt or t1",
+            )
+        return [f"at dt = {self.dt:g}, {doubt}" for doubt in doubts]
+
+    def _too_coarse(self) -> str:
+        error, smaller = self.trial.measured.most, self.trial.step_that_would_do
+        how_far = (
+            f"by roughly {float(f'{error:.1g}'):.0%} of the solution's size or spread"
+            if error < 0.9
+            else "completely"
         )
-        counted = zip(self.counts[1:], troubles, strict=True)
-        return [
-            f"at dt = {self.dt:g}, {count:,} of {self.seen:,} paths {what}"
-            for count, what in counted
-            if count
-        ]
+        if math.isfinite(time := self.trial.measured.time) and time < self.experiment.t1 - self.dt / 2:
+            how_far += f" at t = {time:g}"
+        advice = (
+            f"dt = {smaller:.3g} would do"
+            if smaller
+            else f"it needs a dt below {self.trial.dt / SMALLER_STEPS[-1]:.2g}"
+        )
+        with contextlib.suppress(ValueError):
+            other = self.experiment.step("auto", self.dt)
+            if not trial_of(self.trial.sde, other, self.trial.setting).too_coarse:
+                advice += f", and 'auto' ({other.name}) does at this dt"
+        return (
+            "the step is too coarse for this equation, and a pilot run finds the "
+            f"results off {how_far}; {advice}"
+        )
+
+
+def _beyond(trial: Trial) -> str:
+    low, high = trial.trusted
+    return " or ".join(
+        f"{word} {edge:.3g}" for word, edge in (("below", low), ("above", high)) if math.isfinite(edge)
+    )
 
 
 def warn(doubts: list[str]) -> list[str]:

@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..choice.named import as_scheme
 from ..engine.grid import Grid
 from ..engine.job import Job, Lane, Outcome
 from ..engine.parallel import available_cores, outcomes
-from ..engine.printer import program_of
-from ..formulas.symbols import R_dt
-from ..schemes.base import Scheme, Setting, Step
-from ..schemes.choice import as_scheme, checked_sde, step_for
+from ..lanes import lane_of
 from ..sde import SDE, started
+from ..step import Scheme, Setting, Step, step_for
 
 MAX_SAVED = 250_000_000  # values of x, 4 GB together with w
 MAX_PATHS = 10**12
@@ -44,7 +43,7 @@ class Experiment:
             raise ValueError(f"x0 has {len(starts)} values for {self.paths} paths; give one, or one per path")
         self.x0 = np.broadcast_to(starts, self.paths)
         self.starts = float(starts.min()), float(starts.max())
-        self.sde = started(checked_sde(sde), self.starts, self.t0, self.t1)
+        self.sde = started(sde, self.starts, self.t0, self.t1)
         self.seed = secrets.randbits(53) if seed is None else checks.whole("seed", seed, 0)
         self.threads = available_cores() if threads is None else checks.whole("threads", threads)
         if not (
@@ -60,16 +59,16 @@ class Experiment:
         self.executor, self.progress = executor, progress
 
     def step(self, scheme: Scheme | str, dt: float) -> Step:
-        return step_for(self.sde, as_scheme(scheme), Setting(self.t0, self.t1, dt, self.starts))
+        return step_for(self.sde, as_scheme(scheme), self.setting(dt))
+
+    def setting(self, dt: float) -> Setting:
+        return Setting(self.t0, self.t1, dt, self.starts)
 
     def grid(self, dt: float) -> Grid:
         return Grid.uniform(self.t0, self.t1, dt)
 
     def lane(self, step: Step, dt: float, **placing: Any) -> Lane:
-        program, entries = program_of(step.expression, step.stages, step.memory)
-        values = {**self.sde.values, R_dt: step.truncation.radius(dt) if step.truncation else np.inf}
-        numbers = tuple(entry if isinstance(entry, float) else values[entry] for entry in entries)
-        return Lane(program, numbers, **placing)
+        return lane_of(self.sde, step, dt, **placing)
 
     def run(
         self, job: Job, dW: np.ndarray | None = None

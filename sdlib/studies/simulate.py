@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..engine.job import Job
-from ..schemes.base import Scheme, Step
 from ..sde import SDE
+from ..step import Scheme, Step
 from ..table import Estimate, ShownAsTable, Table
 from .diagnostics import Diagnostics, Watch, footnotes, warn
 from .experiment import Experiment, require_room

@@ -249,6 +249,11 @@ def maximum(a: Value, b: Value) -> Value:
     return where((a > b) | (a != a), a, b)
 
 
+def damping(slope: Value, drift: Value, z: Value, lower: Value, upper: Value) -> Value:
+    least = where(drift == 0, 0.0, abs(drift / (where(drift < 0, lower, upper) - z)))
+    return where((-slope > least) & (-slope < math.inf), -slope, least)
+
+
 def snap(x: Value, lower: Value, upper: Value, start: Value) -> Value:
     """Takes back a rounding error past a bound, in a value that was computed from `start`."""
 

@@ -1,26 +1,53 @@
-"""When the first half of a split step, z = x + inflow dt, stays in the domain."""
+"""When the first half of a split step, which follows the drift, stays in the domain."""
 
 import math
 
 import numpy as np
 import sympy as sp
 
-from ..domain import finite_ends, samples
-from ..formulas.algebra import at, attempt
-from ..formulas.symbols import THAWED, x
+from ..domain import finite_ends
+from ..formulas.algebra import at, attempt, remembered
+from ..formulas.symbols import THAWED, x, x_n
+from ..probe import samples
 from ..sde import SDE
+from ..step import NotApplicable, Setting
 from ..truncation import Truncation
-from .base import NotApplicable, Setting
 from .flows import Flow
 
 _ALTERNATIVE = "'auto', which then takes 'qe' or an implicit scheme"
 _NO_STEP_WILL_DO = 1e-12
 
 
+def points_inward(
+    sde: SDE, setting: Setting, line: sp.Expr, flow: Flow, truncation: Truncation | None
+) -> tuple[str, ...] | None:
+    """When following a drift that is linear in x keeps the domain; None if it does not."""
+    if not line.has(x):
+        try:
+            return split_conditions(sde, setting, line, flow, truncation)
+        except NotApplicable:
+            return None  # a wholly frozen drift makes no promise, and its step is defined anywhere
+    probe, points = setting.probe(sde), samples(sde.domain, 12)
+    size = np.abs(probe(sde.drift, points))
+    for end, (_, inward) in zip(flow.ends, finite_ends(sde.domain), strict=True):
+        if (inward * probe(_thawed_at(line, end), points) < -1e-9 * size - 1e-12 * np.nanmedian(size)).any():
+            return None
+    return ()
+
+
+@remembered
+def _thawed_at(line: sp.Expr, end: sp.Expr) -> sp.Expr:
+    at_end = line.xreplace({x: end})
+    expanded = attempt(sp.expand_mul, at_end)
+    return (at_end if expanded is None or expanded.has(x_n) else expanded).xreplace(THAWED)
+
+
 def split_conditions(
     sde: SDE, setting: Setting, inflow: sp.Expr, flow: Flow, truncation: Truncation | None
 ) -> tuple[str, ...]:
-    """The conditions, which are checked on a grid of t and x. Raises NotApplicable if one fails."""
+    """The conditions for z = x + inflow dt, which are checked on a grid of t and x. Raises NotApplicable if
+    one fails.
+    """
     if inflow == 0:
         return ()
     probe, speed, conditions = setting.probe(sde), inflow.xreplace(THAWED), []
@@ -48,7 +75,7 @@ def split_conditions(
             )
         with np.errstate(all="ignore"):
             allowed = np.where(inward * speeds < 0, np.abs((points - place) / speeds), math.inf)
-        if allowed.min() < _NO_STEP_WILL_DO:
+        if allowed.min() < _NO_STEP_WILL_DO * (setting.t1 - setting.t0):
             raise NotApplicable(
                 f"its split step needs x + ({speed})*dt to stay in the domain, and near "
                 f"x = {points[allowed.min(axis=0).argmin()]:.3g} no dt is small enough. Use {_ALTERNATIVE}"
@@ -63,6 +90,7 @@ def split_conditions(
     return (*conditions, *([f"dt <= {longest:.4g}"] if longest < math.inf else []))
 
 
+@remembered
 def _sides(speed: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """speed >= 0 as left <= right, with no minus signs and no factor of 1/4."""
     terms = sp.Add.make_args(attempt(sp.expand, speed) or speed)

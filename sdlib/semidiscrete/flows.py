@@ -1,18 +1,19 @@
 """Shapes G of the noise for which dx = G(x) du has a closed-form solution."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import sympy as sp
 
-from ..domain import Probe, samples
-from ..formulas.algebra import at, attempt, derivative
+from ..formulas.algebra import at, attempt, derivative, remembered
 from ..formulas.numeric import agree
 from ..formulas.symbols import Snap, x
+from ..probe import Probe, samples
+from ..step import End
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Flow:
     """`move(z, u)` solves dx = shape(x) du from z, and stays between `lower` and `upper`.
 
@@ -45,17 +46,34 @@ class Flow:
             else derivative(self.shape**2, x) / 4
         )
 
+    @remembered
+    def factor_in(self, diffusion: sp.Expr) -> sp.Expr:
+        """The beta in diffusion = beta G, if it has that form."""
+        return at(diffusion / self.shape, x, self.inside)
+
+    @remembered
+    def parts_of(self, f: sp.Expr, beta: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+        """The Stratonovich drift, and the inflow and the rate that make it inflow + rate G, if any do."""
+        drift, rate = f - beta**2 * self.ito_term, sp.S.Zero
+        inflow = at(drift, x, self.ends[0] if self.multiplicative else self.inside)
+        if self.multiplicative:
+            rises = (at(term, x, self.inside) - at(term, x, self.ends[0]) for term in sp.Add.make_args(drift))
+            rate = sp.Add(*(rise / at(self.shape, x, self.inside) for rise in rises))
+        return drift, sp.S.Zero if attempt(sp.expand, inflow) == 0 else inflow, rate
+
 
 def _half_line(end: sp.Expr, inward: int) -> tuple[sp.Expr, sp.Expr]:
     return (end, sp.oo) if inward > 0 else (-sp.oo, end)
 
 
+@remembered
 def exponential(end: sp.Expr, inward: int) -> Flow:
     return Flow(
         "exponential", x - end, lambda z, u: end + (z - end) * sp.exp(u), *_half_line(end, inward), True
     )
 
 
+@remembered
 def root(end: sp.Expr, inward: int, power: sp.Expr = sp.S.Half) -> Flow:
     """G = distance**power for a power below 1. A path that reaches the end is reflected."""
     bounds = _half_line(end, inward)
@@ -69,6 +87,7 @@ def root(end: sp.Expr, inward: int, power: sp.Expr = sp.S.Half) -> Flow:
     )
 
 
+@remembered
 def logistic(lower: sp.Expr, upper: sp.Expr) -> Flow:
     def move(z: sp.Expr, u: sp.Expr) -> sp.Expr:
         width, above = upper - lower, z - lower
@@ -77,6 +96,7 @@ def logistic(lower: sp.Expr, upper: sp.Expr) -> Flow:
     return Flow("two-sided exponential", (x - lower) * (upper - x), move, lower, upper, True)
 
 
+@remembered
 def sine(lower: sp.Expr, upper: sp.Expr) -> Flow:
     def move(z: sp.Expr, u: sp.Expr) -> sp.Expr:
         angle = sp.asin(sp.sqrt(Snap((z - lower) / (upper - lower), 0, 1)))
@@ -86,27 +106,31 @@ def sine(lower: sp.Expr, upper: sp.Expr) -> Flow:
     return Flow("two-sided square-root", sp.sqrt((x - lower) * (upper - x)), move, lower, upper, False)
 
 
-def quotient(
-    numerator: sp.Expr, denominator: sp.Expr, zeros: list[sp.Expr], probe: Probe, inside: sp.Expr
-) -> sp.Expr:
-    """numerator / denominator, written to have a value at the denominator's `zeros` too."""
-    places = [probe(zero, 0.0).item() for zero in zeros]
-    plain = numerator / denominator
-    rewrites: tuple[Callable[[], sp.Expr], ...] = (
-        lambda: sp.powsimp(plain),
-        lambda: sp.powsimp(
-            sp.Add(*(term / denominator for term in sp.Add.make_args(sp.expand_mul(numerator))))
-        ),
-        lambda: sp.factor(plain),
-    )
-    for rewrite in rewrites:
-        if (written := attempt(rewrite)) is not None and np.isfinite(probe(written, places)).all():
+def quotient(numerator: sp.Expr, denominator: sp.Expr, ends: Sequence[End], probe: Probe) -> sp.Expr:
+    """numerator / denominator, written to have a value at the ends, where the denominator vanishes."""
+    places, (formula, place, inward) = [end.place for end in ends], ends[0]
+    for rewrite in (_as_one_power, _term_by_term, _factored):
+        written = attempt(rewrite, numerator, denominator)
+        if written is not None and np.isfinite(probe(written, places)).all():
             return written
-    middle = probe(inside, 0.0).item()
-    points = samples(
-        tuple(sorted(places if len(places) == 2 else (places[0], 100 * middle - 99 * places[0]))), 2
-    )
-    if agree(probe(plain, points), probe(plain, middle)).all():
+    plain = numerator / denominator
+    if len(ends) == 2:
+        inside, points = (formula + ends[1].formula) / 2, samples((places[0], places[1]), 2)
+    else:  # at every scale, so that the answer does not depend on the units
+        inside, points = formula + inward, place + inward * (abs(place) * 1e-3 + samples((0, np.inf), 30))
+    if agree(probe(plain, points), probe(plain, probe(inside, 0.0).item())).all():
         return attempt(sp.simplify, at(plain, x, inside)) or at(plain, x, inside)
     # On an end, the quotient multiplies a distance of zero.
-    return sp.Piecewise((0, sp.Or(*(sp.Eq(x, zero) for zero in zeros))), (sp.powsimp(plain), True))
+    return sp.Piecewise((0, sp.Or(*(sp.Eq(x, end.formula) for end in ends))), (sp.powsimp(plain), True))
+
+
+def _as_one_power(numerator: sp.Expr, denominator: sp.Expr) -> sp.Expr:
+    return sp.powsimp(numerator / denominator)
+
+
+def _term_by_term(numerator: sp.Expr, denominator: sp.Expr) -> sp.Expr:
+    return sp.powsimp(sp.Add(*(term / denominator for term in sp.Add.make_args(sp.expand_mul(numerator)))))
+
+
+def _factored(numerator: sp.Expr, denominator: sp.Expr) -> sp.Expr:
+    return sp.factor(numerator / denominator)

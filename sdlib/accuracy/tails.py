@@ -1,0 +1,50 @@
+"""How far out a step can be trusted. A pilot has too few paths to get there, so we start some there."""
+
+import math
+
+import numpy as np
+
+from ..engine import layout
+from ..probe import Domain
+from .pilot import Case, Measured, side_by_side
+
+_RUNGS = 2.0 ** (np.arange(1, 25) ** 2 / 16)  # close together at first, and up to 2^36
+_DRAWS = 7
+_FINER = 32
+_GRADING = 5  # the finer steps start tiny, to follow a fast fall from far out
+
+
+def trusted_range(case: Case, measured: Measured, domain: Domain, dt: float, times: np.ndarray) -> Domain:
+    """The nearest states, below and above the usual ones, from which a step fails at all `times`."""
+    ladders = [
+        end + (edge - end) / _RUNGS
+        if math.isfinite(end)
+        else edge + math.copysign(measured.size, end) * (_RUNGS - 1)
+        for edge, end in zip(measured.usual, domain, strict=True)
+    ]
+    states = np.concatenate(ladders)
+    wrong = np.logical_and.reduce([goes_wrong(case, states, measured.size, dt, time) for time in times])
+    below, above = (
+        float(ladder[bad.argmax()]) if bad.any() else side * math.inf
+        for ladder, bad, side in zip(ladders, wrong.reshape(2, -1), (-1, 1), strict=True)
+    )
+    return below, above
+
+
+def goes_wrong(case: Case, states: np.ndarray, size: float, dt: float, time: float) -> np.ndarray:
+    """Whether most draws miss by more than the solution's size and most of the move, or by a factor of e."""
+    x0 = states.repeat(_DRAWS)
+    total = _FINER * case.substeps
+    shares = (
+        np.arange(total + 1) // _FINER + (np.arange(total + 1) % _FINER / _FINER) ** _GRADING
+    ) / case.substeps
+    runner = side_by_side(case, x0, time, _FINER, total)
+    rounding = 4 * math.ulp(abs(time) + dt) * np.arange(total + 1)  # no step may round to nothing
+    runner.advance(time + dt * shares + rounding)
+    coarse, fine = runner.row(layout.VALUE)
+    with np.errstate(all="ignore"):
+        wrong = ~(np.abs(coarse - fine) <= np.maximum(size, 0.75 * np.abs(fine - x0)) + 1e-9 * np.abs(x0))
+        for end in case.natural:
+            resolved = np.abs(fine - end) > 1e-9 * abs(end) + 1e-12 * np.abs(x0 - end)
+            wrong |= resolved & (np.abs(np.log(np.abs((coarse - end) / (fine - end)))) > 1)
+    return np.asarray(wrong.reshape(-1, _DRAWS).sum(axis=1) > _DRAWS / 2)

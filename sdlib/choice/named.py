@@ -1,0 +1,50 @@
+"""The schemes by name."""
+
+from .. import checks
+from ..schemes.explicit import Adaptive, Balanced, Euler, Exact, Milstein, Tamed
+from ..schemes.implicit import Implicit, Lamperti
+from ..schemes.quadratic_exponential import QuadraticExponential
+from ..sde import SDE, started
+from ..semidiscrete.scheme import SemiDiscrete
+from ..step import Scheme, Setting, Step, step_for
+from .auto import Auto
+
+NAMED: dict[str, Scheme] = {
+    "auto": Auto(),
+    "sd": SemiDiscrete(),
+    "euler": Euler(),
+    "milstein": Milstein(),
+    "tamed": Tamed(),
+    "balanced": Balanced(),
+    "implicit": Implicit(),
+    "lamperti": Lamperti(),
+    "adaptive": Adaptive(),
+    "qe": QuadraticExponential(),
+    "exact": Exact(),
+}
+
+
+def as_scheme(scheme: Scheme | str) -> Scheme:
+    if isinstance(scheme, str):
+        if scheme.lower() not in NAMED:
+            raise checks.unknown("scheme", scheme, NAMED)
+        return NAMED[scheme.lower()]
+    if not isinstance(scheme, Scheme):
+        raise TypeError(f"scheme must be a name such as 'sd' or an object such as Euler(), not {scheme!r}")
+    return scheme
+
+
+def derive(
+    sde: SDE,
+    scheme: Scheme | str = "auto",
+    *,
+    x0: float | None = None,
+    t1: float | None = None,
+    dt: float | None = None,
+    t0: float = 0,
+) -> Step:
+    """The step that `simulate` would run with these arguments, without running it."""
+    t0, t1 = checks.horizon(t0, checks.real("t0", t0) + 1 if t1 is None else t1)
+    starts = None if x0 is None else (checks.real("x0", x0),) * 2
+    setting = Setting(t0, t1, None if dt is None else checks.positive("dt", dt), starts)
+    return step_for(started(sde, starts, t0, t1), as_scheme(scheme), setting)

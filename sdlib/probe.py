@@ -1,0 +1,149 @@
+"""Looks at an equation's formulas numerically: near an end, far out, and where they change sign."""
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from .formulas.algebra import attempt, derivative
+from .formulas.numeric import evaluate
+from .formulas.symbols import t, x
+
+Domain = tuple[float, float]
+LINE: Domain = (-math.inf, math.inf)
+FLAT = 0.01  # a local exponent nearer to zero than this means a finite, nonzero limit
+_MOST_ZEROS = 16
+_HIGHEST_DEGREE = 12
+# Distances from an end at zero, and relative ones from any other end, which is known only to rounding.
+_GAPS, _RELATIVE_GAPS = 100.0 ** np.arange(-20, -1), 10.0 ** np.arange(-11, -2)
+
+
+@functools.lru_cache(maxsize=256)
+def samples(domain: Domain, decades: int = 12, unit: float = 1) -> np.ndarray:
+    """Increasing interior points, crowded toward the ends over so many decades on each side of `unit`."""
+    lower, upper = domain
+    near = min(decades, 12)
+    far = np.geomspace(10.0**near, 10.0**decades, 40)
+    distances = np.r_[np.geomspace(10.0**-near, 10.0**near, 20 * near), far, 1 / far, np.arange(1, 100) / 9.7]
+    if math.isfinite(upper - lower):
+        shares = distances[distances < 10] / 10 * (upper - lower)
+        points = np.r_[lower + shares, upper - shares]
+    elif domain == LINE:
+        points = unit * np.r_[-distances, distances]
+    else:
+        points = lower + unit * distances if math.isfinite(lower) else upper - unit * distances
+    return np.unique(points[(lower < points) & (points < upper)])
+
+
+class Near(NamedTuple):
+    """At each time, the value at `gap` inside an end, where it behaves like distance**exponent."""
+
+    value: np.ndarray
+    exponent: np.ndarray
+    gap: float
+
+
+class Probe:
+    """Evaluates formulas in t and x at an equation's parameter values, with one row for each time."""
+
+    def __init__(self, values: Mapping[sp.Symbol, Any], times: np.ndarray) -> None:
+        self.values, self.times = values, times
+        self._near: dict[tuple[sp.Expr, float, int], Near] = {}
+
+    def __call__(self, expression: sp.Expr, points: Any) -> np.ndarray:
+        times = self.times if len(self.times) == 1 or expression.has(t) else self.times[:1]
+        return evaluate(expression, {**self.values, t: times[:, None], x: np.array(points, float, ndmin=1)})
+
+    def near(self, expression: sp.Expr, end: float, inward: int) -> Near:
+        """Taken as close to the end as the exponent is steady, since cancellation may spoil it closer in."""
+        if (key := (expression, end, inward)) not in self._near:
+            gaps = _RELATIVE_GAPS * abs(end) if end else _GAPS
+            values = self(expression, end + inward * gaps)
+            with np.errstate(all="ignore"):
+                logs = np.log(np.abs(values))
+                exponents = (logs[:, 1:] - logs[:, :-1]) / math.log(gaps[1] / gaps[0])
+                steady = np.abs(exponents[:, 1:] - exponents[:, :-1]) < FLAT / 2
+            first = int(steady.any(axis=0).argmax())
+            value, size = values[:, first], logs[:, first]
+            exponent = np.where(np.isinf(size), -size, exponents[:, first])
+            self._near[key] = Near(value, exponent, float(gaps[first]))
+        return self._near[key]
+
+    def growth(self, expression: sp.Expr, direction: int) -> float:
+        """The largest q for which the expression grows like |x|**q toward one infinity."""
+        for near, far in (
+            (1e20, 1e30),
+            (1e4, 1e8),
+            (10.0, 20.0),
+        ):  # nearer, if a quotient of overflows hides it
+            points = direction * np.outer([near, far], 1 + np.arange(17) / 16)  # many, to see through waves
+            inner, outer = np.abs(self(expression, points.ravel())).reshape(-1, 2, 17).max(axis=(0, 2))
+            if not np.isnan(outer):
+                with np.errstate(all="ignore"):
+                    return float(np.log(outer / inner) / np.log(far / near)) if 0 < outer < np.inf else outer
+        return math.inf
+
+    def zeros(self, expression: sp.Expr, centre: float) -> list[float]:
+        """Its zeros at the first time; of very many, those nearest to `centre`."""
+        once = Probe(self.values, self.times[:1])
+        if (factors := attempt(_polynomial_factors, expression)) is not None:
+            at_start = {**self.values, t: self.times[0]}
+            found = [_roots([float(evaluate(c, at_start)) for c in coefficients]) for coefficients in factors]
+            return [_tidied(zero) for zeros in found for zero in zeros]
+        turns = once._sign_changes(derivative(expression, x), centre)
+        heights = np.abs(once(expression, np.r_[turns, turns * (1 + 1e-4)])).reshape(2, -1)
+        touches = turns[heights[0] < 1e-6 * heights[1]]
+        return [_tidied(zero) for zero in (*once._sign_changes(expression, centre), *touches)]
+
+    def jumps(self, expression: sp.Expr, domain: Domain) -> bool:
+        """Whether it has a jump in x inside the domain."""
+        if any(step.has(x) for step in expression.atoms(sp.floor, sp.ceiling)):
+            return True
+        switches = [test.lhs - test.rhs for test in expression.atoms(sp.Rel)]
+        switches += [sign.args[0] for sign in expression.atoms(sp.sign)]
+        for place in {
+            zero for switch in switches if switch.has(x) for zero in (0.0, *self.zeros(switch, 0.0))
+        }:
+            sides = self(expression, place + np.array([-1, 1]) * (1e-10 * abs(place) or 1e-40))
+            if domain[0] < place < domain[1] and not np.allclose(sides[:, 0], sides[:, 1], rtol=1e-4, atol=0):
+                return True
+        return False
+
+    def _sign_changes(self, expression: sp.Expr, centre: float) -> np.ndarray:
+        points = np.union1d(samples(LINE, 30), centre + samples(LINE))
+        signs = np.nan_to_num(np.sign(self(expression, points)[0]))
+        points, signs = points[signs != 0], signs[signs != 0]
+        changes = np.flatnonzero(signs[:-1] != signs[1:])
+        changes = changes[np.argsort(np.abs(points[changes] - centre))[:_MOST_ZEROS]]
+        changes = changes[np.sign(points[changes]) == np.sign(points[changes + 1])]  # zero is a cut anyway
+        left, right = points[changes], points[changes + 1]
+        for _ in range(56 * bool(changes.size)):
+            middle = left / 2 + right / 2
+            beyond = np.sign(self(expression, middle)[0]) == signs[changes]
+            left, right = np.where(beyond, middle, left), np.where(beyond, right, middle)
+        return np.where(np.abs(self(expression, left)[0]) < np.abs(self(expression, right)[0]), left, right)
+
+
+def _polynomial_factors(expression: sp.Expr) -> list[list[sp.Expr]] | None:
+    """The coefficients of each factor. Apart, repeated roots keep their digits."""
+    if not expression.is_polynomial(x) or sp.degree(expression, x) > _HIGHEST_DEGREE:
+        return None
+    return [factor.all_coeffs() for factor, _ in sp.Poly(expression, x).factor_list()[1]]
+
+
+def _roots(coefficients: list[float]) -> list[float]:
+    if not all(map(math.isfinite, coefficients)):
+        return []
+    if len(coefficients) == 2:
+        return [-coefficients[1] / coefficients[0]] if coefficients[0] else []
+    roots = np.roots(coefficients)
+    return [float(root.real) for root in roots if abs(root.imag) <= 1e-7 * abs(root)]
+
+
+def _tidied(zero: float) -> float:
+    """0.3 for 0.30000000000000004, but pi / 2 with all its digits."""
+    short = float(f"{zero:.12g}")
+    return short + 0.0 if abs(short - zero) <= 2e-15 * abs(zero) else float(zero)

@@ -1,0 +1,187 @@
+"""Solves the frozen equation dx = f dt + g dW over one step."""
+
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..formulas.algebra import at, attempt, derivative, remembered
+from ..formulas.numeric import agree, evaluate
+from ..formulas.read import require_supported
+from ..formulas.symbols import Snap, dt, dW, exprel, t, t_n, x, x_n
+from ..probe import LINE
+from ..sde import SDE
+from ..step import NotApplicable, Setting, Step, bounds_of, ends_of
+from ..truncation import CLIPPED, Truncation
+from . import flows
+from .conditions import points_inward, split_conditions
+from .freeze import is_linear, safe_slope
+
+_TRIALS = 400
+_GAUSS_POINTS = 5
+
+
+class FrozenEquation:
+    def __init__(
+        self, sde: SDE, setting: Setting, f: sp.Expr, g: sp.Expr, truncation: Truncation | None
+    ) -> None:
+        self.sde, self.setting, self.f, self.g, self.truncation = sde, setting, f, g, truncation
+        self.remark = ""
+
+    def solve(self) -> Step:
+        if self.g.has(t):
+            raise NotApplicable(
+                "a running t in the diffusion has no exact step in terms of dW; write t_n there"
+            )
+        # Noise that is merely zero is better served by a flow, which can say that it keeps the domain.
+        if not self.g.has(x) and (self.g != 0 or self.sde.domain == LINE):
+            return self._additive()
+        for same in (_identical, self._same):
+            for flow in self._flows():
+                if same(self.g, (beta := flow.factor_in(self.g)) * flow.shape):
+                    return (self._multiplicative if flow.multiplicative else self._reflecting)(flow, beta)
+        raise NotApplicable(
+            f"the frozen diffusion {self.g} must be free of x, linear in x, or a power below 1 or a product "
+            "of the distances to the domain's ends; write x_n for some of its x"
+        )
+
+    def _additive(self) -> Step:
+        """An Ornstein-Uhlenbeck step; Euler's if the drift is free of x."""
+        inflow, rate = at(self.f, x, 0), at(derivative(self.f, x), x, 0)
+        if not self._same(self.f, inflow + rate * x):
+            raise NotApplicable(f"the frozen drift {self.f} is not linear in x; write x_n for some of its x")
+        if rate.has(t) and (inflow != 0 or self.g != 0):
+            raise NotApplicable(
+                f"with additive terms, the factor {rate} of x must be constant; write t_n in it"
+            )
+        if rate == 0:
+            return Step(
+                "Euler's freeze", x_n + self._over_step(inflow) + self._clipped(self.g) * dW, self.remark
+            )
+        if inflow.has(t):
+            pushed = self._over_step(inflow * sp.exp(rate * (t_n + dt - t)))
+        else:
+            pushed = self._clipped(inflow * dt * exprel(rate * dt))
+        noise = self._clipped(self.g * sp.sqrt(exprel(2 * rate * dt))) * dW
+        formula = x_n * sp.exp(self._over_step(rate)) + pushed + noise
+        return Step("linear", formula, self.remark + ", with dW scaled to the true variance" * (self.g != 0))
+
+    def _multiplicative(self, flow: flows.Flow, beta: sp.Expr) -> Step:
+        """If the Stratonovich drift is a multiple of the shape too, one move along the flow is exact."""
+        drift, inflow, rate = flow.parts_of(self.f, beta)
+        fits, spans = self._same(drift, inflow + rate * flow.shape), self._spans_domain(flow)
+        noise = self._clipped(beta) * dW
+        if fits and inflow == 0:
+            formula = flow.move(x_n, self._over_step(rate) + noise)
+            return Step(flow.name, formula, self.remark, keeps_domain=spans, stays_inside=spans)
+        if not (fits or is_linear(self.f)):
+            raise self._wrong_drift(f"linear in x or in {flow.shape}")
+
+        slope = safe_slope(self.f, flow.lower, flow.upper).xreplace({x: x_n})
+        rise = self._over_step(self.f, running=x_n) * exprel(self._over_step(slope))
+        line = self.f if is_linear(self.f) else self.f.xreplace({x: x_n}) + slope * (x - x_n)
+        conditions = points_inward(self.sde, self.setting, line, flow, self.truncation) if spans else None
+        z = x_n + rise if conditions is None else Snap(x_n + rise, flow.lower, flow.upper)
+        formula = flow.move(
+            z, noise - self._clipped(beta) ** 2 * derivative(flow.shape, x).xreplace({x: z}) * dt / 2
+        )
+        remark = f"{self.remark}, first following the drift alone and then the noise alone"
+        return Step(
+            f"split, {flow.name}",
+            formula,
+            remark,
+            keeps_domain=conditions is not None,
+            conditions=conditions or (),
+        )
+
+    def _reflecting(self, flow: flows.Flow, beta: sp.Expr) -> Step:
+        """For noise that reaches an end: add the Stratonovich drift, then follow the flow."""
+        drift, inflow, _ = flow.parts_of(self.f, beta)
+        if not self.f.has(x):
+            inflow = drift.xreplace({x: x_n})
+        elif not self._same(drift, inflow):
+            raise self._wrong_drift("free of x")
+        formula = flow.move(x_n + self._over_step(inflow), self._clipped(beta) * dW)
+        spans = self._spans_domain(flow)
+        conditions = split_conditions(self.sde, self.setting, inflow, flow, self.truncation) if spans else ()
+        name = "power" if flow.name == "square-root" and beta.has(x_n) else flow.name
+        remark = (
+            self.remark
+            + ", first adding the drift less its Itô term and then following the noise exactly"
+            * (inflow != 0)
+        )
+        return Step(f"split, {name}", formula, remark, keeps_domain=spans, conditions=conditions)
+
+    def _wrong_drift(self, allowed: str) -> NotApplicable:
+        return NotApplicable(
+            f"with the diffusion {self.g}, the frozen drift {self.f} must be {allowed}, apart from the Itô "
+            "term; write x_n for some of its x"
+        )
+
+    def _flows(self) -> Iterator[flows.Flow]:
+        ends = ends_of(self.sde)
+        if len(ends) == 2:
+            yield from (make(ends[0].formula, ends[1].formula) for make in (flows.logistic, flows.sine))
+        for end, _, inward in ends:
+            yield from (flows.exponential(end, inward), flows.root(end, inward))
+            for power in sorted(self.g.atoms(sp.Pow), key=str):
+                constant = power.base == inward * (x - end) and not power.exp.has(t_n, x, x_n)
+                if constant and 0.5 <= evaluate(power.exp, self.sde.values) < 1:
+                    yield flows.root(end, inward, power.exp)
+        yield flows.exponential(sp.S.Zero, 1)
+        if (slope := derivative(self.g, x)) != 0 and not slope.has(x):
+            yield flows.exponential(-at(self.g, x, 0) / slope, 1)
+
+    def _spans_domain(self, flow: flows.Flow) -> bool:
+        return (flow.lower, flow.upper) == bounds_of(self.sde)
+
+    def _clipped(self, expression: sp.Expr) -> sp.Expr:
+        return expression.xreplace(CLIPPED) if self.truncation else expression
+
+    def _over_step(self, integrand: sp.Expr, running: sp.Expr = x) -> sp.Expr:
+        """The integral over t from t_n to t_n + dt, with x_n truncated and x held at `running`."""
+        if not integrand.has(t):
+            result = integrand * dt
+        elif (result := self._closed_form(integrand)) is None:
+            nodes, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
+            terms = zip(weights / 2, (nodes + 1) / 2, strict=True)
+            result = dt * sp.Add(
+                *(weight * integrand.xreplace({t: t_n + node * dt}) for weight, node in terms)
+            )
+            self.remark = f", with {_GAUSS_POINTS}-point Gauss quadrature in t for want of a safe closed form"
+        return self._clipped(result).xreplace({x: running})
+
+    def _closed_form(self, integrand: sp.Expr) -> sp.Expr | None:
+        found = attempt(_safe_antiderivative, integrand)
+        if found is None or not np.isfinite(evaluate(found, {**self._trial, dt: 1e-3})).all():
+            return None
+        return found.xreplace({t: t_n + dt}) - found.xreplace({t: t_n})
+
+    @functools.cached_property
+    def _trial(self) -> dict[sp.Symbol, Any]:
+        random = np.random.default_rng(0)
+        points = random.choice(self.setting.points(self.sde), (2, _TRIALS))
+        times = random.uniform(self.setting.t0, self.setting.t1, (2, _TRIALS))
+        return {**self.sde.values, x: points[0], x_n: points[1], t_n: times.min(0), t: times.max(0)}
+
+    def _same(self, first: sp.Expr, second: sp.Expr) -> bool:
+        """By algebra, or else by their values at scattered points."""
+        if _identical(first, second):
+            return True
+        values = evaluate(first, self._trial), evaluate(second, self._trial)
+        return bool(np.isfinite(values[0]).any() and agree(*values).all())
+
+
+@remembered
+def _identical(first: sp.Expr, second: sp.Expr) -> bool:
+    return first == second or attempt(sp.expand, first - second) == 0
+
+
+def _safe_antiderivative(integrand: sp.Expr) -> sp.Expr | None:
+    found = sp.integrate(integrand, t)
+    require_supported(found)
+    # It may jump (tan, floor), or divide by a value that can come near zero.
+    divisors = sp.Tuple(*(power.base for power in found.atoms(sp.Pow) if power.exp.is_negative))
+    return None if found.has(sp.tan, sp.floor) or divisors.has(x_n, t_n) else found

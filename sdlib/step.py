@@ -1,0 +1,232 @@
+"""What every scheme takes and gives."""
+
+import functools
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+from sympy.printing.latex import LatexPrinter
+
+from .domain import Coefficients, describe, factors, finite_ends
+from .formulas.algebra import OutOfWork, attempt, derivative, remembered, shortfalls, work_limit
+from .formulas.numeric import evaluate
+from .formulas.operations import number
+from .formulas.symbols import FROZEN, R_dt, Snap, dt, dW, t, x
+from .probe import LINE, Domain, Probe, samples
+from .sde import SDE, coefficients_of, started
+from .table import as_markdown
+from .truncation import Truncation
+
+_SYMBOLIC_TASKS = 3
+
+
+class NotApplicable(ValueError):
+    """The scheme's conditions fail for this equation or this step size."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What is known of the run. `dt` is its largest step, and `starts` the range of x0."""
+
+    t0: float = 0.0
+    t1: float = 1.0
+    dt: float | None = None
+    starts: Domain | None = None
+
+    def coefficients(self, sde: SDE) -> Coefficients:
+        return coefficients_of(sde, self.t0, self.t1)
+
+    def probe(self, sde: SDE) -> Probe:
+        return self.coefficients(sde).probe
+
+    def unit(self, sde: SDE) -> float:
+        """A length in the units of x: the start's distance from an end or zero, or else a first move."""
+        if self.starts is None:
+            return max((abs(end) for end, _ in finite_ends(sde.domain)), default=0) or 1
+        start, span = max(self.starts, key=abs), self.t1 - self.t0
+        if distance := min((abs(start - end) for end, _ in finite_ends(sde.domain)), default=abs(start)):
+            return distance
+        a, b = (abs(float(self.probe(sde)(part, start)[0, 0])) for part in (sde.drift, sde.diffusion))
+        return b * math.sqrt(span) or a * span or 1
+
+    def points(self, sde: SDE) -> np.ndarray:
+        """Where to compare two formulas."""
+        return samples(sde.domain, 2, self.unit(sde))
+
+
+@dataclass(frozen=True, repr=False)
+class Step:
+    """A scheme worked out for one equation: the formula, why it was chosen and what it promises."""
+
+    name: str
+    expression: sp.Expr  # what is compiled: `formula`, plus guards against rounding past an end
+    reason: str = ""
+    order: float | None = None  # the strong order that it claims at least
+    keeps_domain: bool = False
+    conditions: tuple[str, ...] = ()  # under which it keeps the domain
+    stays_inside: bool = False  # the equation never reaches an end, so a path there is wrong
+    freeze: tuple[sp.Expr, sp.Expr] | None = None  # the paper's f and g, before truncation
+    truncation: Truncation | None = None
+    stages: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()  # named parts of the formula, in order
+    memory: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()  # values carried from the last step, at first 0
+    substeps: int = 1  # the formula advances by this fraction of the user's dt
+    domain: Domain = LINE
+    in_law_only: bool = False  # its paths need not converge to the solution's on the same noise
+    derived: bool = False  # by this library from the equation, so that it need not be tested against it
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.expression))
+
+    @property
+    def formula(self) -> sp.Expr:
+        return _unguarded(self.expression)
+
+    def summary(self) -> str:
+        if not self.keeps_domain:
+            promise = f"It does not promise to stay in {describe(self.domain)}."
+        elif self.domain == LINE:
+            promise = ""
+        else:
+            when = f"provided {' and '.join(self.conditions)}" if self.conditions else "at every step size"
+            promise = f"It keeps the domain {describe(self.domain)} {when}."
+        return " ".join(filter(None, (f"{self.name}{':' if self.reason else '.'}", self.reason, promise)))
+
+    def _equations(self) -> list[tuple[sp.Symbol, sp.Expr]]:
+        carried = [(sp.Dummy(f"{name.name}'"), update) for name, update in self.memory]
+        stages = [(name, _unguarded(value)) for name, value in self.stages]
+        return [*stages, *carried, (sp.Symbol("x_{n+1}"), self.formula)]
+
+    def __repr__(self) -> str:
+        return "\n".join([self.summary(), *(f"{name} = {value}" for name, value in self._equations())])
+
+    def _repr_markdown_(self) -> str:
+        printer = _StepPrinter(
+            {"symbol_names": {dt: r"\Delta", dW: r"\Delta W", R_dt: r"R_\Delta"}, "mul_symbol": r"\,"}
+        )
+        lines = (
+            f"$${printer.doprint(name)} = {printer.doprint(value)}$$" for name, value in self._equations()
+        )
+        return "\n\n".join([as_markdown(self.summary()), *lines])
+
+
+class Stages(list[tuple[sp.Symbol, sp.Expr]]):
+    """Builds a step's named parts."""
+
+    def let(self, name: str, value: sp.Expr) -> sp.Symbol:
+        """Any t or x in `value` is taken at the start of the step."""
+        self.append((sp.Dummy(name, real=True), sp.S(value).xreplace(FROZEN)))
+        return self[-1][0]
+
+
+class _StepPrinter(LatexPrinter):
+    def _print_Dummy(self, name: sp.Dummy) -> str:
+        """The scheme's own names wear a hat, since a parameter may have the same letter."""
+        return rf"\hat{{{self._print(sp.Symbol(name.name))}}}"
+
+    def _print_exp(self, expression: sp.Expr, exp: str | None = None) -> str:
+        """A whole step is too long to read as a superscript."""
+        return rf"\exp\left({self._print(expression.args[0])}\right)" + (f"^{{{exp}}}" if exp else "")
+
+
+def _unguarded(expression: sp.Expr) -> sp.Expr:
+    return expression.replace(Snap, lambda z, lower, upper: z)
+
+
+class Scheme:
+    """Subclass this and write `build` to add a scheme."""
+
+    def build(self, sde: SDE, setting: Setting) -> Step:
+        raise NotImplementedError
+
+    def step(self, sde: SDE) -> sp.Expr:
+        """The formula for the next value, in `t_n`, `x_n`, `dt`, `dW` and the equation's parameters."""
+        return step_for(started(sde, None, 0.0, 1.0), self, Setting()).formula
+
+    def __repr__(self) -> str:
+        given = ", ".join(f"{name}={value!r}" for name, value in vars(self).items() if value is not None)
+        return f"{type(self).__name__}({given})"
+
+
+def step_for(sde: SDE, scheme: Scheme, setting: Setting) -> Step:
+    """Remembered for as long as the scheme's attributes stay the same."""
+    state = tuple(vars(scheme).values())
+    try:
+        hash((scheme, state))
+    except TypeError:
+        return _built.__wrapped__(sde, scheme, setting, state)
+    return _built(sde, scheme, setting, state)
+
+
+@functools.lru_cache(maxsize=256)
+def _built(sde: SDE, scheme: Scheme, setting: Setting, state: tuple[object, ...]) -> Step:
+    try:
+        with shortfalls() as met, work_limit(_SYMBOLIC_TASKS):
+            step = scheme.build(sde, setting)
+    except (OutOfWork, RecursionError):
+        raise NotApplicable(
+            f"SymPy could not finish deriving {scheme!r} for this equation within the "
+            "limit on symbolic work; "
+            "use 'euler' or 'tamed', which need no algebra, or simplify the coefficients"
+        ) from None
+    except NotApplicable as refusal:
+        raise NotApplicable(f"{_met_the_limit(met)} {refusal}".strip()) from None
+    reason = f"{step.reason} {_met_the_limit(met)}".strip()
+    return replace(
+        step, reason=reason, domain=sde.domain, keeps_domain=step.keeps_domain or sde.domain == LINE
+    )
+
+
+def _met_the_limit(tasks: set[str]) -> str:
+    return f"The limit on symbolic work ({', '.join(sorted(tasks))}) forced a fallback." if tasks else ""
+
+
+def frozen(sde: SDE) -> tuple[sp.Expr, sp.Expr]:
+    """The drift and the diffusion at the start of the step."""
+    return _at_start(sde.drift), _at_start(sde.diffusion)
+
+
+@remembered
+def _at_start(expression: sp.Expr) -> sp.Expr:
+    return expression.xreplace(FROZEN)
+
+
+def checked_truncation(truncation: Truncation | None) -> Truncation | None:
+    if truncation is not None and not isinstance(truncation, Truncation):
+        raise TypeError(f"truncation must be a Truncation(mu=..., h=...) or None, not {truncation!r}")
+    return truncation
+
+
+class End(NamedTuple):
+    """A finite end of the domain, with the sign of the direction into it."""
+
+    formula: sp.Expr  # in the parameters where possible, so that new values need no new kernel
+    place: float
+    inward: int
+
+
+def ends_of(sde: SDE) -> list[End]:
+    def written(end: float) -> sp.Expr:
+        roots = _simple_roots(sde.diffusion) if end else ()
+        matching = (root for root in roots if abs(evaluate(root, sde.values) - end) <= 4e-15 * abs(end))
+        return next(matching, None) or (number(end) if end else sp.S.Zero)
+
+    return [End(written(place), place, inward) for place, inward in finite_ends(sde.domain)]
+
+
+def bounds_of(sde: SDE) -> tuple[sp.Expr, sp.Expr]:
+    """Both ends as formulas, infinite or not."""
+    formulas = {end.inward: end.formula for end in ends_of(sde)}
+    return formulas.get(1, -sp.oo), formulas.get(-1, sp.oo)
+
+
+@remembered
+def _simple_roots(diffusion: sp.Expr) -> list[sp.Expr]:
+    parts = [part for part in factors(attempt(sp.factor, diffusion**2) or diffusion) if not part.has(t)]
+    slopes = [derivative(part, x) for part in parts]
+    return [
+        -part.subs(x, 0) / slope
+        for part, slope in zip(parts, slopes, strict=True)
+        if slope != 0 and not slope.has(x)
+    ]
