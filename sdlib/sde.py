@@ -116,7 +116,7 @@ class SDE:
         return isinstance(other, SDE) and self._identity() == other._identity()
 
     def __hash__(self) -> int:
-        return hash(self._identity())
+        return hash((self.drift, self.diffusion, *self._params.values()))
 
     def __repr__(self) -> str:
         values = "".join(f", {name} = {value:g}" for name, value in self._params.items())

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +10,10 @@ import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
 from .domain import Coefficients, describe, factors, finite_ends
-from .formulas.algebra import OutOfWork, attempt, derivative, remembered, shortfalls, work_limit
+from .formulas.algebra import OutOfWork, attempt, derivative, remembered, shortfalls, substituted, work_limit
 from .formulas.numeric import evaluate
 from .formulas.operations import number
-from .formulas.symbols import FROZEN, R_dt, Snap, dt, dW, t, x
+from .formulas.symbols import FROZEN, H, R_dt, Snap, dt, dW, t, x
 from .probe import LINE, Domain, Probe, samples
 from .sde import SDE, coefficients_of, started
 from .table import as_markdown
@@ -62,7 +62,7 @@ class Step:
 
     name: str
     expression: sp.Expr  # what is compiled: `formula`, plus guards against rounding past an end
-    reason: str = ""
+    reason: str = field(default="", compare=False)
     order: float | None = None  # the strong order that it claims at least
     keeps_domain: bool = False
     conditions: tuple[str, ...] = ()  # under which it keeps the domain
@@ -123,6 +123,8 @@ class Stages(list[tuple[sp.Symbol, sp.Expr]]):
 class _StepPrinter(LatexPrinter):
     def _print_Dummy(self, name: sp.Dummy) -> str:
         """The scheme's own names wear a hat, since a parameter may have the same letter."""
+        if name == H:
+            return "H"
         return rf"\hat{{{self._print(sp.Symbol(name.name))}}}"
 
     def _print_exp(self, expression: sp.Expr, exp: str | None = None) -> str:
@@ -184,12 +186,7 @@ def _met_the_limit(tasks: set[str]) -> str:
 
 def frozen(sde: SDE) -> tuple[sp.Expr, sp.Expr]:
     """The drift and the diffusion at the start of the step."""
-    return _at_start(sde.drift), _at_start(sde.diffusion)
-
-
-@remembered
-def _at_start(expression: sp.Expr) -> sp.Expr:
-    return expression.xreplace(FROZEN)
+    return substituted(sde.drift, *FROZEN.items()), substituted(sde.diffusion, *FROZEN.items())
 
 
 def checked_truncation(truncation: Truncation | None) -> Truncation | None:

@@ -110,11 +110,11 @@ def test_coarse_levels_see_sums_of_the_fine_noise(gl):
 
 
 @doubts_allowed
-@pytest.mark.parametrize("scheme", ["sd", "lamperti", "adaptive", "qe"])
+@pytest.mark.parametrize("scheme", ["sd", "splitting", "lamperti", "adaptive", "qe"])
 @pytest.mark.parametrize("few", [1, 100])
 def test_a_path_does_not_depend_on_how_many_there_are(scheme, few):
-    sde, size = sd.models.ginzburg_landau(c=1), {"x0": 2, "t1": 1, "dt": 0.01, "seed": 3}
-    many = sd.simulate(sde, scheme, paths=10_000, **size)
+    sde, size = sd.models.ginzburg_landau(c=1), {"x0": 2, "t1": 1, "dt": 0.0008, "seed": 3}
+    many = sd.simulate(sde, scheme, paths=1000, **size)
     np.testing.assert_array_equal(sd.simulate(sde, scheme, paths=few, **size).x, many.x[:few])
 
 

@@ -178,8 +178,8 @@ def test_adaptive_steps_survive_a_start_that_euler_does_not():
         ("-tanh(x)", "1 + exp(9*x)/(1 + exp(9*x))", 0, 0.1, "Euler"),
         ("-1000*x", "1", 1, 0.1, "semi-discrete, linear"),
         ("x*(1000 - x^2)", "x", 1, 1, "Lamperti"),
-        ("1/x", "1", 1, 0.1, "Lamperti"),
-        ("1/x - x", "1 + t*x/(1 + x)", 1, 0.1, "drift-implicit"),
+        ("1/x", "1", 1, 0.1, "singular"),
+        ("-tan(x)", "1 + t*x/9", 0, 0.1, "drift-implicit"),
         ("3*(1 - x)", "sqrt(x)", 1, 1, "quadratic-exponential"),
         ("1 - x^3", "3*sqrt(x)", 1, 0.001, "quadratic-exponential"),
         ("x*(1 - x)*(0.3 + sin(t))", "0.5*x*(1 - x)", 0.3, 0.1, "two-sided exponential"),
@@ -238,7 +238,7 @@ FAMILIES = {
 @given(data=st.data(), dt=steps)
 def test_a_scheme_that_claims_a_domain_keeps_it(family, data, dt):
     sde, x0 = data.draw(FAMILIES[family])
-    for scheme in ("auto", "sd", "lamperti", "qe", "implicit"):
+    for scheme in ("auto", "sd", "splitting", "lamperti", "qe", "implicit"):
         try:
             run = sd.simulate(sde, scheme, x0=x0, t1=30 * dt, dt=dt, paths=200, seed=0)
         except ValueError:

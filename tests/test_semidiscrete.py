@@ -158,7 +158,7 @@ def test_other_freezes_are_refused_with_the_reason(gl, drift, diffusion, reason)
         (sd.models.wright_fisher(theta=0.99), 0.01, "right side of 1"),
         (sd.SDE("1 - x**3", "sqrt(x)"), 0.01, "no dt is small enough"),
         (sd.SDE("1 - t - x if t < 1 else 0", "sqrt(x)"), 0.01, "right side of 0"),
-        (sd.models.ait_sahalia(), 0.01, "finite value at 0; use 'lamperti'"),
+        (sd.SDE("-tan(x)", "1"), 0.01, "finite value at -1.5708; use 'lamperti'"),
     ],
 )
 def test_failed_conditions_are_named_with_an_alternative(sde, step, reason):

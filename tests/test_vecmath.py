@@ -96,5 +96,18 @@ def test_a_value_does_not_depend_on_its_neighbours(function):
     np.testing.assert_array_equal(apply(function, x, width=1), apply(function, x, width=32))
 
 
+@pytest.mark.parametrize("exponent", [-8, -2.5, -0.5, 0, 0.5, 1, 1.5, 3, 7.5, 1.4, 9])
+def test_a_power_that_all_paths_share(exponent):
+    x = np.r_[random.uniform(-3, 3, 5000), 0.0, np.inf]
+    ours = apply(lambda z: vecmath.power(z, ir.widened(float(exponent), 1)), x)
+    with np.errstate(all="ignore"):
+        assert_within_ulps(ours, np.power(x, float(exponent)), 2 + abs(exponent))
+
+
+def test_the_logarithm_of_erfc():
+    x = random.uniform(-0.625, 8, 100_000)
+    np.testing.assert_allclose(apply(vecmath.log_erfc, x), np.log(special.erfc(x)), rtol=2e-15, atol=2e-15)
+
+
 def test_an_angle_with_no_digits_left_is_nan():
     assert np.isnan(apply(vecmath.sin, np.array([2 * vecmath.LARGEST_ANGLE, -1e300]))).all()

@@ -35,6 +35,7 @@ class Case:
     t0: float
     ends: tuple[float, ...]
     natural: tuple[float, ...]
+    stays_inside: bool
 
 
 @dataclass(frozen=True)

@@ -47,4 +47,5 @@ def goes_wrong(case: Case, states: np.ndarray, size: float, dt: float, time: flo
         for end in case.natural:
             resolved = np.abs(fine - end) > 1e-9 * abs(end) + 1e-12 * np.abs(x0 - end)
             wrong |= resolved & (np.abs(np.log(np.abs((coarse - end) / (fine - end)))) > 1)
+            wrong |= case.stays_inside & (coarse == end) & (np.abs(x0 - end) > 1e-9 * abs(end))
     return np.asarray(wrong.reshape(-1, _DRAWS).sum(axis=1) > _DRAWS / 2)

@@ -32,7 +32,7 @@ class Trial:
         # apart.
         self.case = Case(
             lane_of(sde, step, setting.dt), step.substeps, setting.starts, setting.t0,
-            tuple(end for end, _ in ends), tuple(end for end, _ in natural),
+            tuple(end for end, _ in ends), tuple(end for end, _ in natural), step.stays_inside,
         )  # fmt: skip
         self._pilots: dict[float, Measured] = {}
 

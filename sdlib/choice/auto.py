@@ -82,7 +82,7 @@ def _without_advice(refusal: str) -> str:
 
 
 def _candidates(sde: SDE, setting: Setting) -> Iterator[Scheme]:
-    """In the order of preference. Implicit steps come late where solutions may blow up, as they can hide it."""
+    """Best first. An implicit step comes late where solutions may blow up, as it can hide that."""
     probe, coefficients = setting.probe(sde), setting.coefficients(sde)
     sides = [side for side, end in zip((-1, 1), sde.domain, strict=True) if end in LINE]
     noise = max((probe.growth(sde.diffusion, side) for side in sides), default=0)
@@ -103,4 +103,4 @@ def _candidates(sde: SDE, setting: Setting) -> Iterator[Scheme]:
     elif drift <= 1 + FLAT or coefficients.blows_up(LINE):
         yield from (_EULER, _IMPLICIT, _SD, _LAMPERTI)
     else:
-        yield from (_IMPLICIT, _SD, _LAMPERTI, _EULER)
+        yield from (_SD, _IMPLICIT, _LAMPERTI, _EULER)

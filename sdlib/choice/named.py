@@ -4,6 +4,7 @@ from .. import checks
 from ..schemes.explicit import Adaptive, Balanced, Euler, Exact, Milstein, Tamed
 from ..schemes.implicit import Implicit, Lamperti
 from ..schemes.quadratic_exponential import QuadraticExponential
+from ..schemes.splitting import Splitting
 from ..sde import SDE, started
 from ..semidiscrete.scheme import SemiDiscrete
 from ..step import Scheme, Setting, Step, step_for
@@ -12,6 +13,7 @@ from .auto import Auto
 NAMED: dict[str, Scheme] = {
     "auto": Auto(),
     "sd": SemiDiscrete(),
+    "splitting": Splitting(),
     "euler": Euler(),
     "milstein": Milstein(),
     "tamed": Tamed(),

@@ -16,7 +16,7 @@ from .runner import Runner
 
 # The driver returns to Python this often, to report progress and to notice an interrupt.
 _SECONDS_PER_CALL = 0.03
-_FIRST_CALL = 2**18  # path-steps
+_FIRST_CALL = 2**19  # path-steps
 _LONGEST_CALL = 2**15  # steps, which bounds the arrays of times
 _LARGEST_NOISE_ARRAY = 2**19
 

@@ -18,7 +18,7 @@ from ..files import write_atomically
 
 _LOCK = threading.Lock()  # LLVM's global context is not thread-safe
 _DIGEST_SIZE = hashlib.sha256().digest_size
-_LOADED: dict[str, "Kernel"] = {}
+_LOADED: dict[tuple[Any, ...], "Kernel"] = {}
 
 
 @dataclass(frozen=True)
@@ -30,13 +30,13 @@ class Kernel:
 
 def load(*description: Any) -> Kernel:
     """The kernel with this name and these details; `native/compiler.py` lists the names."""
-    key = repr(description)
-    if key not in _LOADED:
+    if description not in _LOADED:
         with _LOCK:
-            if key not in _LOADED:
+            if description not in _LOADED:
+                key = repr(description)
                 path = _directory() / (hashlib.sha256((_build_identity() + key).encode()).hexdigest() + ".o")
-                _LOADED[key] = link(_read(path) or _compile(description, path))
-    return _LOADED[key]
+                _LOADED[description] = link(_read(path) or _compile(description, path))
+    return _LOADED[description]
 
 
 @functools.cache

@@ -4,6 +4,7 @@ import collections
 import concurrent.futures
 import contextlib
 import itertools
+import math
 import os
 import threading
 from collections.abc import Generator, Iterator
@@ -18,6 +19,7 @@ from .progress import Progress
 from .runner import load_kernels
 
 _PATH_STEPS_PER_BLOCK = 2**23
+_WORTH_SHARING = 2**19
 _MOST_TILES = 128
 _SAVED_PER_BLOCK = 2**19
 _REMOTE_BYTES_IN_FLIGHT = 2**28
@@ -27,17 +29,20 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _block_size(job: Job) -> int:
+def _block_size(job: Job, paths: int) -> int:
     """It depends on the problem alone, so that sums over blocks round alike however they are run."""
     work = job.grid.steps * (1 + sum(job.substeps / lane.stride for lane in job.lanes))
-    paths = min(_PATH_STEPS_PER_BLOCK / work, _SAVED_PER_BLOCK / max(1, len(job.saved)))
-    return TILE * int(min(max(paths // TILE, 1), _MOST_TILES))
+    most = min(_PATH_STEPS_PER_BLOCK / work, _SAVED_PER_BLOCK / max(1, len(job.saved)), _MOST_TILES * TILE)
+    blocks = math.ceil(paths / most)
+    if paths * work > _WORTH_SHARING:  # an even number of equal blocks, so that no thread waits for another
+        blocks += blocks % 2
+    return TILE * math.ceil(paths / blocks / TILE)
 
 
 def outcomes(
     job: Job, x0: np.ndarray, dW: np.ndarray | None, threads: int, executor: Any, progress: bool | None
 ) -> Generator[Outcome, None, None]:
-    size = _block_size(job)
+    size = _block_size(job, len(x0))
     blocks = (
         Block(
             job, first, np.array(x0[first : first + size]), None if dW is None else dW[first : first + size]

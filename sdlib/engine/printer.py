@@ -11,7 +11,7 @@ from typing import Any
 import sympy as sp
 
 from ..formulas.algebra import derivative
-from ..formulas.symbols import ELEMENTARY, H, Root, Snap, damping, dt, dW, t_n, x_n, y
+from ..formulas.symbols import ELEMENTARY, H, Root, Snap, damping, dt, dW, log_erfc, t_n, x_n, y
 from .layout import AREA, BROWNIAN
 from .program import PER_ITERATION, PER_PATH, PER_RUN, PER_STEP, Line, Program
 
@@ -27,6 +27,7 @@ _CONSTANTS = {
 }  # fmt: skip
 _COMPARISONS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne"}
 _FOLDED = {sp.Min: "minimum", sp.Max: "maximum", sp.And: "and_", sp.Or: "or_"}
+_COSTLY = ("log", "erfc", "power", "sin", "cos", "tan")
 _LONGEST_PRODUCT = 16
 
 
@@ -110,15 +111,26 @@ class _Printer:
         if isinstance(node, sp.Piecewise):
             result = self.value(sp.nan)
             for piece, when in reversed(node.args):
-                chosen = self.value(piece)
-                result = chosen if when is sp.true else self.apply("where", self.value(when), chosen, result)
+                result = self.value(piece) if when is sp.true else self._case(self.value(when), piece, result)
             return result
         return self._call(node, [self.value(argument) for argument in node.args])
+
+    def _case(self, condition: int, piece: sp.Expr, otherwise: int) -> int:
+        """A costly piece is computed only for the vectors in which some path needs it."""
+        first = len(self.lines)
+        chosen = self.value(piece)
+        own = {place for place in range(first, len(self.lines)) if self.level(place) == PER_PATH}
+        levels = {self.level(condition), max(PER_PATH, self.level(chosen), self.level(otherwise))}
+        if levels != {PER_PATH} or not any(self.lines[place].operation in _COSTLY for place in own):
+            return self.apply("where", condition, chosen, otherwise)
+        self.known = {node: place for node, place in self.known.items() if place not in own}
+        self.places = {key: place for key, place in self.places.items() if place not in own}
+        return self.add(Line("unless", (condition, otherwise, chosen), PER_PATH, first))
 
     def _call(self, node: Any, operands: list[int]) -> int:
         if isinstance(node, Snap):
             return self.apply("snap", *operands, self.value(x_n))
-        if node.func in ELEMENTARY or node.func is damping:
+        if node.func in ELEMENTARY or node.func in (damping, log_erfc):
             return self.apply(node.func.__name__.lower(), *operands)
         if node.is_Relational:
             return self.apply(_COMPARISONS[node.rel_op], *operands)

@@ -14,10 +14,10 @@ class Line(NamedTuple):
     operation: str
     operands: tuple[int, ...]  # earlier lines
     level: int
-    detail: Any = None  # which input, number or constant
+    detail: Any = None  # which input, number or constant; for "unless", the first line of its rare case
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Program:
     """`result` is the line of the next value, and `updates` are those of the values carried along."""
 
@@ -44,6 +44,12 @@ class Program:
         return [
             index for index in sorted({*read, self.result, *self.updates}) if self.lines[index].level == level
         ]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Program) and self.text == other.text
+
+    def __hash__(self) -> int:
+        return hash(self.text)
 
     def __repr__(self) -> str:
         return self.text

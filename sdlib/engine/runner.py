@@ -24,7 +24,7 @@ def _key(seed: int) -> tuple[np.ndarray, int]:
 
 
 def _address(array: np.ndarray) -> int:
-    return int(array.__array_interface__["data"][0])
+    return ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if array.size else 0  # quicker than .ctypes
 
 
 def load_kernels(
@@ -35,7 +35,7 @@ def load_kernels(
         name for name in STREAMS if name == BROWNIAN or any(name in lane.program.streams for lane in lanes)
     ]
     width = 2 if few_paths else _VECTORS_AT_ONCE * cache.vector_width()
-    return {name: cache.load(name) for name in names}, [
+    return {name: cache.load(name, min(width, 8)) for name in names}, [
         cache.load("step", lane.program, width) for lane in lanes
     ]
 
@@ -56,8 +56,8 @@ class Runner:
         base = _address(self.memory) + 8 * skipped
         self.state = self.memory[skipped : skipped + rows * pitch].reshape(rows, pitch)
         self.lane_state = self.state[STREAM_ROWS * len(noises) :].reshape(len(lanes), lane_rows, pitch)
+        self.lane_state[:, : layout.WORST_ERROR, paths:] = block.x0[0]  # spare columns run too
         self.lane_state[:, : layout.WORST_ERROR, :paths] = block.x0
-        self.lane_state[:, : layout.WORST_ERROR, paths:] = block.x0[0]
 
         def row(index: int) -> int:
             return base + 8 * index * pitch

@@ -88,6 +88,11 @@ def attempt(task: Callable[..., Any], *arguments: Any) -> Any:
 
 
 @remembered
+def substituted(expression: sp.Expr, *pairs: tuple[sp.Expr, sp.Expr]) -> sp.Expr:
+    return expression.xreplace(dict(pairs))
+
+
+@remembered
 def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     """The derivative along the real line, away from jumps; SymPy's own brings in complex parts and deltas."""
     if not expression.has(variable) or isinstance(expression, sp.sign | sp.floor | sp.ceiling):

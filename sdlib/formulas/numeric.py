@@ -1,6 +1,7 @@
 """Values of formulas, by walking the tree with NumPy. For checks and diagnostics, not for paths."""
 
 import functools
+import operator
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -25,7 +26,7 @@ def _first_true(*pieces: tuple[Any, Any]) -> Any:
 
 OPERATIONS: dict[Any, Callable[..., Any]] = {
     **ELEMENTARY, damping: damping._imp_,
-    sp.Add: _folded(np.add), sp.Mul: _folded(np.multiply), sp.Pow: np.power,
+    sp.Add: _folded(operator.add), sp.Mul: _folded(operator.mul), sp.Pow: np.power,
     sp.Min: _folded(np.minimum), sp.Max: _folded(np.maximum),
     sp.Lt: np.less, sp.Le: np.less_equal, sp.Gt: np.greater, sp.Ge: np.greater_equal,
     sp.Eq: np.equal, sp.Ne: np.not_equal,

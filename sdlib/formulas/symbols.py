@@ -62,6 +62,17 @@ class damping(sp.Function):
         return None
 
 
+class log_erfc(sp.Function):
+    """log(erfc(z)), for z above -5/8."""
+
+    is_real = True
+    _imp_ = staticmethod(np.vectorize(lambda z: math.log(math.erfc(z)), otypes=[float]))
+
+    @classmethod
+    def eval(cls, z: sp.Expr) -> sp.Expr | None:
+        return sp.log(sp.erfc(z)) if z.is_number else None
+
+
 # Functions of one argument, with their NumPy counterparts.
 ELEMENTARY: dict[Any, Any] = {
     sp.exp: np.exp, expm1: np.expm1, exprel: _exprel, sp.log: np.log, log1p: np.log1p,

@@ -3,7 +3,7 @@
 import sympy as sp
 
 from ..formulas.algebra import remembered
-from ..formulas.symbols import Snap, dt, dW, exprel, x
+from ..formulas.symbols import Snap, dt, dW, exprel, log_erfc, x
 from ..probe import FLAT
 from ..sde import SDE
 from ..semidiscrete.flows import quotient
@@ -11,6 +11,8 @@ from ..semidiscrete.freeze import drift_at
 from ..step import NotApplicable, Scheme, Setting, Stages, Step, ends_of
 
 _LARGEST_NORMAL = 9  # exceeded once in 10^19 draws
+_ALWAYS_ZERO = -0.6  # erfc is above 1.6 here, so that the draw is 0 for any psi above 1.5
+_LONGEST_TAIL = 45  # above -log(erfc(9 / sqrt(2)) / 4)
 
 
 class QuadraticExponential(Scheme):
@@ -74,7 +76,7 @@ def _on_half_line(
     mean = stages.let("m", kept + inflow * span)
     variance = stages.let("v", spread * span * (kept + inflow * span / 2))
     normal = stages.let("Z", inward * dW / sp.sqrt(dt))
-    return end + inward * _draw(mean, *_ratio(stages, mean, variance), normal), stages
+    return end + inward * _Law(stages, mean, variance).draw(normal), stages
 
 
 @remembered
@@ -92,24 +94,49 @@ def _on_interval(
     near = stages.let("m", sp.Piecewise((1 - mean, high), (mean, True)))
     variance = stages.let("v", near * (1 - near) * spread * dt * exprel(-spread * dt))
     normal = stages.let("Z", sp.Piecewise((-1, high), (1, True)) * dW / sp.sqrt(dt))
-    ratio = _ratio(stages, near, variance)
-    smooth = _draw(near, *ratio, sp.Max(-_LARGEST_NORMAL, sp.Min(normal, _LARGEST_NORMAL)))
-    furthest = stages.let("U", _draw(near, *ratio, sp.Float(_LARGEST_NORMAL)))
-    drop = stages.let("d", sp.Min(sp.sqrt(variance), near))
+    law = _Law(stages, near, variance)
+    smooth = law.draw(sp.Max(-_LARGEST_NORMAL, sp.Min(normal, _LARGEST_NORMAL)))
+    furthest = stages.let("U", law.furthest_if_above_one())
+    drop = sp.Min(sp.sqrt(variance), near)
     falls = sp.erfc(-normal / sp.sqrt(2)) / 2 < variance / (variance + drop**2)
     two_point = sp.Piecewise((near - drop, falls), (near + variance / drop, True))
-    drawn = stages.let("X", sp.Piecewise((two_point, furthest > 1), (smooth, True)))
+    drawn = stages.let("X", sp.Piecewise((two_point, furthest > 1), (smooth, True), evaluate=False))
     return Snap(lower + width * sp.Piecewise((1 - drawn, high), (drawn, True)), lower, upper), stages
 
 
-def _ratio(stages: Stages, mean: sp.Symbol, variance: sp.Symbol) -> tuple[sp.Symbol, sp.Symbol]:
-    """Andersen's psi, and the share of the mean that the quadratic branch gives to its constant."""
-    dispersion = stages.let("D", variance / mean)  # apart, since the square of a tiny mean underflows
-    psi = stages.let("psi", sp.Piecewise((0, sp.Eq(variance, 0) | sp.Eq(mean, 0)), (dispersion / mean, True)))
-    return psi, stages.let("q", sp.sqrt(1 - psi / 2))
+class _Law:
+    """Andersen's two laws, written with as few divisions and roots as will do: they take most of the time."""
 
+    def __init__(self, stages: Stages, mean: sp.Symbol, variance: sp.Symbol) -> None:
+        inverse = stages.let("i", 1 / mean)
+        dispersion = stages.let("D", variance * inverse)  # apart, since the square of a tiny mean underflows
+        certain = sp.Eq(variance, 0) | sp.Eq(mean, 0)
+        self.mean, self.psi = (
+            mean,
+            stages.let("psi", sp.Piecewise((0, certain), (sp.Min(dispersion * inverse, 1e300), True))),
+        )
+        self.scale, psi = (mean + dispersion) / 2, self.psi
+        # The shares of the mean that the quadratic law gives to its constant and to the squared normal.
+        self.q = stages.let("q", sp.sqrt(1 - psi / 2))
+        self.rest = stages.let(
+            "s", sp.Piecewise((psi / 4 * (1 + psi / 8 * (1 + psi / 4)), psi < 1e-5), (1 - self.q, True))
+        )
+        self.cross = stages.let("c", 2 * sp.sqrt(self.q * self.rest))
 
-def _draw(mean: sp.Symbol, psi: sp.Symbol, q: sp.Symbol, normal: sp.Expr) -> sp.Expr:
-    quadratic = mean * (sp.sqrt(q) + sp.sqrt(psi / (2 + 2 * q)) * normal) ** 2
-    odds = 4 / ((psi + 1) * sp.erfc(normal / sp.sqrt(2)))
-    return sp.Piecewise((quadratic, psi <= 1.5), (mean * (psi + 1) / 2 * sp.log(odds), odds > 1), (0, True))
+    def _quadratic(self, normal: sp.Expr) -> sp.Expr:
+        return self.mean * sp.Max(0, self.q + normal * (self.cross + self.rest * normal))
+
+    def _exponential(self, normal: sp.Expr) -> sp.Expr:
+        height = -sp.log((self.psi + 1) / 4) - log_erfc(sp.Max(normal / sp.sqrt(2), _ALWAYS_ZERO))
+        return sp.Max(0, self.scale * height)
+
+    def draw(self, normal: sp.Expr) -> sp.Expr:
+        return sp.Piecewise(
+            (self._exponential(normal), self.psi > 1.5), (self._quadratic(normal), True), evaluate=False
+        )
+
+    def furthest_if_above_one(self) -> sp.Expr:
+        """The largest draw, or 0 where a bound shows that it is below 1."""
+        largest, wide = sp.Float(_LARGEST_NORMAL), self.psi > 1.5
+        cases = (self._exponential(largest), wide & (_LONGEST_TAIL * self.scale > 1)), (0, wide)
+        return sp.Piecewise(*cases, (self._quadratic(largest), True), evaluate=False)

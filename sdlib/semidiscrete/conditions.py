@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from ..domain import finite_ends
-from ..formulas.algebra import at, attempt, remembered
+from ..formulas.algebra import at, attempt, remembered, substituted
 from ..formulas.symbols import THAWED, x, x_n
 from ..probe import samples
 from ..sde import SDE
@@ -50,7 +50,7 @@ def split_conditions(
     """
     if inflow == 0:
         return ()
-    probe, speed, conditions = setting.probe(sde), inflow.xreplace(THAWED), []
+    probe, speed, conditions = setting.probe(sde), substituted(inflow, *THAWED.items()), []
     points = samples(sde.domain, 100)
     radius = truncation.radius(setting.dt) if truncation and setting.dt else math.inf
     terms = [probe(term, points.clip(-radius, radius)) for term in sp.Add.make_args(speed)]
@@ -62,15 +62,15 @@ def split_conditions(
 
     longest = math.inf
     for end, (place, inward) in zip(flow.ends, finite_ends(sde.domain), strict=True):
-        outward, inner = _sides(inward * at(speed, x, end))
+        outward, inner, condition = _sides(speed, end, inward)
         push, pull = probe(outward, place), probe(inner, place)
         if outward != 0 and outward.free_symbols | inner.free_symbols:
-            conditions.append(f"{outward} <= {inner}")
+            conditions.append(condition)
         if np.any(push - pull > 1e-14 * np.abs(push)):
             push, pull = np.broadcast_arrays(push, pull)
             worst = np.argmax(push - pull)
             raise NotApplicable(
-                f"its split step stays on the right side of {place:g} only if {outward} <= {inner} (for CIR, "
+                f"its split step stays on the right side of {place:g} only if {condition} (for CIR, "
                 f"σ² ≤ 4κθ), but here {push.flat[worst]:.4g} > {pull.flat[worst]:.4g}. Use {_ALTERNATIVE}"
             )
         with np.errstate(all="ignore"):
@@ -91,9 +91,11 @@ def split_conditions(
 
 
 @remembered
-def _sides(speed: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """speed >= 0 as left <= right, with no minus signs and no factor of 1/4."""
+def _sides(velocity: sp.Expr, end: sp.Expr, inward: int) -> tuple[sp.Expr, sp.Expr, str]:
+    """That it points inward at the end, as left <= right, with no minus signs and no factor of 1/4."""
+    speed = inward * at(velocity, x, end)
     terms = sp.Add.make_args(attempt(sp.expand, speed) or speed)
     scale = 4 if any(term.as_coeff_Mul(rational=True)[0].q == 4 for term in terms) else 1
     left = -sp.Add(*(scale * term for term in terms if term.could_extract_minus_sign()))
-    return left, sp.Add(*(scale * term for term in terms if not term.could_extract_minus_sign()))
+    right = sp.Add(*(scale * term for term in terms if not term.could_extract_minus_sign()))
+    return left, right, f"{left} <= {right}"

@@ -1,33 +1,35 @@
 """Shapes G of the noise for which dx = G(x) du has a closed-form solution."""
 
-from collections.abc import Callable, Sequence
+import functools
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import sympy as sp
 
 from ..formulas.algebra import at, attempt, derivative, remembered
-from ..formulas.numeric import agree
+from ..formulas.numeric import agree, evaluate
 from ..formulas.symbols import Snap, x
 from ..probe import Probe, samples
-from ..step import End
+from ..sde import SDE
+from ..step import End, ends_of
 
 
 @dataclass(frozen=True, eq=False)
 class Flow:
-    """`move(z, u)` solves dx = shape(x) du from z, and stays between `lower` and `upper`.
+    """`solution(z, u)` solves dx = shape(x) du from z, and stays between `lower` and `upper`.
 
     A `multiplicative` flow never reaches an end, so it can also carry a drift in proportion to its shape.
     """
 
     name: str
     shape: sp.Expr
-    move: Callable[[sp.Expr, sp.Expr], sp.Expr]
+    solution: Callable[[sp.Expr, sp.Expr], sp.Expr]
     lower: sp.Expr
     upper: sp.Expr
     multiplicative: bool
 
-    @property
+    @functools.cached_property
     def ends(self) -> list[sp.Expr]:
         return [end for end in (self.lower, self.upper) if not end.is_infinite]
 
@@ -35,6 +37,8 @@ class Flow:
     def inside(self) -> sp.Expr:
         if len(self.ends) == 2:
             return (self.lower + self.upper) / 2
+        if not self.ends:
+            return sp.S.One
         return self.upper - 1 if self.lower.is_infinite else self.lower + 1
 
     @property
@@ -45,6 +49,10 @@ class Flow:
             if self.multiplicative
             else derivative(self.shape**2, x) / 4
         )
+
+    @remembered
+    def move(self, z: sp.Expr, u: sp.Expr) -> sp.Expr:
+        return self.solution(z, u)
 
     @remembered
     def factor_in(self, diffusion: sp.Expr) -> sp.Expr:
@@ -75,7 +83,7 @@ def exponential(end: sp.Expr, inward: int) -> Flow:
 
 @remembered
 def root(end: sp.Expr, inward: int, power: sp.Expr = sp.S.Half) -> Flow:
-    """G = distance**power for a power below 1. A path that reaches the end is reflected."""
+    """G = distance**power for a power other than 1. A path that reaches the end is reflected."""
     bounds = _half_line(end, inward)
 
     def move(z: sp.Expr, u: sp.Expr) -> sp.Expr:
@@ -104,6 +112,26 @@ def sine(lower: sp.Expr, upper: sp.Expr) -> Flow:
         return squared if (lower, upper) == (0, 1) else Snap(lower + (upper - lower) * squared, lower, upper)
 
     return Flow("two-sided square-root", sp.sqrt((x - lower) * (upper - x)), move, lower, upper, False)
+
+
+SHIFT = Flow("additive", sp.S.One, lambda z, u: z + u, -sp.oo, sp.oo, False)
+
+
+def candidates(sde: SDE, diffusion: sp.Expr, highest_power: float = 1) -> Iterator[Flow]:
+    """The flows whose shape a diffusion might have, on this equation's domain."""
+    ends = ends_of(sde)
+    if len(ends) == 2:
+        yield from (make(ends[0].formula, ends[1].formula) for make in (logistic, sine))
+    for end, _, inward in ends:
+        yield from (exponential(end, inward), root(end, inward))
+        for power in sorted(diffusion.atoms(sp.Pow), key=str):
+            if power.base == inward * (x - end) and power.exp.free_symbols <= sde.values.keys():
+                exponent = float(evaluate(power.exp, sde.values))
+                if 0.5 <= exponent < highest_power and abs(exponent - 1) > 1e-6:
+                    yield root(end, inward, power.exp)
+    yield exponential(sp.S.Zero, 1)
+    if (slope := derivative(diffusion, x)) != 0 and not slope.has(x):
+        yield exponential(-at(diffusion, x, 0) / slope, 1)
 
 
 def quotient(numerator: sp.Expr, denominator: sp.Expr, ends: Sequence[End], probe: Probe) -> sp.Expr:

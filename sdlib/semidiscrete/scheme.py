@@ -14,6 +14,7 @@ from ..sde import SDE
 from ..step import NotApplicable, Scheme, Setting, Step, checked_truncation
 from ..truncation import Truncation
 from .freeze import find_freeze
+from .singular import singular_step
 from .solve import FrozenEquation
 
 
@@ -35,6 +36,8 @@ class SemiDiscrete(Scheme):
         self.drift, self.diffusion, self.truncation = drift, diffusion, checked_truncation(truncation)
 
     def freeze(self, sde: SDE, setting: Setting) -> tuple[sp.Expr, sp.Expr]:
+        if (step := self._singular(sde, setting)) and step.freeze:
+            return step.freeze
         if self.drift is None or self.diffusion is None:
             return find_freeze(sde, setting.probe(sde))
         parts = []
@@ -52,23 +55,26 @@ class SemiDiscrete(Scheme):
                 )
         return parts[0], parts[1]
 
+    def _singular(self, sde: SDE, setting: Setting) -> Step | None:
+        return singular_step(sde, setting.probe(sde), bool(self.truncation)) if self.drift is None else None
+
     def build(self, sde: SDE, setting: Setting) -> Step:
         try:
-            f, g = self.freeze(sde, setting)
-            step = FrozenEquation(sde, setting, f, g, self.truncation).solve()
+            if (step := self._singular(sde, setting)) is None:
+                f, g = self.freeze(sde, setting)
+                step = replace(FrozenEquation(sde, setting, f, g, self.truncation).solve(), freeze=(f, g))
         except NotApplicable as refusal:
             raise NotApplicable(f"the semi-discrete method cannot be used here: {refusal}") from None
         return replace(
             step,
             name=f"{'truncated ' * bool(self.truncation)}semi-discrete, {step.name}",
-            reason=f"on each step it solves {_written(f, g)}{step.reason}.",
+            reason=f"on each step it solves {_written(step.freeze)}{step.reason}.",
             order=0.5,
             derived=True,
-            freeze=(f, g),
             truncation=self.truncation,
         )
 
 
 @remembered
-def _written(f: sp.Expr, g: sp.Expr) -> str:
-    return f"dx = ({f}) dt + ({g}) dW"
+def _written(freeze: tuple[sp.Expr, sp.Expr]) -> str:
+    return "dx = ({}) dt + ({}) dW".format(*freeze)

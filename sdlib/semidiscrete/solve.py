@@ -1,7 +1,6 @@
 """Solves the frozen equation dx = f dt + g dW over one step."""
 
 import functools
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from ..formulas.read import require_supported
 from ..formulas.symbols import Snap, dt, dW, exprel, t, t_n, x, x_n
 from ..probe import LINE
 from ..sde import SDE
-from ..step import NotApplicable, Setting, Step, bounds_of, ends_of
+from ..step import NotApplicable, Setting, Step, bounds_of
 from ..truncation import CLIPPED, Truncation
 from . import flows
 from .conditions import points_inward, split_conditions
@@ -39,7 +38,7 @@ class FrozenEquation:
         if not self.g.has(x) and (self.g != 0 or self.sde.domain == LINE):
             return self._additive()
         for same in (_identical, self._same):
-            for flow in self._flows():
+            for flow in flows.candidates(self.sde, self.g):
                 if same(self.g, (beta := flow.factor_in(self.g)) * flow.shape):
                     return (self._multiplicative if flow.multiplicative else self._reflecting)(flow, beta)
         raise NotApplicable(
@@ -119,20 +118,6 @@ class FrozenEquation:
             f"with the diffusion {self.g}, the frozen drift {self.f} must be {allowed}, apart from the Itô "
             "term; write x_n for some of its x"
         )
-
-    def _flows(self) -> Iterator[flows.Flow]:
-        ends = ends_of(self.sde)
-        if len(ends) == 2:
-            yield from (make(ends[0].formula, ends[1].formula) for make in (flows.logistic, flows.sine))
-        for end, _, inward in ends:
-            yield from (flows.exponential(end, inward), flows.root(end, inward))
-            for power in sorted(self.g.atoms(sp.Pow), key=str):
-                constant = power.base == inward * (x - end) and not power.exp.has(t_n, x, x_n)
-                if constant and 0.5 <= evaluate(power.exp, self.sde.values) < 1:
-                    yield flows.root(end, inward, power.exp)
-        yield flows.exponential(sp.S.Zero, 1)
-        if (slope := derivative(self.g, x)) != 0 and not slope.has(x):
-            yield flows.exponential(-at(self.g, x, 0) / slope, 1)
 
     def _spans_domain(self, flow: flows.Flow) -> bool:
         return (flow.lower, flow.upper) == bounds_of(self.sde)

@@ -117,8 +117,9 @@ def convergence(
 ) -> Convergence:
     """Measure E sup|y - x|^2 over each level's grid, or with `norm="final"` E|y - x|^2 at `t1`.
 
-    `reference` is the exact solution if the equation has one, else "auto". It runs at `reference_dt`, which
-    must divide every step; "same" compares step for step.
+    `reference` is the exact solution if the equation has one, else "splitting" where that applies and is
+    accurate, else "auto". It runs at `reference_dt`, which must divide every step; "same" compares step for
+    step.
     """
     levels = np.array([checks.positive("each of dts", dt) for dt in checks.finite_array("dts", dts)])
     if norm not in ("sup", "final"):

@@ -1,6 +1,7 @@
 """Puts the levels of a convergence study and its reference on one grid, and so on one noise."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -18,19 +19,26 @@ def choose_reference(
     experiment: Experiment, scheme: Scheme | str | None, dt: float | str | None, levels: np.ndarray
 ) -> tuple[Step, float | None]:
     """The reference's step and its dt, which is None for step-for-step comparison."""
+    if isinstance(dt, str) and dt != "same":
+        raise ValueError(f"reference_dt must be a step size or 'same', not {dt!r}")
+    if dt is not None and dt != "same":
+        dt = checks.positive("reference_dt", dt)
     if scheme is None:
-        scheme = "auto" if experiment.sde.exact is None else "exact"
+        scheme = _default_reference(experiment, levels.max() if dt == "same" else dt or levels.min() / 10)
     if isinstance(dt, str):
-        if dt != "same":
-            raise ValueError(f"reference_dt must be a step size or 'same', not {dt!r}")
         return experiment.step(scheme, levels.max()), None
     if dt is not None:
-        dt = checks.positive("reference_dt", dt)
         return experiment.step(scheme, dt), dt
     step = experiment.step(scheme, levels.min() / 10)
     if step.order == math.inf and _strides(levels, levels.min()) is not None:
         return step, float(levels.min())
     return step, float(levels.min() / (10 if (step.order or 0) >= 1 else 20))
+
+
+def _default_reference(experiment: Experiment, dt: Any) -> str:
+    if experiment.sde.exact is not None:
+        return "exact"
+    return "splitting" if experiment.is_accurate("splitting", dt) else "auto"
 
 
 def reference_doubts(truth: Step, dt: float | None, levels: np.ndarray) -> list[str]:

@@ -1,9 +1,8 @@
 """What went wrong along the paths, read from each path's extremes and from the trial of the step."""
 
-import contextlib
 import math
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -69,8 +68,8 @@ class Watch:
         self.lost_outside += int(np.count_nonzero(outside & ~finite))
 
     def diagnostics(self) -> Diagnostics:
-        shares = Diagnostics(*(self.counts / self.seen).tolist())
-        return replace(shares, too_coarse=1.0) if self.trial.too_coarse else shares
+        truncated, left, lost, far, touched = (count / self.seen for count in self.counts.tolist())
+        return Diagnostics(truncated, left, lost, 1.0 if self.trial.too_coarse else far, touched)
 
     def doubts(self) -> list[str]:
         _, left, lost, far, touched = self.counts.tolist()
@@ -130,10 +129,8 @@ class Watch:
             if smaller
             else f"it needs a dt below {self.trial.dt / SMALLER_STEPS[-1]:.2g}"
         )
-        with contextlib.suppress(ValueError):
-            other = self.experiment.step("auto", self.dt)
-            if not trial_of(self.trial.sde, other, self.trial.setting).too_coarse:
-                advice += f", and 'auto' ({other.name}) does at this dt"
+        if self.experiment.is_accurate("auto", self.dt):
+            advice += f", and 'auto' ({self.experiment.step('auto', self.dt).name}) does at this dt"
         return (
             "the step is too coarse for this equation, and a pilot run finds the "
             f"results off {how_far}; {advice}"

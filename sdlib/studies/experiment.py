@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..accuracy.trial import trial_of
 from ..choice.named import as_scheme
 from ..engine.grid import Grid
 from ..engine.job import Job, Lane, Outcome
 from ..engine.parallel import available_cores, outcomes
 from ..lanes import lane_of
 from ..sde import SDE, started
-from ..step import Scheme, Setting, Step, step_for
+from ..step import NotApplicable, Scheme, Setting, Step, step_for
 
 MAX_SAVED = 250_000_000  # values of x, 4 GB together with w
 MAX_PATHS = 10**12
@@ -41,8 +42,8 @@ class Experiment:
             raise ValueError(f"paths is above the limit of {MAX_PATHS:.0e}; use fewer")
         if len(starts) not in (1, self.paths):
             raise ValueError(f"x0 has {len(starts)} values for {self.paths} paths; give one, or one per path")
-        self.x0 = np.broadcast_to(starts, self.paths)
-        self.starts = float(starts.min()), float(starts.max())
+        self.x0 = starts if len(starts) > 1 else np.ndarray(self.paths, float, starts.copy(), strides=(0,))
+        self.starts = (float(starts.min()), float(starts.max())) if len(starts) > 1 else (starts.item(),) * 2
         self.sde = started(sde, self.starts, self.t0, self.t1)
         self.seed = secrets.randbits(53) if seed is None else checks.whole("seed", seed, 0)
         self.threads = available_cores() if threads is None else checks.whole("threads", threads)
@@ -63,6 +64,13 @@ class Experiment:
 
     def setting(self, dt: float) -> Setting:
         return Setting(self.t0, self.t1, dt, self.starts)
+
+    def is_accurate(self, scheme: Scheme | str, dt: float) -> bool:
+        """Whether the scheme applies, and passes its trial."""
+        try:
+            return not trial_of(self.sde, self.step(scheme, dt), self.setting(dt)).too_coarse
+        except NotApplicable:
+            return False
 
     def grid(self, dt: float) -> Grid:
         return Grid.uniform(self.t0, self.t1, dt)

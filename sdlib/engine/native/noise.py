@@ -73,10 +73,10 @@ def _normal_outside_layers(key: Value, edges: Memory, heights: Memory, shares: M
     return where((word & 1) != 0, -z.get(), z.get())
 
 
-def _draw_words(call: Any, stream: Any, counter: Value, words: Memory) -> None:
-    with loop(0, call.width, _WIDTH) as i:
+def _draw_words(call: Any, stream: Any, counter: Value, words: Memory, width: int) -> None:
+    with loop(0, call.width, width) as i:
         rows = _generator_rows(call, stream, call.offset + i)
-        state = [row.load(_WIDTH, INT) for row in rows]
+        state = [row.load(width, INT) for row in rows]
         for row in range(_GROUP):
             word, *state = _sfc64(state[0], state[1], state[2], counter + row)
             (words + (row * TILE + i)).store(word)
@@ -84,46 +84,48 @@ def _draw_words(call: Any, stream: Any, counter: Value, words: Memory) -> None:
             place.store(word)
 
 
-def _look_up_layers(call: Any, words: Memory, widths: Memory, layers: Memory) -> None:
+def _look_up_layers(call: Any, words: Memory, table_of_layers: Memory, layers: Memory, width: int) -> None:
     """One load at a time: the instruction that gathers a vector is five times slower on some processors."""
-    with loop(0, call.width, _WIDTH) as i:
+    with loop(0, call.width, width) as i:
         source, target = words + i, layers + i
-        for place in (row * TILE + offset for row in range(_GROUP) for offset in range(_WIDTH)):
-            (target + place).store((widths + ((source + place).load(kind=INT) >> (64 - LAYER_BITS))).load())
+        for place in (row * TILE + offset for row in range(_GROUP) for offset in range(width)):
+            (target + place).store(
+                (table_of_layers + ((source + place).load(kind=INT) >> (64 - LAYER_BITS))).load()
+            )
 
 
-def noise(call_record: Memory, stream_record: Memory, area: bool = False) -> None:
+def noise(call_record: Memory, stream_record: Memory, width: int, area: bool = False) -> None:
     """Fill the stream's buffer with W at the end of each row, or with `area`, with the integral of W."""
     call, stream = call_record.fields(Call), stream_record.fields(Stream)
-    widths, *gaps = (Memory.table(table.tolist()) for table in tables())
+    table_of_layers, *gaps = (Memory.table(table.tolist()) for table in tables())
     layers = Memory.scratch(_GROUP * TILE)
     with loop(0, call.rows, _GROUP) as start:
         out, clock = stream.buffer + start * TILE, call.times + (call.start + start)
-        _draw_words(call, stream, call.done + call.start + start + (_WARM_UP + 1), out)
-        _look_up_layers(call, out, widths, layers)
+        _draw_words(call, stream, call.done + call.start + start + (_WARM_UP + 1), out, width)
+        _look_up_layers(call, out, table_of_layers, layers, width)
         steps = [(clock + (row + 1)).load() - (clock + row).load() for row in range(_GROUP)]
         scales = [sqrt(step) * step * math.sqrt(1 / 12) if area else sqrt(step) for step in steps]
-        with loop(0, call.width, _WIDTH) as i:
-            normals = _normals(out + i, layers + i, gaps)
-            total = (out + (i - TILE)).load(_WIDTH)
+        with loop(0, call.width, width) as i:
+            normals = _normals(out + i, layers + i, gaps, width)
+            total = (out + (i - TILE)).load(width)
             for row, z in enumerate(normals):
                 if area:  # the trapezoid under W's chord, and then what lies above the chord
                     w = call.brownian + ((start + row) * TILE + i)
-                    total = fma((w + -TILE).load(_WIDTH) + w.load(_WIDTH), steps[row] / 2, total)
+                    total = fma((w + -TILE).load(width) + w.load(width), steps[row] / 2, total)
                 total = fma(z, scales[row], total)
                 (out + (row * TILE + i)).store(total)
 
 
-def _normals(words: Memory, layers: Memory, gaps: list[Memory]) -> list[Value]:
+def _normals(words: Memory, layers: Memory, gaps: list[Memory], width: int) -> list[Value]:
     """A group of rows of normals. They replace the words."""
-    missed = widened(False, _WIDTH, BOOL)
+    missed = widened(False, width, BOOL)
     for row in range(0, _GROUP * TILE, TILE):
-        layer = (layers + row).load(_WIDTH)
-        place = ((words + row).load(_WIDTH, INT) & (2**52 - 1) | 1024 << 52).reread(FLOAT) - 3.0
+        layer = (layers + row).load(width)
+        place = ((words + row).load(width, INT) & (2**52 - 1) | 1024 << 52).reread(FLOAT) - 3.0
         (words + row).store(place * layer)
         missed = missed | (layer == NO_LAYER)
-    with when(missed.any()), loop(0, _GROUP * TILE, TILE) as first, loop(first, first + _WIDTH) as index:
+    with when(missed.any()), loop(0, _GROUP * TILE, TILE) as first, loop(first, first + width) as index:
         z = (words + index).load()
         with when(abs(z) > LAYERS):  # far beyond any layer
             (words + index).store(_normal_outside_layers(z.reread(INT), *gaps))
-    return [(words + row * TILE).load(_WIDTH) for row in range(_GROUP)]
+    return [(words + row * TILE).load(width) for row in range(_GROUP)]

@@ -25,9 +25,11 @@ class _Values(dict[int, Value]):
     def __init__(self, program: Program, numbers: Memory) -> None:
         self.program, self.numbers = program, numbers
 
-    def compute(self, level: int, inputs: dict[Any, Value]) -> None:
-        for index, (name, operands, own_level, detail) in enumerate(self.program.lines):
-            if own_level != level:
+    def compute(self, level: int, inputs: dict[Any, Value], first: int = 0, stop: int | None = None) -> None:
+        lines = [*enumerate(self.program.lines)][first:stop]
+        put_off = {i for end, line in lines if line.operation == "unless" for i in range(line.detail, end)}
+        for index, (name, operands, own_level, detail) in lines:
+            if own_level != level or (level == PER_PATH and index in put_off):
                 continue
             if name == "input":
                 self[index] = inputs[detail]
@@ -35,11 +37,22 @@ class _Values(dict[int, Value]):
                 self[index] = (self.numbers + detail).load()
             elif name == "constant":
                 self[index] = widened(detail, 1, BOOL if isinstance(detail, bool) else FLOAT)
+            elif name == "unless":
+                self[index] = self._unless(inputs, detail, index, *operands)
             elif name == "root":
                 self[index] = self._root(inputs["x_n"].width, *operands)
             else:
                 operation = _OPERATIONS.get(name) or getattr(vecmath, name)
                 self[index] = operation(*(self[operand] for operand in operands))
+
+    def _unless(
+        self, inputs: dict[Any, Value], first: int, stop: int, condition: int, usual: int, rare: int
+    ) -> Value:
+        def rare_case() -> Value:
+            self.compute(PER_PATH, inputs, first, stop)
+            return self[rare]
+
+        return vecmath.unless(self[condition], widened(self[usual], self[condition].width), rare_case)
 
     def _root(self, width: int, residual: int, slope: int, *guess_and_bounds: int) -> Value:
         def equation(y: Value) -> tuple[Value, Value]:

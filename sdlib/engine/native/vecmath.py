@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from .ir import FLOAT, INT, Value, Variable, intrinsic, when, where
+from .ir import FLOAT, INT, Value, Variable, intrinsic, repeat, when, where, widened
 
 # fmt: off
 # (e^r - 1 - r) / r^2 for |r| <= ln(2) / 2
@@ -41,6 +41,14 @@ _ERFC = (1.2329951186255526, -0.13962111684056255, 0.015379652102606133, 0.06809
          0.00015062567141369432, -2.4398609353512906e-05, -1.1232086023404734e-05, 5.706827475068264e-06,
          3.0994402010831546e-07, -8.187662562915786e-07, 5.883230632914435e-08, 1.0181247475149971e-07,
          -9.456271524915692e-09, -8.906208663934622e-09)
+# log(erfc(r)) in (r - 9/8) / (7/4), for -5/8 <= r <= 23/8
+_LOG_ERFC = (-2.1927287838929175, -4.99032885033924, -2.6269810931586934, -0.19745963949828976,
+             0.08304670940949012, -0.029444727687524274, 0.0071780446620092935, 0.00020379096316984035,
+             -0.0015604770483797796, 0.0011062184393954239, -0.00047942414872196107, 0.0001055178487095088,
+             3.526698025937286e-05, -5.414773258852868e-05, 3.389746546526207e-05, -1.2986053480487854e-05,
+             1.4524513651411878e-06, 2.28901116690907e-06, -2.146665252946248e-06, 1.1064035920776873e-06,
+             -4.3172948472795446e-07, 7.175127767403008e-08, 1.548441905319666e-07, -1.6455832215347185e-07,
+             4.07588117555951e-08, 2.1710346059186674e-08, -1.279259370742583e-08, 1.4967122896307401e-09)
 # fmt: on
 
 # Constants as sums of doubles.
@@ -52,6 +60,7 @@ _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ROUNDER = 1.5 * 2.0**52  # adding it rounds to an integer, left in the low bits
 _SMALLEST_NORMAL = 2.0**-1022
 _NEAR_ZERO = 0.12  # just under (ln(2) / 2)^2, where exp starts to reduce its argument
+_LONGEST_PRODUCT = 8
 _HUGE = 1e150  # its square is still finite
 LARGEST_ANGLE = 2.0**45  # doubles are 0.008 radians apart here; beyond it sin and cos give NaN
 SNAP_SLACK = 1e-13
@@ -132,6 +141,25 @@ def log1p(x: Value) -> Value:
 
 
 def power(x: Value, y: Value) -> Value:
+    """An exponent that all paths share is often a small multiple of 1/2, and then products will do."""
+    if y.width > 1:
+        return _power(x, y)
+    result, left = Variable(widened(1.0, x.width)), Variable(abs(y))
+    simple = (floor(2 * y) == 2 * y) & (abs(y) <= _LONGEST_PRODUCT)
+    with when(~simple):
+        result.set(_power(x, y))
+    with when(simple & (floor(y) != y)):
+        result.set(sqrt(x))
+    with repeat(more := Variable(simple & (abs(y) >= 1))):
+        result.set(result.get() * x)
+        left.set(left.get() - 1)
+        more.set(left.get() >= 1)
+    with when(simple & (y < 0)):
+        result.set(1 / result.get())
+    return result.get()
+
+
+def _power(x: Value, y: Value) -> Value:
     """x**y to within 2 + |y| ulp; y log|x| is carried in two doubles, or exp would magnify its rounding."""
     k, r = _log_parts(abs(x))
     high = fma(k, _LN2[0], r)
@@ -232,6 +260,11 @@ def erfc(x: Value) -> Value:
     return where(x == 0, 1.0, where(x < 0, 2 - tail, tail))
 
 
+def log_erfc(x: Value) -> Value:
+    """For x above -5/8, to about 1e-15; a third of the work of the two functions."""
+    return unless(x > 23 / 8, _polynomial((x - 9 / 8) * (4 / 7), _LOG_ERFC), lambda: log(erfc(x)))
+
+
 def erf(x: Value) -> Value:
     return unless(abs(x) > 1, x * _polynomial(x * x, _ERF), lambda: copysign(1 - erfc(abs(x)), x))
 
@@ -250,8 +283,9 @@ def maximum(a: Value, b: Value) -> Value:
 
 
 def damping(slope: Value, drift: Value, z: Value, lower: Value, upper: Value) -> Value:
-    least = where(drift == 0, 0.0, abs(drift / (where(drift < 0, lower, upper) - z)))
-    return where((-slope > least) & (-slope < math.inf), -slope, least)
+    ahead = where(drift < 0, lower, upper) - z
+    usual = where((slope < 0) & (slope > -math.inf), -slope, 0.0)
+    return unless(abs(drift) > usual * abs(ahead), widened(usual, ahead.width), lambda: abs(drift / ahead))
 
 
 def snap(x: Value, lower: Value, upper: Value, start: Value) -> Value:

@@ -4,6 +4,7 @@ A draw that lands in a layer needs one table lookup and no test, so it vectorise
 sample what the layers leave uncovered, by rejection; the law is exactly normal, with no cut-off.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -32,6 +33,7 @@ def _next_edge(edge: float) -> float | None:
     return narrow
 
 
+@functools.cache
 def tables() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Layer widths (or NO_LAYER), and the edge, height and starting share of each gap.
 

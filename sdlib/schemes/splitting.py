@@ -1,0 +1,103 @@
+"""A splitting of strong order 3/2 that keeps the domain (Foster, dos Reis and Strange)."""
+
+import math
+
+import sympy as sp
+
+from ..domain import describe
+from ..formulas.algebra import remembered
+from ..formulas.numeric import agree
+from ..formulas.symbols import H, Snap, dt, dW, exprel, t, t_n, x, x_n
+from ..probe import FLAT
+from ..sde import SDE
+from ..semidiscrete import flows
+from ..semidiscrete.freeze import is_linear, safe_slope
+from ..step import NotApplicable, Scheme, Setting, Stages, Step, bounds_of, ends_of
+
+_OUTER_SHARE = ((3 - sp.sqrt(3)) / 6).evalf(17)
+
+
+class Splitting(Scheme):
+    """Follows the Stratonovich drift three times, and in between the noise exactly, twice.
+
+    Its weak order is 2. Besides dW it takes H, the mean height of W above its chord over the step.
+    """
+
+    def build(self, sde: SDE, setting: Setting) -> Step:
+        flow = _flow_of_the_noise(sde, setting)
+        beta = flow.factor_in(sde.diffusion)
+        drift = flow.parts_of(sde.drift, beta)[0]
+        _require_domain_kept(sde, setting, drift)
+        formula, stages = _composed(drift, beta, flow, *bounds_of(sde))
+        reason = "it alternates between the drift and the exact flow of the noise."
+        return Step(
+            "splitting", formula, reason, order=1.5, keeps_domain=True, stages=(*stages,), derived=True
+        )
+
+
+def _flow_of_the_noise(sde: SDE, setting: Setting) -> flows.Flow:
+    if not sde.diffusion.has(x):
+        return flows.SHIFT
+    probe, points = setting.probe(sde), setting.points(sde)
+    for flow in flows.candidates(sde, sde.diffusion, highest_power=math.inf):
+        remade = flow.factor_in(sde.diffusion) * flow.shape
+        fixed = not any(end.has(t) for end in flow.ends)
+        if fixed and (
+            remade == sde.diffusion or agree(probe(remade, points), probe(sde.diffusion, points)).all()
+        ):
+            return flow
+    raise NotApplicable(
+        f"'splitting' needs noise that it can follow exactly, and {sde.diffusion} is "
+        "not a function of t times "
+        "1, a linear function, a power of the distance to an end, or the product of "
+        "the distances to both ends "
+        "or its root; use 'auto'"
+    )
+
+
+def _require_domain_kept(sde: SDE, setting: Setting, drift: sp.Expr) -> None:
+    probe = setting.probe(sde)
+    for _, place, inward in ends_of(sde):
+        a, b, corrected = (probe.near(part, place, inward) for part in (sde.drift, sde.diffusion, drift))
+        if place in sde.exits or (b.exponent < FLAT).any():
+            why = f"the noise alone, or the true solution, crosses {place:g}"
+        elif not (b.exponent < 1 - FLAT / 10).any():
+            continue
+        elif (inward * corrected.value < -1e-9 * abs(a.value)).any() or (a.exponent > FLAT).any():
+            why = (
+                f"the drift less its Itô term must push away from {place:g} (for CIR, σ² "
+                "≤ 4κθ), and it does not"
+            )
+        else:
+            continue
+        raise NotApplicable(f"'splitting' cannot keep the domain {describe(sde.domain)}: {why}; use 'auto'")
+
+
+@remembered
+def _composed(
+    drift: sp.Expr, beta: sp.Expr, flow: flows.Flow, lower: sp.Expr, upper: sp.Expr
+) -> tuple[sp.Expr, Stages]:
+    stages, slope = Stages(), safe_slope(drift, lower, upper)
+
+    def along_line(z: sp.Expr, length: sp.Expr, time: sp.Expr, touching: sp.Expr) -> sp.Expr:
+        """Follow the line that meets the drift at `touching`. It points inward, so it keeps the domain."""
+        value, rate = (part.xreplace({t: time, x: touching}) for part in (drift, slope))
+        rate = stages.let(f"k_{len(stages)}", rate) if slope.has(x) else rate
+        moved = z + (value + rate * (z - touching)) * length * exprel(rate * length)
+        return stages.let(
+            f"z_{len(stages)}",
+            moved if lower.is_infinite and upper.is_infinite else Snap(moved, lower, upper),
+        )
+
+    def follow_drift(z: sp.Expr, start: sp.Expr, end: sp.Expr) -> sp.Expr:
+        """Exact for a linear drift, and otherwise of second order, like the midpoint rule."""
+        length, time = (end - start) * dt, t_n + (start + end) / 2 * dt
+        return along_line(z, length, time, z if is_linear(drift) else along_line(z, length / 2, time, z))
+
+    z, first = x_n, _OUTER_SHARE
+    for start, end, sign in ((0, first, 1), (first, 1 - first, -1)):
+        kick = beta.xreplace({t: t_n + end * dt}) * (dW / 2 + sign * sp.sqrt(3) * H)
+        moved = flow.move(follow_drift(z, start, end), kick)
+        z = stages.let(f"z_{len(stages)}", moved)
+    follow_drift(z, 1 - first, 1)
+    return stages.pop()[1], stages

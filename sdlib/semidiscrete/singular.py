@@ -1,0 +1,63 @@
+"""An explicit step for a drift that repels from an end without bound, as k/x does from zero.
+
+If the drift is like d^-p at the distance d from the end, then u = d^(1 + p) has a finite one. So the drift
+is frozen as a line in u. For k/x alone that gives its exact flow, sqrt(x^2 + 2 k dt).
+"""
+
+import numpy as np
+import sympy as sp
+
+from ..formulas.algebra import attempt, derivative, remembered
+from ..formulas.symbols import FROZEN, Snap, damping, dt, dW, exprel, x, x_n
+from ..probe import FLAT, Probe
+from ..sde import SDE
+from ..step import End, Step, ends_of
+from ..truncation import CLIPPED
+from .freeze import vanishes_linearly
+
+
+def singular_step(sde: SDE, probe: Probe, truncated: bool) -> Step | None:
+    """None unless the domain is a half-line with such an end."""
+    ends = ends_of(sde)
+    if len(ends) != 1:
+        return None
+    value, exponent, _ = probe.near(sde.drift, *ends[0][1:])
+    if (
+        not ((ends[0].inward * value > 0) & (-np.inf < exponent) & (exponent < -FLAT)).all()
+        or np.ptp(exponent) > FLAT
+    ):
+        return None
+    pole = sp.Rational(float(-exponent[0])).limit_denominator(20)
+    return _step(
+        sde.drift, sde.diffusion, ends[0], pole, vanishes_linearly(sde.diffusion, probe, ends[0]), truncated
+    )
+
+
+@remembered
+def _step(
+    drift: sp.Expr, diffusion: sp.Expr, end: End, pole: sp.Expr, multiplicative: bool, truncated: bool
+) -> Step:
+    distance = end.inward * (x - end.formula)
+    u, stretch = distance ** (1 + pole), end.inward * (1 + pole) * distance**pole
+    speed = sp.powsimp(attempt(sp.expand_mul, stretch * drift) or stretch * drift)
+    rate = damping(sp.powsimp(sp.expand_mul(derivative(speed, x) / stretch)), speed, u, 0, sp.oo).xreplace(
+        FROZEN
+    )
+    u_n, held = u.xreplace(FROZEN), CLIPPED if truncated else {}
+    line = (speed.xreplace(FROZEN) - rate * (u - u_n)).xreplace(held).xreplace({x: x_n})
+    reached = Snap(u_n + line * dt * exprel(-rate.xreplace(held) * dt), 0, sp.oo) ** (1 / (1 + pole))
+
+    if multiplicative:
+        beta = sp.powsimp(diffusion / (x - end.formula)).xreplace(FROZEN)
+        g, noisy = beta * (x - end.formula), reached * sp.exp((beta * dW - beta**2 * dt / 2).xreplace(held))
+    else:
+        g = diffusion.xreplace(FROZEN)
+        noisy = sp.Abs(reached + end.inward * g.xreplace(held) * dW, evaluate=False)
+    return Step(
+        "split, singular",
+        end.formula + end.inward * noisy,
+        ", first following the drift alone and then the "
+        f"noise{'' if multiplicative else ', mirrored at the end'}",
+        keeps_domain=True,
+        freeze=((speed.xreplace(FROZEN) - rate * (u - u_n)) / stretch, g),
+    )
