@@ -57,5 +57,5 @@ def test_the_third_assumption_depends_on_the_power():
 
 def test_what_a_scheme_lacks_is_undecided(gl):
     assert sd.check_assumptions(gl, "sd")["(6)"].verdict == "undecided"
-    assert sd.check_assumptions(sd.models.ait_sahalia())["Assumption 1"].verdict == "undecided"
+    assert sd.check_assumptions(sd.SDE("-tan(x)", "1"))["Assumption 1"].verdict == "undecided"
     assert sd.check_assumptions(gl, "tamed")["Assumption 1"].verdict == "undecided"

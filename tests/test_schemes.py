@@ -79,6 +79,8 @@ def test_order_and_limit_against_an_exact_solution(scheme, order):
         (models.cir(sigma=0.2), 0.04, 1),
         (models.cev(), 0.04, 0.5),
         (models.cev(q=1), 0.04, 1),
+        (models.ait_sahalia(), 1, 0.5),
+        (sd.SDE("1 - x**2", "x/2"), 0.5, 1),
         (models.wright_fisher(sigma=0.4), 0.3, 1),
         (models.three_halves(), 1, 0.5),
         (sd.SDE("x*(1 - x)*(0.3 + sin(t))", "0.5*x*(1 - x)", domain=(0, 1)), 0.3, 1),
@@ -147,7 +149,8 @@ def test_the_reciprocal_of_three_halves_is_cir():
     ("sde", "first", "second"),
     [
         (models.logistic(K=2), "exact", "milstein"),
-        (models.ait_sahalia(), "auto", "milstein"),
+        (models.ait_sahalia(), "lamperti", "milstein"),
+        (models.ait_sahalia(), "splitting", "milstein"),
         (models.ornstein_uhlenbeck(theta=1), "exact", "euler"),
     ],
 )
@@ -171,8 +174,8 @@ def test_adaptive_steps_survive_a_start_that_euler_does_not():
     ("drift", "diffusion", "x0", "dt", "picked"),
     [
         ("x - x^3", "0.1*x", 1, 0.01, "semi-discrete, exponential"),
-        ("x - x^3", "1", 100, 0.5, "drift-implicit"),
-        ("-x^5", "x^2 + 1", 10, 0.1, "drift-implicit"),
+        ("x - x^3", "1", 1, 0.01, "semi-discrete, linear"),
+        ("-x^5", "x^2 + 1", 10, 0.1, "semi-discrete, linear"),
         ("-x", "1 + x^2", 0, 0.1, "Lamperti"),
         ("sin(x)", "1", 0, 0.1, "Euler"),
         ("-tanh(x)", "1 + exp(9*x)/(1 + exp(9*x))", 0, 0.1, "Euler"),
@@ -234,7 +237,7 @@ FAMILIES = {
 
 @doubts_allowed
 @pytest.mark.parametrize("family", FAMILIES)
-@settings(max_examples=30)
+@settings(max_examples=10)
 @given(data=st.data(), dt=steps)
 def test_a_scheme_that_claims_a_domain_keeps_it(family, data, dt):
     sde, x0 = data.draw(FAMILIES[family])

@@ -19,8 +19,9 @@ GOOD = TOLERANCE / 2
 SEED = 20010748
 
 # Paths, and fine steps to a step. A pilot goes on to the next size only while it cannot tell.
-_SIZES = ((64, 8), (512, 16), (4096, 16))
-_MOST_PATH_STEPS = 2**23
+_SIZES = ((64, 8), (512, 16), (2048, 16))
+_MOST_PATH_STEPS = 2**22
+_BEYOND_DOUBT = 0.8  # more than sampling can explain, even with the fewest paths
 _GROUPS = 8
 _SHAPE_WEIGHT = 0.5  # so that a spread is too far off at a tenth
 
@@ -57,10 +58,11 @@ def side_by_side(case: Case, x0: np.ndarray, t0: float, finer: int, total: int) 
     return Runner(Block(Job(lanes, Grid(t0, t0, 0, total), SEED, np.zeros(0, np.int64)), 0, x0), lanes, total)
 
 
-def pilot(case: Case, dt: float, span: float) -> Measured:
+def pilot(case: Case, dt: float, span: float, quick: bool = False) -> Measured:
+    """A `quick` one stops at the smallest size, and so may take noise for error."""
     steps = math.ceil(span / dt - 1e-6)
     found = _compare(case, dt, span, *_SIZES[0])
-    if found.most <= GOOD:
+    if quick or not GOOD < found.most < _BEYOND_DOUBT:
         return replace(found, least=found.most)
     for paths, finer in _SIZES[1:]:
         affordable = _MOST_PATH_STEPS // (steps * finer * case.substeps * layout.TILE) * layout.TILE

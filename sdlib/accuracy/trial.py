@@ -12,12 +12,11 @@ from ..probe import FLAT, LINE, Domain
 from ..sde import SDE
 from ..step import Setting, Step
 from .consistency import inconsistency
-from .pilot import GOOD, TOLERANCE, Case, Measured, pilot
+from .pilot import TOLERANCE, Case, Measured, pilot
 from .tails import goes_wrong, trusted_range
 
-_SHORTCUTS = (128, 1024, 4096)  # counts of steps
-_LONGEST_PILOT = 16384
-SMALLER_STEPS = (4, 16, 64, 256)
+_SHORTCUTS = (128, 1024)  # counts of steps
+_LONGEST_PILOT = 4096
 
 
 class Trial:
@@ -34,26 +33,27 @@ class Trial:
             lane_of(sde, step, setting.dt), step.substeps, setting.starts, setting.t0,
             tuple(end for end, _ in ends), tuple(end for end, _ in natural), step.stays_inside,
         )  # fmt: skip
-        self._pilots: dict[float, Measured] = {}
 
-    def measure(self, dt: float) -> Measured:
+    @functools.cached_property
+    def measured(self) -> Measured:
         """A step passes if a coarser one does, which keeps the pilot of a long run short."""
         for steps in _SHORTCUTS[0 if self.sde.autonomous else 1 :]:
-            if self.span / dt > 2 * steps and (found := self._pilot(self.span / steps)).most <= TOLERANCE:
-                gain = math.sqrt(dt * steps / self.span)
-                return replace(found, least=found.least * gain, most=found.most * gain)
-        return self._pilot(dt)
-
-    def _pilot(self, dt: float) -> Measured:
-        if dt not in self._pilots:
-            found = pilot(self.case, dt, min(self.span, _LONGEST_PILOT * dt))
             if (
-                found.collapsed
-                and goes_wrong(self.case, self._states(found), found.size, dt, self.setting.t0).any()
+                self.span / self.dt > 2 * steps
+                and (found := self._pilot(self.span / steps)).most <= TOLERANCE
             ):
-                found = replace(found, least=math.inf, most=math.inf)
-            self._pilots[dt] = found
-        return self._pilots[dt]
+                gain = math.sqrt(self.dt * steps / self.span)
+                return replace(found, least=found.least * gain, most=found.most * gain)
+        return self._pilot(self.dt)
+
+    def _pilot(self, dt: float, quick: bool = False) -> Measured:
+        found = pilot(self.case, dt, min(self.span, _LONGEST_PILOT * dt), quick)
+        if (
+            found.collapsed
+            and goes_wrong(self.case, self._states(found), found.size, dt, self.setting.t0).any()
+        ):
+            return replace(found, least=math.inf, most=math.inf)
+        return found
 
     def _states(self, found: Measured) -> np.ndarray:
         """The starts, and a few states inside the domain that paths usually visit."""
@@ -61,18 +61,20 @@ class Trial:
         visited = np.linspace(low, high, 5) if math.isfinite(high - low) else ()
         return np.array([*self.case.starts, *(state for state in visited if lower < state < upper)])
 
-    @functools.cached_property
-    def measured(self) -> Measured:
-        return self.measure(self.dt)
-
     @property
     def too_coarse(self) -> bool:
         return self.measured.least > TOLERANCE
 
     @functools.cached_property
-    def step_that_would_do(self) -> float | None:
-        smaller = (self.dt / divisor for divisor in SMALLER_STEPS)
-        return next((dt for dt in smaller if self.measure(dt).least <= GOOD), None)
+    def advice(self) -> str:
+        """A step that a quick pilot finds good, or else the smallest that it found wanting."""
+        dt = self.dt
+        while self.span / dt <= _LONGEST_PILOT / 4:
+            dt /= 4
+            found = self._pilot(dt, quick=True)
+            if found.most <= TOLERANCE:
+                return f"dt = {dt:.3g} would do"
+        return f"try a dt below {dt / 2:.2g}"
 
     @functools.cached_property
     def trusted(self) -> Domain:

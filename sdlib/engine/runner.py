@@ -24,7 +24,9 @@ def _key(seed: int) -> tuple[np.ndarray, int]:
 
 
 def _address(array: np.ndarray) -> int:
-    return ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if array.size else 0  # quicker than .ctypes
+    return (
+        ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if array.size else 0
+    )  # quicker than .ctypes
 
 
 def load_kernels(

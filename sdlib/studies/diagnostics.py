@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..accuracy.trial import SMALLER_STEPS, Trial, trial_of
+from ..accuracy.trial import Trial, trial_of
 from ..checks import SimulationWarning
 from ..domain import describe
 from ..engine.job import Outcome
@@ -116,7 +116,7 @@ class Watch:
         return [f"at dt = {self.dt:g}, {doubt}" for doubt in doubts]
 
     def _too_coarse(self) -> str:
-        error, smaller = self.trial.measured.most, self.trial.step_that_would_do
+        error, advice = self.trial.measured.most, self.trial.advice
         how_far = (
             f"by roughly {float(f'{error:.1g}'):.0%} of the solution's size or spread"
             if error < 0.9
@@ -124,11 +124,6 @@ class Watch:
         )
         if math.isfinite(time := self.trial.measured.time) and time < self.experiment.t1 - self.dt / 2:
             how_far += f" at t = {time:g}"
-        advice = (
-            f"dt = {smaller:.3g} would do"
-            if smaller
-            else f"it needs a dt below {self.trial.dt / SMALLER_STEPS[-1]:.2g}"
-        )
         if self.experiment.is_accurate("auto", self.dt):
             advice += f", and 'auto' ({self.experiment.step('auto', self.dt).name}) does at this dt"
         return (

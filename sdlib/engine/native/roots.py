@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 from .ir import BOOL, INT, Value, Variable, repeat, when, where, widened
+from .vecmath import sqrt
 
 _ENOUGH_BISECTIONS = 2200  # to cross the whole range of doubles
 
@@ -38,7 +39,7 @@ def find_root(
         y.set(proposal)
         astray = searching.get() & (~inside | (abs(move) > 0.9 * last_move.get()) & (high - low < math.inf))
         with when(astray.any()):
-            middle = _between(low, high, now)
+            middle = _toward(upper, high, low, _toward(lower, low, high, _between(low, high, now)))
             cornered = astray & ~((low < middle) & (middle < high))
             root.set(where(cornered & (abs(middle) < math.inf), now, root.get()))
             searching.set(searching.get() & ~cornered)
@@ -53,6 +54,15 @@ def find_root(
 
 def _least(a: Value, b: Value) -> Value:
     return where(a < b, a, b)
+
+
+def _toward(end: Value, near: Value, far: Value, otherwise: Value) -> Value:
+    """A root may lie hundreds of halvings from an end, so there we halve the logarithm of the distance."""
+    ratio = (near - end) / (far - end)
+    point = end + (far - end) * sqrt(where(ratio > 0, ratio, 1e-8))
+    return where(
+        (ratio < 0.01) & (abs(far) < math.inf) & ((point - near) / (far - near) > 0), point, otherwise
+    )
 
 
 def _between(lower: Value, upper: Value, y: Value) -> Value:
