@@ -10,11 +10,14 @@ from . import models
 from .assumptions.check import check_assumptions
 from .checks import SimulationWarning
 from .choice.named import derive
+from .scheme import Scheme
 from .schemes.explicit import Adaptive, Euler, OneStep, Tamed
 from .sde import SDE
 from .semidiscrete.scheme import SemiDiscrete
-from .step import Scheme, Step
+from .step import Step
 from .studies.convergence import convergence
+from .studies.expectation import expectation
+from .studies.first_passage import first_passage
 from .studies.moments import moments
 from .studies.simulate import simulate
 from .table import Estimate, Table
@@ -36,6 +39,8 @@ __all__ = [
     "check_assumptions",
     "convergence",
     "derive",
+    "expectation",
+    "first_passage",
     "models",
     "moments",
     "simulate",

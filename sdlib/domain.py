@@ -98,11 +98,12 @@ class Coefficients:
             holes &= ~(np.abs(self.probe(part, points)) > 1e150).any(axis=0)
         return float(points[holes][0]) if holes.any() else None
 
-    def objection(self, domain: Domain) -> str | None:
+    def objection(self, domain: Domain, walls: tuple[str | None, str | None]) -> str | None:
         """Why the equation does not keep `domain`, or None if it does."""
         if (point := self.undefined_at(domain)) is not None:
             return f"the drift or the diffusion has no real value at x = {point:g}"
-        return next(filter(None, (self.crossing(*end) for end in finite_ends(domain))), None)
+        open_ends = (end for end in finite_ends(domain) if not walls[end[1] < 0])
+        return next(filter(None, (self.crossing(*end) for end in open_ends)), None)
 
     def infer(self, starts: Domain | None) -> Domain | None:
         """The smallest interval between cuts that holds `starts` and that solutions do not leave.

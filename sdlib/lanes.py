@@ -1,10 +1,15 @@
 """The way from a step to the engine."""
 
+import functools
 import math
 from typing import Any
 
+import numpy as np
+
 from .engine.job import Lane
+from .engine.layout import CurveTable
 from .engine.printer import program_of
+from .formulas.curves import Curve, Unnamed
 from .formulas.symbols import R_dt
 from .sde import SDE
 from .step import Step
@@ -17,7 +22,24 @@ def radius_of(step: Step, dt: float | None) -> float:
 def lane_of(sde: SDE, step: Step, dt: float | None, **placing: Any) -> Lane:
     """`dt` sets the truncation radius, and None lifts it."""
     program, entries = program_of(step.expression, step.stages, step.memory)
-    values = {**sde.values, R_dt: radius_of(step, dt)}
-    return Lane(
-        program, tuple(entry if isinstance(entry, float) else values[entry] for entry in entries), **placing
-    )
+    values, numbers = {**sde.values, R_dt: radius_of(step, dt)}, np.empty(len(entries))
+    for place, entry in enumerate(entries):
+        if isinstance(entry, tuple):  # a curve's table goes at the end, and its place here
+            name, order = entry
+            numbers.view(np.int64)[place] = len(numbers)
+            numbers = np.concatenate(
+                [numbers, _table(name.value if isinstance(name, Unnamed) else values[name], order)]
+            )
+        else:
+            numbers[place] = entry if isinstance(entry, float) else values[entry]
+    return Lane(program, numbers, **placing)
+
+
+@functools.lru_cache(maxsize=32)
+def _table(curve: Curve, order: int) -> np.ndarray:
+    if order:
+        return _table(curve.derivative, order - 1)
+    pieces, powers = curve.coefficients.shape
+    slots = 2 ** (pieces - 1).bit_length()
+    head = np.frombuffer(CurveTable(slots, powers, curve.period), float)
+    return np.concatenate([head, curve.starts, np.full(slots - pieces, np.nan), curve.coefficients.ravel()])

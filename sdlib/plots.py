@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .studies.convergence import Errors
+from .studies.first_passage import FirstPassage
 from .studies.moments import Moments
 from .studies.simulate import Run
 from .table import Estimate
@@ -18,6 +19,7 @@ from .table import Estimate
 __all__ = [
     "convergence",
     "estimates",
+    "first_passage",
     "legend",
     "look",
     "moments",
@@ -166,6 +168,30 @@ def moments(result: Moments, ax: Axes | None = None) -> Axes:
         if (few := result.fragile[index]).any():
             axes.plot(result.t[few], middle[few], "kx", markersize=3, label="a few paths carry it")
     return _finished(axes, ax is None, xlabel="t", ylabel=r"$(\mathrm{E}\,|x_t|^p)^{1/p}$")
+
+
+def first_passage(result: FirstPassage, ax: Axes | None = None, *, bins: int = 60) -> Axes:
+    """The density of the time at each barrier, with bands of two standard errors. Its area is that barrier's
+    share.
+    """
+    axes, arrived = ax or _new_axes(), result.time[result.side != 0]
+    last = np.quantile(arrived, 0.995) if arrived.size else result.t1
+    edges = np.linspace(result.t0, max(last, result.t0 + result.dt), bins + 1)
+    for side in result.sides:
+        counts, unit = (
+            np.histogram(result.time[result.side == side], edges)[0],
+            len(result.time) * np.diff(edges),
+        )
+        style = nth(
+            int(side > 0),
+            f"{'upper' if side > 0 else 'lower'} barrier: {np.mean(result.side == side):.1%} of paths",
+        )
+        axes.stairs(counts / unit, edges, **{key: style[key] for key in ("label", "color", "linestyle")})
+        low, high = ((counts + k * np.sqrt(counts)).clip(0) / unit for k in (-2, 2))
+        axes.stairs(high, edges, baseline=low, fill=True, color=style["color"], alpha=0.2)
+    if waiting := np.mean(result.side == 0):
+        axes.set_title(f"{waiting:.2%} of paths reached no barrier by t = {result.t1:g}")
+    return _finished(axes, ax is None, xlabel="time of first passage", ylabel="density")
 
 
 def slope_guide(ax: Axes, x: Any, y: float, slope: float) -> None:

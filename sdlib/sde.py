@@ -13,6 +13,7 @@ import sympy as sp
 from . import checks
 from .domain import Coefficients, describe, finite_ends
 from .formulas.algebra import ito_correction
+from .formulas.curves import Curve
 from .formulas.numeric import evaluate
 from .formulas.read import Formula, read, read_params
 from .formulas.symbols import dt, dW, symbol, t, t_n, x, x_n
@@ -26,7 +27,8 @@ class SDE:
 
     The coefficients are strings, SymPy expressions, or functions of t and x made of arithmetic and NumPy
     ufuncs. A `domain` that the equation does not keep is refused; one left out is inferred, and follows
-    x0. `exact`, `mean` and `variance` describe the true solution one step on, in `t_n`, `x_n`, `dt` and
+    x0. `walls` makes both finite ends of a domain, or each of a pair, "reflect" or "absorb".
+    `exact`, `mean` and `variance` describe the true solution one step on, in `t_n`, `x_n`, `dt` and
     (for `exact`) `dW`. Set `exact_on_any_grid=False` if `exact` approximates an integral within the step.
     The `drift` attribute is always the Itô drift. Treat an SDE as immutable.
     """
@@ -35,10 +37,11 @@ class SDE:
         self,
         drift: Formula,
         diffusion: Formula,
-        params: Mapping[Any, float] | None = None,
+        params: Mapping[Any, Any] | None = None,
         domain: tuple[float, float] | None = None,
         *,
         calculus: str = "ito",
+        walls: str | tuple[str | None, str | None] | None = None,
         exact: Formula | None = None,
         exact_on_any_grid: bool = True,
         mean: Formula | None = None,
@@ -60,13 +63,20 @@ class SDE:
             for name, formula in (("mean", mean), ("variance", variance))
         )
         self.declared_domain = None if domain is None else _read_domain(domain)
+        self.walls = _read_walls(walls, self.declared_domain)
+        self._free: SDE | None = None
         self.autonomous = not (self.drift.has(t) or self.diffusion.has(t))
         self.exits: tuple[float, ...] = ()  # ends that solutions can cross, into where they are not defined
         self.domain = self._first_domain()
 
     @property
-    def params(self) -> Mapping[str, float]:
+    def params(self) -> Mapping[str, Any]:
         return MappingProxyType(self._params)
+
+    @property
+    def without_walls(self) -> "SDE":
+        """The equation that a scheme is derived for, once a run has started it."""
+        return self._free or self
 
     def exact_moments(self, x0: Any, t1: Any, t0: float = 0) -> tuple[Any, Any]:
         """The true mean and variance at `t1`; None for one that the equation was not given."""
@@ -76,7 +86,8 @@ class SDE:
 
     def _first_domain(self) -> Domain:
         problems = []
-        for time in _TRIAL_TIMES[: 1 if self.autonomous else None]:
+        within_data = [sum(value.span) / 2 for value in self.values.values() if isinstance(value, Curve)]
+        for time in (*within_data, *_TRIAL_TIMES)[: 1 if self.autonomous else None]:
             found = coefficients_of(self, time, time)
             if self.autonomous or not np.isnan(found.probe(self.drift + self.diffusion, samples(LINE))).all():
                 try:
@@ -94,10 +105,11 @@ class SDE:
         if starts is not None and not (domain and domain[0] <= starts[0] and starts[1] <= domain[1]):
             raise self._bad_start(starts)
         assert domain is not None
-        if self.declared_domain and (reason := coefficients.objection(domain)):
+        if self.declared_domain and (reason := coefficients.objection(domain, self.walls)):
             raise ValueError(
-                f"the equation does not keep the domain {describe(domain)}: {reason}. Widen "
-                "the domain or leave it out."
+                f"the equation does not keep the domain {describe(domain)}: {reason}. "
+                "Widen the domain or leave "
+                "it out, or say what happens at its ends with walls='reflect' or walls='absorb'."
             )
         return domain
 
@@ -110,7 +122,15 @@ class SDE:
 
     def _identity(self) -> tuple[Any, ...]:
         formulas = (self.drift, self.diffusion, self.exact, self.exact_on_any_grid, self._moments)
-        return formulas, tuple(self._params.items()), self.domain, self.declared_domain, self.exits
+        return (
+            formulas,
+            tuple(self._params.items()),
+            self.domain,
+            self.declared_domain,
+            self.exits,
+            self.walls,
+            self._free,
+        )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, SDE) and self._identity() == other._identity()
@@ -120,10 +140,19 @@ class SDE:
 
     def __repr__(self) -> str:
         values = "".join(f", {name} = {value:g}" for name, value in self._params.items())
-        return f"dx = ({self.drift}) dt + ({self.diffusion}) dW on {describe(self.domain)}{values}"
+        walls = f" with walls {self.walls}" if any(self.walls) else ""
+        return f"dx = ({self.drift}) dt + ({self.diffusion}) dW on {describe(self.domain)}{walls}{values}"
 
     def _repr_latex_(self) -> str:
-        values = "".join(rf",\ {sp.latex(name)} = {value:g}" for name, value in self.values.items())
+        values = "".join(rf",\ {sp.latex(name)} = \text{{{value:g}}}" for name, value in self.values.items())
+        values = (
+            "".join(
+                rf",\ \text{{{wall}ing {end} wall}}"
+                for wall, end in zip(self.walls, ("lower", "upper"), strict=True)
+                if wall
+            )
+            + values
+        )
         drift, diffusion = (rf"\left({sp.latex(part)}\right)" for part in (self.drift, self.diffusion))
         domain = describe(self.domain).replace("inf", r"\infty")
         return rf"$\displaystyle dx = {drift} dt + {diffusion} dW, \quad x \in {domain}{values}$"
@@ -152,7 +181,12 @@ def started(sde: SDE, starts: Domain | None, t0: float, t1: float) -> SDE:
 def _started(sde: SDE, starts: Domain | None, t0: float, t1: float) -> SDE:
     found, result = coefficients_of(sde, t0, t1), copy.copy(sde)
     result.domain = domain = sde._kept_domain(found, starts)
-    result.exits = tuple(end for end, inward in finite_ends(domain) if found.crossing(end, inward))
+    if any(sde.walls):
+        free = copy.copy(sde)
+        free.walls, free.declared_domain = (None, None), None
+        result._free = _started(free, starts or (float(np.median(samples(domain, 2))),) * 2, t0, t1)
+    else:
+        result.exits = tuple(end for end, inward in finite_ends(domain) if found.crossing(end, inward))
     parts = result.drift, result.diffusion = [
         found.filled(part, domain, starts) for part in (sde.drift, sde.diffusion)
     ]
@@ -170,4 +204,25 @@ def _read_domain(domain: Any) -> Domain:
         ) from None
     if math.isnan(upper - lower) or lower >= upper:
         raise ValueError(f"domain must have its lower end first, not {domain}")
+    return lower, upper
+
+
+def _read_walls(walls: Any, domain: Domain | None) -> tuple[str | None, str | None]:
+    if walls is None or walls in ((None, None), [None, None]):
+        return None, None
+    if not domain or domain == LINE:
+        raise ValueError("walls stand at the ends of a domain; give one too, as in domain=(0, 1)")
+    if isinstance(walls, str):
+        walls = [walls if math.isfinite(end) else None for end in domain]
+    if not isinstance(walls, tuple | list) or len(walls) != 2:
+        raise TypeError(
+            "walls must be 'reflect', 'absorb' or a pair such as ('absorb', None), "
+            f"not {checks.excerpt(walls)}"
+        )
+    lower, upper = kinds = [None if wall is None else str(wall).lower() for wall in walls]
+    for kind, end in zip(kinds, domain, strict=True):
+        if kind not in (None, "reflect", "absorb"):
+            raise checks.unknown("wall", str(kind), ("reflect", "absorb"))
+        if kind and math.isinf(end):
+            raise ValueError(f"a wall cannot stand at {end}; give None for that end")
     return lower, upper

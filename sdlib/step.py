@@ -1,8 +1,7 @@
-"""What every scheme takes and gives."""
+"""What every scheme takes and gives: a setting, and a step."""
 
-import functools
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -10,16 +9,14 @@ import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
 from .domain import Coefficients, describe, factors, finite_ends
-from .formulas.algebra import OutOfWork, attempt, derivative, remembered, shortfalls, substituted, work_limit
+from .formulas.algebra import attempt, derivative, remembered, substituted
 from .formulas.numeric import evaluate
 from .formulas.operations import number
 from .formulas.symbols import FROZEN, H, R_dt, Snap, dt, dW, t, x
 from .probe import LINE, Domain, Probe, samples
-from .sde import SDE, coefficients_of, started
+from .sde import SDE, coefficients_of
 from .table import as_markdown
 from .truncation import Truncation
-
-_SYMBOLIC_TASKS = 3
 
 
 class NotApplicable(ValueError):
@@ -34,6 +31,7 @@ class Setting:
     t1: float = 1.0
     dt: float | None = None
     starts: Domain | None = None
+    barriers: tuple[sp.Expr | None, sp.Expr | None] = (None, None)  # formulas in t at which paths stop
 
     def coefficients(self, sde: SDE) -> Coefficients:
         return coefficients_of(sde, self.t0, self.t1)
@@ -75,13 +73,18 @@ class Step:
     domain: Domain = LINE
     in_law_only: bool = False  # its paths need not converge to the solution's on the same noise
     derived: bool = False  # by this library from the equation, so that it need not be tested against it
+    bare: "Step | None" = None  # the scheme's own step, if this one adds walls or barriers to it
+
+    def row(self, name: sp.Symbol) -> int:
+        """Where the engine keeps this value of the memory."""
+        return [carried for carried, _ in self.memory].index(name)
 
     def __hash__(self) -> int:
         return hash((self.name, self.expression))
 
     @property
     def formula(self) -> sp.Expr:
-        return _unguarded(self.expression)
+        return _unguarded((self.bare or self).expression)
 
     def summary(self) -> str:
         if not self.keeps_domain:
@@ -94,6 +97,8 @@ class Step:
         return " ".join(filter(None, (f"{self.name}{':' if self.reason else '.'}", self.reason, promise)))
 
     def _equations(self) -> list[tuple[sp.Symbol, sp.Expr]]:
+        if self.bare:
+            return self.bare._equations()
         carried = [(sp.Dummy(f"{name.name}'"), update) for name, update in self.memory]
         stages = [(name, _unguarded(value)) for name, value in self.stages]
         return [*stages, *carried, (sp.Symbol("x_{n+1}"), self.formula)]
@@ -134,54 +139,6 @@ class _StepPrinter(LatexPrinter):
 
 def _unguarded(expression: sp.Expr) -> sp.Expr:
     return expression.replace(Snap, lambda z, lower, upper: z)
-
-
-class Scheme:
-    """Subclass this and write `build` to add a scheme."""
-
-    def build(self, sde: SDE, setting: Setting) -> Step:
-        raise NotImplementedError
-
-    def step(self, sde: SDE) -> sp.Expr:
-        """The formula for the next value, in `t_n`, `x_n`, `dt`, `dW` and the equation's parameters."""
-        return step_for(started(sde, None, 0.0, 1.0), self, Setting()).formula
-
-    def __repr__(self) -> str:
-        given = ", ".join(f"{name}={value!r}" for name, value in vars(self).items() if value is not None)
-        return f"{type(self).__name__}({given})"
-
-
-def step_for(sde: SDE, scheme: Scheme, setting: Setting) -> Step:
-    """Remembered for as long as the scheme's attributes stay the same."""
-    state = tuple(vars(scheme).values())
-    try:
-        hash((scheme, state))
-    except TypeError:
-        return _built.__wrapped__(sde, scheme, setting, state)
-    return _built(sde, scheme, setting, state)
-
-
-@functools.lru_cache(maxsize=256)
-def _built(sde: SDE, scheme: Scheme, setting: Setting, state: tuple[object, ...]) -> Step:
-    try:
-        with shortfalls() as met, work_limit(_SYMBOLIC_TASKS):
-            step = scheme.build(sde, setting)
-    except (OutOfWork, RecursionError):
-        raise NotApplicable(
-            f"SymPy could not finish deriving {scheme!r} for this equation within the "
-            "limit on symbolic work; "
-            "use 'euler' or 'tamed', which need no algebra, or simplify the coefficients"
-        ) from None
-    except NotApplicable as refusal:
-        raise NotApplicable(f"{_met_the_limit(met)} {refusal}".strip()) from None
-    reason = f"{step.reason} {_met_the_limit(met)}".strip()
-    return replace(
-        step, reason=reason, domain=sde.domain, keeps_domain=step.keeps_domain or sde.domain == LINE
-    )
-
-
-def _met_the_limit(tasks: set[str]) -> str:
-    return f"The limit on symbolic work ({', '.join(sorted(tasks))}) forced a fallback." if tasks else ""
 
 
 def frozen(sde: SDE) -> tuple[sp.Expr, sp.Expr]:

@@ -37,6 +37,7 @@ class Case:
     ends: tuple[float, ...]
     natural: tuple[float, ...]
     stays_inside: bool
+    clock: int | None  # the carried value that says how long a path ran, if paths can stop
 
 
 @dataclass(frozen=True)
@@ -85,11 +86,16 @@ def _compare(case: Case, dt: float, span: float, paths: int, finer: int) -> Meas
         runner.advance(times[start : stop + 1])
         seen[index] = runner.row(layout.VALUE)
     low, high = (float(np.sort(runner.row(row)[1])[paths // 2]) for row in (layout.LOWEST, layout.HIGHEST))
+    clocks = None if case.clock is None else runner.row(case.lane.program.carried_rows[case.clock])
     with np.errstate(all="ignore"):
-        return _judged(case, seen, times[stops], (low, high), groups=1 if paths == _SIZES[0][0] else _GROUPS)
+        return _judged(
+            case, seen, clocks, times[stops], (low, high), groups=1 if paths == _SIZES[0][0] else _GROUPS
+        )
 
 
-def _judged(case: Case, seen: np.ndarray, times: np.ndarray, usual: Domain, groups: int) -> Measured:
+def _judged(
+    case: Case, seen: np.ndarray, clocks: np.ndarray | None, times: np.ndarray, usual: Domain, groups: int
+) -> Measured:
     """`seen` is times x (coarse, fine) x paths."""
     finite = np.isfinite(seen[-1])
     lost, disagreement = 1 - finite[1].mean(), 0.0
@@ -98,6 +104,9 @@ def _judged(case: Case, seen: np.ndarray, times: np.ndarray, usual: Domain, grou
         if seen.shape[-1] < finite.shape[1] / 2:
             return Measured(math.inf, math.inf, math.nan, usual, lost)
     views, scales, size = _views(case, seen)
+    if clocks is not None:
+        clocks = clocks[:, finite.all(axis=0)]
+        views, scales = np.concatenate([views, clocks[None]]), np.append(scales, clocks[1].mean())
     # The mean distance between equal quantiles (Wasserstein's), in independent groups to see its noise.
     grouped = views[..., : views.shape[-1] // groups * groups].reshape(len(views), 2, -1, groups)
     ranked = np.sort(grouped, axis=2)
@@ -127,8 +136,11 @@ def _views(case: Case, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]
     sizes = np.maximum(np.maximum(spreads, np.minimum(distances, 4 * travel)), 1e-9 * np.abs(means))
     size = float(sizes.max())
     values = seen.clip(low - size, high + size)  # a few wild paths are for `tails.py` to find
-    views = [*values, values[-1] - values[-1].sum(axis=1, keepdims=True) / count]
-    scales = [*[size] * (len(seen) - 1), sizes[-1], (spreads[-1] + 1e-3 * sizes[-1]) / _SHAPE_WEIGHT]
+    centred = values[-1] - values[-1].sum(axis=1, keepdims=True) / count
+    # Of either lane: where nearly all paths have died out, one survivor is no error of 100%.
+    spread = math.sqrt((centred * centred).sum(axis=1).max() / count)
+    views = [*values, centred]
+    scales = [*[size] * (len(seen) - 1), max(sizes[-1], spread), (spread + 1e-3 * sizes[-1]) / _SHAPE_WEIGHT]
     for end in case.natural:
         logs = np.log(np.abs(values[-1] - end))
         if np.isfinite(logs[1]).all():

@@ -16,14 +16,13 @@ _GRADING = 5  # the finer steps start tiny, to follow a fast fall from far out
 
 def trusted_range(case: Case, measured: Measured, domain: Domain, dt: float, times: np.ndarray) -> Domain:
     """The nearest states, below and above the usual ones, from which a step fails at all `times`."""
+    size = max(measured.size, (measured.usual[1] - measured.usual[0]) / 2)
     ladders = [
-        end + (edge - end) / _RUNGS
-        if math.isfinite(end)
-        else edge + math.copysign(measured.size, end) * (_RUNGS - 1)
+        end + (edge - end) / _RUNGS if math.isfinite(end) else edge + math.copysign(size, end) * (_RUNGS - 1)
         for edge, end in zip(measured.usual, domain, strict=True)
     ]
     states = np.concatenate(ladders)
-    wrong = np.logical_and.reduce([goes_wrong(case, states, measured.size, dt, time) for time in times])
+    wrong = np.logical_and.reduce([goes_wrong(case, states, size, dt, time) for time in times])
     below, above = (
         float(ladder[bad.argmax()]) if bad.any() else side * math.inf
         for ladder, bad, side in zip(ladders, wrong.reshape(2, -1), (-1, 1), strict=True)

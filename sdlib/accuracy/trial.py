@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..carried.stops import CLOCK
 from ..domain import finite_ends
 from ..lanes import lane_of
 from ..probe import FLAT, LINE, Domain
@@ -32,6 +33,7 @@ class Trial:
         self.case = Case(
             lane_of(sde, step, setting.dt), step.substeps, setting.starts, setting.t0,
             tuple(end for end, _ in ends), tuple(end for end, _ in natural), step.stays_inside,
+            step.row(CLOCK) if CLOCK in dict(step.memory) else None,
         )  # fmt: skip
 
     @functools.cached_property
@@ -88,13 +90,17 @@ class Trial:
         if self.step.derived:
             return None
         size = self.measured.size if self.measured.size > 0 else self.setting.unit(self.sde)
-        lane = lane_of(self.sde, self.step, None)
+        lane = lane_of(self.sde, self.step.bare or self.step, None)
         return inconsistency(self.sde, lane, self._states(self.measured), self.setting.t0, self.span, size)
 
     @functools.cached_property
     def blows_up(self) -> bool:
         """Whether the equation's own solutions can."""
-        return self.setting.coefficients(self.sde).blows_up(self.sde.domain)
+        reach = (
+            end if level is None else 0.0
+            for end, level in zip(self.sde.domain, self.setting.barriers, strict=True)
+        )
+        return self.setting.coefficients(self.sde).blows_up((next(reach), next(reach)))
 
 
 trial_of = functools.lru_cache(maxsize=256)(Trial)

@@ -7,9 +7,10 @@ from .. import checks
 from ..choice.named import as_scheme
 from ..domain import describe
 from ..probe import LINE, Domain
+from ..scheme import Scheme, step_for
 from ..sde import SDE, started
 from ..semidiscrete.scheme import SemiDiscrete
-from ..step import NotApplicable, Scheme, Setting, step_for
+from ..step import NotApplicable, Setting
 from ..table import ResultsByName, Table
 from ..truncation import Truncation
 from .growth import admissible_h, bounded_by_mu, khasminskii

@@ -27,7 +27,11 @@ class Finding:
 
 def with_values(expression: sp.Expr, values: Mapping[sp.Symbol, float]) -> sp.Expr:
     return expression.xreplace(
-        {name: number(value) if abs(value) <= 1000 else sp.Float(value) for name, value in values.items()}
+        {
+            name: number(value) if abs(value) <= 1000 else sp.Float(value)
+            for name, value in values.items()
+            if isinstance(value, float)
+        }
     )
 
 

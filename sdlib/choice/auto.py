@@ -7,13 +7,14 @@ from ..accuracy.pilot import GOOD, TOLERANCE, Measured
 from ..accuracy.trial import trial_of
 from ..domain import finite_ends
 from ..probe import FLAT, LINE
+from ..scheme import Scheme, step_for
 from ..schemes.explicit import Euler
 from ..schemes.implicit import Implicit, Lamperti
 from ..schemes.quadratic_exponential import QuadraticExponential
 from ..sde import SDE
 from ..semidiscrete.freeze import is_linear
 from ..semidiscrete.scheme import SemiDiscrete
-from ..step import NotApplicable, Scheme, Setting, Step, step_for
+from ..step import NotApplicable, Setting, Step
 
 _SD, _QE, _LAMPERTI, _IMPLICIT, _EULER = (
     SemiDiscrete(),
@@ -34,16 +35,16 @@ _MERITS = {
 class Auto(Scheme):
     """The first candidate that a pilot finds good; if there is none, the one that it finds clearly best."""
 
-    def build(self, sde: SDE, setting: Setting) -> Step:
+    def _within_limits(self, sde: SDE, setting: Setting) -> Step:
         remarks: dict[Scheme, str] = {}
         best: tuple[Scheme, Step, Measured | None] | None = None
-        for scheme in _candidates(sde, setting):
+        for scheme in _candidates(sde.without_walls, setting):
             try:
                 step = step_for(sde, scheme, setting)
             except NotApplicable as refusal:
                 remarks[scheme] = _without_advice(str(refusal))
                 continue
-            if not step.keeps_domain and not sde.exits:
+            if not step.keeps_domain and not sde.without_walls.exits:
                 remarks[scheme] = f"{step.name} could leave the domain"
                 continue
             if setting.dt is None or setting.starts is None:

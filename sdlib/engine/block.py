@@ -19,6 +19,8 @@ _SECONDS_PER_CALL = 0.03
 _FIRST_CALL = 2**19  # path-steps
 _LONGEST_CALL = 2**15  # steps, which bounds the arrays of times
 _LARGEST_NOISE_ARRAY = 2**19
+_PATH_STEPS_BETWEEN_SIFTS = 2**17
+_WORTH_SIFTING = 0.6  # of the paths still running
 
 
 def run_block(
@@ -27,6 +29,7 @@ def run_block(
     job, paths = block.job, len(block.x0)
     runner = Runner(block, job.lanes, job.grid.steps * job.substeps)
     supplied = _SuppliedNoise(block) if block.dW is not None or job.substeps > 1 else None
+    sieve = None if job.until is None else _Sieve(runner, job.lanes[0].program.carried_rows[job.until])
     x, w = np.empty((2, len(job.saved), paths))
     if job.saved.size and job.saved[0] == 0:
         x[0], w[0] = block.x0, 0
@@ -39,6 +42,8 @@ def run_block(
         length = min(
             length, _LONGEST_CALL, _LARGEST_NOISE_ARRAY / (paths * job.substeps) if supplied else math.inf
         )
+        if sieve:
+            length = min(length, max(done / 4, _PATH_STEPS_BETWEEN_SIFTS / runner.paths))
         end = min(job.grid.steps, done + ROWS * math.ceil(length / ROWS))
         times, noise = job.grid.times(done, end), None
         if supplied:
@@ -49,13 +54,36 @@ def run_block(
             every, columns = columns, np.full(len(times), -1, np.int64)
             columns[(job.saved[first:last] - done) * job.substeps - 1] = every
         runner.advance(times, columns, x, w, noise)
+        if sieve and not sieve.sift():
+            end = job.grid.steps
         if report:
             report((end - done) * paths)
         done, length = end, (end - done) * _SECONDS_PER_CALL / (time.perf_counter() - began)
 
-    rows = map(runner.row, (layout.VALUE, layout.LOWEST, layout.HIGHEST, layout.WORST_ERROR))
-    final, lowest, highest, worst = rows
-    return Outcome(final, lowest, highest, worst, x, w)
+    first_carried = job.lanes[0].program.carried_rows.start if job.lanes else 0
+    return Outcome(sieve.finish() if sieve else runner.lane_state[..., :paths], first_carried, x, w)
+
+
+class _Sieve:
+    """Takes the paths that have stopped out of a block, so that no more work goes into them."""
+
+    def __init__(self, runner: Runner, row: int) -> None:
+        self.runner, self.row, self.running = runner, row, np.arange(runner.paths)
+        self.state = np.empty(runner.lane_state[..., : runner.paths].shape)
+
+    def sift(self) -> int:
+        """Returns how many still run. A lost path, too, has nothing more to tell."""
+        goes_on = (self.runner.row(self.row)[0] == 0) & ~np.isnan(self.runner.row(layout.VALUE)[0])
+        if (count := int(np.count_nonzero(goes_on))) < _WORTH_SIFTING * len(self.running):
+            stopped = np.flatnonzero(~goes_on)
+            self.state[..., self.running[stopped]] = self.runner.lane_state[..., stopped]
+            self.running = self.running[goes_on]
+            self.runner.keep(np.flatnonzero(goes_on))
+        return count
+
+    def finish(self) -> np.ndarray:
+        self.state[..., self.running] = self.runner.lane_state[..., : len(self.running)]
+        return self.state
 
 
 class _SuppliedNoise:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .grid import Grid
+from .layout import HIGHEST, LOWEST, VALUE, WORST_ERROR
 from .program import Program
 
 
@@ -14,7 +15,7 @@ class Lane:
     """One scheme at one step size. Strides count the finest steps; a reference is an earlier lane."""
 
     program: Program
-    numbers: tuple[float, ...]
+    numbers: np.ndarray
     stride: int = 1
     reference: int | None = None
     compare_stride: int = 1
@@ -22,13 +23,18 @@ class Lane:
 
 @dataclass(frozen=True)
 class Job:
-    """`saved` indexes the grid. With `substeps`, a Brownian bridge divides each step of the grid."""
+    """`saved` indexes the grid. With `substeps`, a Brownian bridge divides each step of the grid.
+
+    With `until`, a path is dropped once that carried value of the first lane is not zero. Nothing is saved
+    then.
+    """
 
     lanes: Sequence[Lane]
     grid: Grid
     seed: int
     saved: np.ndarray
     substeps: int = 1
+    until: int | None = None
 
 
 @dataclass(frozen=True)
@@ -41,11 +47,30 @@ class Block:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The first four are lanes x paths. `x` and `w` are the first lane's, saved times x paths."""
+    """`state` is lanes x rows x paths. `x` and `w` are the first lane's, saved times x paths."""
 
-    final: np.ndarray
-    lowest: np.ndarray
-    highest: np.ndarray
-    worst_error: np.ndarray
+    state: np.ndarray
+    first_carried: int
     x: np.ndarray
     w: np.ndarray
+
+    @property
+    def final(self) -> np.ndarray:
+        return self.state[:, VALUE]
+
+    @property
+    def lowest(self) -> np.ndarray:
+        return self.state[:, LOWEST]
+
+    @property
+    def highest(self) -> np.ndarray:
+        return self.state[:, HIGHEST]
+
+    @property
+    def worst_error(self) -> np.ndarray:
+        return self.state[:, WORST_ERROR]
+
+    @property
+    def carried(self) -> np.ndarray:
+        """For lanes that read the same streams as the first."""
+        return self.state[:, self.first_carried :]

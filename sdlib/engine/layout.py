@@ -38,3 +38,5 @@ Stream = _record("Stream", "first_path", "kernel key state buffer supplied")
 LaneRecord = _record(
     "LaneRecord", "stride compare_stride first", "kernel state numbers buffer reference", "start_time time"
 )
+# After this head come the starts of a curve's pieces, in `slots` places, and then `powers` numbers for each.
+CurveTable = _record("CurveTable", "slots powers", "", "period")

@@ -20,6 +20,7 @@ from .runner import load_kernels
 
 _PATH_STEPS_PER_BLOCK = 2**23
 _WORTH_SHARING = 2**19
+_WORK_OF_A_STOPPING_PATH = 1024  # a guess: its horizon says little, and a large block is sifted better
 _MOST_TILES = 128
 _SAVED_PER_BLOCK = 2**19
 _REMOTE_BYTES_IN_FLIGHT = 2**28
@@ -32,6 +33,7 @@ def available_cores() -> int:
 def _block_size(job: Job, paths: int) -> int:
     """It depends on the problem alone, so that sums over blocks round alike however they are run."""
     work = job.grid.steps * (1 + sum(job.substeps / lane.stride for lane in job.lanes))
+    work = work if job.until is None else min(work, _WORK_OF_A_STOPPING_PATH)
     most = min(_PATH_STEPS_PER_BLOCK / work, _SAVED_PER_BLOCK / max(1, len(job.saved)), _MOST_TILES * TILE)
     blocks = math.ceil(paths / most)
     if paths * work > _WORTH_SHARING:  # an even number of equal blocks, so that no thread waits for another
@@ -40,12 +42,21 @@ def _block_size(job: Job, paths: int) -> int:
 
 
 def outcomes(
-    job: Job, x0: np.ndarray, dW: np.ndarray | None, threads: int, executor: Any, progress: bool | None
+    job: Job,
+    x0: np.ndarray,
+    dW: np.ndarray | None,
+    threads: int,
+    executor: Any,
+    progress: bool | None,
+    first_path: int = 0,
 ) -> Generator[Outcome, None, None]:
     size = _block_size(job, len(x0))
     blocks = (
         Block(
-            job, first, np.array(x0[first : first + size]), None if dW is None else dW[first : first + size]
+            job,
+            first_path + first,
+            np.array(x0[first : first + size]),
+            None if dW is None else dW[first : first + size],
         )
         for first in range(0, len(x0), size)
     )

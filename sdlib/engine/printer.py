@@ -11,15 +11,33 @@ from typing import Any
 import sympy as sp
 
 from ..formulas.algebra import derivative
-from ..formulas.symbols import ELEMENTARY, H, Root, Snap, damping, dt, dW, log_erfc, t_n, x_n, y
-from .layout import AREA, BROWNIAN
+from ..formulas.curves import curve
+from ..formulas.symbols import (
+    CHANCE,
+    ELEMENTARY,
+    START,
+    H,
+    Root,
+    Snap,
+    damping,
+    dt,
+    dV,
+    dW,
+    first_half,
+    log_erfc,
+    t_n,
+    x_n,
+    y,
+)
+from .layout import AREA, BROWNIAN, SPARE
 from .program import PER_ITERATION, PER_PATH, PER_RUN, PER_STEP, Line, Program
 
 Definitions = tuple[tuple[sp.Symbol, sp.Expr], ...]
 
 _INPUTS = {
     t_n: ("t_n", PER_STEP), dt: ("dt", PER_STEP), x_n: ("x_n", PER_PATH), y: ("y", PER_ITERATION),
-    dW: (BROWNIAN, PER_PATH), H: (AREA, PER_PATH),
+    dW: (BROWNIAN, PER_PATH), H: (AREA, PER_PATH), dV: (SPARE, PER_PATH),
+    first_half[dW]: (f"half {BROWNIAN}", PER_PATH), first_half[dV]: (f"half {SPARE}", PER_PATH),
 }  # fmt: skip
 _CONSTANTS = {
     sp.true: True, sp.false: False, sp.S.Zero: 0.0, sp.S.One: 1.0, sp.S.NegativeOne: -1.0,
@@ -27,7 +45,7 @@ _CONSTANTS = {
 }  # fmt: skip
 _COMPARISONS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne"}
 _FOLDED = {sp.Min: "minimum", sp.Max: "maximum", sp.And: "and_", sp.Or: "or_"}
-_COSTLY = ("log", "erfc", "power", "sin", "cos", "tan")
+_COSTLY = ("curve", "exp", "log", "erfc", "power", "sin", "cos", "tan")
 _LONGEST_PRODUCT = 16
 
 
@@ -35,8 +53,11 @@ _LONGEST_PRODUCT = 16
 def program_of(
     formula: sp.Expr, stages: Definitions = (), memory: Definitions = ()
 ) -> tuple[Program, tuple[Any, ...]]:
-    """The program, and for each of its numbers a float or the symbol whose value goes there."""
-    printer = _Printer()
+    """The program, and for each of its numbers a float, a parameter, or a curve and a derivative's order."""
+    printer, used = _Printer(), sp.Tuple(formula, *stages, *memory).free_symbols
+    constants = {role: name for role, name in (("start", START), ("chance", CHANCE)) if name in used}
+    presets = tuple((role, len(memory) + row) for row, role in enumerate(constants))
+    memory += tuple((name, name) for name in constants.values())
     for row, (name, _) in enumerate(memory):
         printer.known[name] = printer.add(Line("input", (), PER_PATH, row))
     for name, definition in stages:
@@ -46,7 +67,7 @@ def program_of(
         start = printer.value(x_n)
         result = printer.apply("where", printer.apply("ne", start, start), start, result)
     updates = tuple(printer.value(update) for _, update in memory)
-    return Program(tuple(printer.lines), result, updates), tuple(printer.numbers)
+    return Program(tuple(printer.lines), result, updates, presets), tuple(printer.numbers)
 
 
 def _passes_nan_on(node: sp.Basic) -> bool:
@@ -105,6 +126,10 @@ class _Printer:
             return self._power(*node.args)
         if isinstance(node, sp.asin) and node.args[0].is_Pow and node.args[0].exp == sp.S.Half:
             return self.apply("asin_sqrt", self.value(node.args[0].base))
+        if isinstance(node, curve):
+            self.numbers.append((node.args[0], int(node.args[2])))
+            table = self.add(Line("number", (), PER_RUN, len(self.numbers) - 1))
+            return self.apply("curve", table, self.value(node.args[1]))
         if isinstance(node, Root):
             parts = (node.args[0], derivative(node.args[0], y), *node.args[1:])
             return self.add(Line("root", tuple(map(self.value, parts)), PER_PATH))

@@ -24,19 +24,23 @@ class Program:
     lines: tuple[Line, ...]
     result: int
     updates: tuple[int, ...]
+    presets: tuple[
+        tuple[str, int], ...
+    ] = ()  # which of those are the "start" or the "chance"; the rest start at 0
 
     @functools.cached_property
     def text(self) -> str:
-        return repr(([*map(tuple, self.lines)], self.result, self.updates))
+        return repr(([*map(tuple, self.lines)], self.result, self.updates, self.presets))
 
     @functools.cached_property
     def streams(self) -> tuple[str, ...]:
         inputs = {line.detail for line in self.lines if line.operation == "input"}
+        inputs |= {name for name in STREAMS if f"half {name}" in inputs}
         return tuple(name for name in STREAMS if name in inputs or name == BROWNIAN)
 
-    @property
-    def state_rows(self) -> int:
-        return LAST_NOISE + len(self.streams) + len(self.updates)
+    @functools.cached_property
+    def carried_rows(self) -> range:
+        return range(first := LAST_NOISE + len(self.streams), first + len(self.updates))
 
     def passed_on(self, level: int) -> list[int]:
         """The lines of this level that an inner loop reads."""

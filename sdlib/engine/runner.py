@@ -1,26 +1,17 @@
 """The memory of a block of paths, and the calls into compiled code that change it."""
 
 import ctypes
-import functools
 from collections.abc import Sequence
 
 import numpy as np
 
 from . import cache, layout
+from .chance import FIRST_WORD, key_of, uniforms
 from .job import Block, Lane
 from .layout import BROWNIAN, BUFFER_SIZE, ROWS, STREAM_ROWS, STREAMS, TILE, Call, LaneRecord, Stream
 
-# Each use of random numbers has three words of the seed's key to itself.
-KEYS = {BROWNIAN: 0, "bridge": 1, layout.AREA: 2, layout.SPARE: 3}
 _VECTORS_AT_ONCE = 4
 _NO_ROWS = np.zeros(0)
-
-
-@functools.lru_cache(maxsize=16)
-def _key(seed: int) -> tuple[np.ndarray, int]:
-    """The words, and their address."""
-    words = np.random.SeedSequence(seed).generate_state(3 * len(KEYS), np.uint64)
-    return words, _address(words)
 
 
 def _address(array: np.ndarray) -> int:
@@ -49,7 +40,7 @@ class Runner:
         noises, kernels = load_kernels(lanes, few_paths=paths <= 2 and total > 1000)
         # Lanes whose rows are read later get a buffer of their own; the rest share the last.
         kept = sorted({0, *(lane.reference for lane in lanes if lane.reference is not None)})
-        lane_rows = max((lane.program.state_rows for lane in lanes), default=layout.LAST_NOISE)
+        lane_rows = max((lane.program.carried_rows.stop for lane in lanes), default=layout.LAST_NOISE)
         rows, buffers = STREAM_ROWS * len(noises) + lane_rows * len(lanes), len(noises) + len(kept) + 1
         pitch = -(-paths // TILE) * TILE + 8  # rows a power of two apart would share lines of the cache
 
@@ -60,6 +51,14 @@ class Runner:
         self.lane_state = self.state[STREAM_ROWS * len(noises) :].reshape(len(lanes), lane_rows, pitch)
         self.lane_state[:, : layout.WORST_ERROR, paths:] = block.x0[0]  # spare columns run too
         self.lane_state[:, : layout.WORST_ERROR, :paths] = block.x0
+        for lane, state in zip(lanes, self.lane_state, strict=True):
+            for role, index in lane.program.presets:
+                preset = (
+                    block.x0
+                    if role == "start"
+                    else uniforms(block.job.seed, block.first_path + np.arange(paths), 0, 1)
+                )
+                state[lane.program.carried_rows[index], :paths] = preset
 
         def row(index: int) -> int:
             return base + 8 * index * pitch
@@ -67,19 +66,19 @@ class Runner:
         def buffer(index: int) -> int:
             return row(rows) + 8 * (index * BUFFER_SIZE + TILE)
 
-        self.key, key = _key(block.job.seed)
+        self.key = key_of(block.job.seed)
         self.streams, self.lanes = (Stream * len(noises))(), (LaneRecord * len(lanes))()
         self.call = Call(len(lanes), len(noises), total=total, paths=paths, pitch=pitch, saved_pitch=paths)
         self.call.lanes, self.call.streams = ctypes.addressof(self.lanes), ctypes.addressof(self.streams)
         for i, (name, kernel) in enumerate(noises.items()):
-            own_key = key + 24 * KEYS[use if name == BROWNIAN else name]
+            own_key = _address(self.key) + 8 * FIRST_WORD[use if name == BROWNIAN else name]
             self.streams[i] = Stream(
                 block.first_path, kernel.address, own_key, row(STREAM_ROWS * i), buffer(i)
             )
             setattr(self.call, name, buffer(i))
             cache.load("seed").call(ctypes.addressof(self.call), ctypes.addressof(self.streams[i]))
 
-        self.numbers = [np.asarray(lane.numbers, float) for lane in lanes]
+        self.numbers = [np.require(lane.numbers, float, ["C", "W"]) for lane in lanes]
         for i, (lane, kernel) in enumerate(zip(lanes, kernels, strict=True)):
             self.lanes[i] = LaneRecord(
                 lane.stride,
@@ -112,6 +111,11 @@ class Runner:
             lane.start_time = lane.time
         cache.load("drive").call(ctypes.addressof(call), None)
         call.done += call.steps
+
+    def keep(self, columns: np.ndarray) -> None:
+        """Go on with these paths only. Each has its own generator, so none is changed by that."""
+        self.state[:, : len(columns)] = self.state[:, columns]
+        self.paths = self.call.paths = len(columns)
 
     def brownian(self, times: np.ndarray) -> np.ndarray:
         """The noise at all of `times`, the first of which is the present."""

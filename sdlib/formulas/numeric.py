@@ -10,6 +10,7 @@ import sympy as sp
 from sympy.functions.elementary.piecewise import ExprCondPair
 from sympy.logic.boolalg import BooleanAtom
 
+from .curves import Unnamed, curve
 from .symbols import ELEMENTARY, damping
 
 
@@ -25,7 +26,7 @@ def _first_true(*pieces: tuple[Any, Any]) -> Any:
 
 
 OPERATIONS: dict[Any, Callable[..., Any]] = {
-    **ELEMENTARY, damping: damping._imp_,
+    **ELEMENTARY, damping: damping._imp_, curve: lambda data, z, order: data(z, order),
     sp.Add: _folded(operator.add), sp.Mul: _folded(operator.mul), sp.Pow: np.power,
     sp.Min: _folded(np.minimum), sp.Max: _folded(np.maximum),
     sp.Lt: np.less, sp.Le: np.less_equal, sp.Gt: np.greater, sp.Ge: np.greater_equal,
@@ -37,6 +38,8 @@ OPERATIONS: dict[Any, Callable[..., Any]] = {
 
 @functools.lru_cache(maxsize=4096)
 def _evaluator(node: Any) -> Callable[[Mapping[Any, Any]], Any]:
+    if isinstance(node, Unnamed):
+        return lambda values: node.value
     if node.is_Symbol:
         return lambda values: values[node]
     if not node.args:

@@ -3,12 +3,13 @@
 import ast
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import sympy as sp
 
 from ..checks import unknown
+from .curves import curve
 from .operations import FUNCTIONS, OPERATORS, number, piecewise
 
 MAX_LENGTH = 2000
@@ -43,7 +44,7 @@ _UFUNC_OF = {
 }  # fmt: skip
 
 
-def parse(text: str, symbols: Mapping[str, sp.Expr]) -> Any:
+def parse(text: str, symbols: Mapping[str, sp.Expr], curves: Collection[str] = ()) -> Any:
     if len(text) > MAX_LENGTH:
         raise ValueError(f"it is longer than the limit of {MAX_LENGTH} characters")
     names: list[str] = []
@@ -64,7 +65,7 @@ def parse(text: str, symbols: Mapping[str, sp.Expr]) -> Any:
         raise ValueError(
             "it is incomplete, or nested too deeply; check the brackets, and write products with *, as in 2*x"
         ) from None
-    return _Reader(names, symbols).read(tree.body, 0)
+    return _Reader(names, symbols, curves).read(tree.body, 0)
 
 
 def unknown_symbol(name: str, symbols: Mapping[str, sp.Expr]) -> ValueError:
@@ -77,7 +78,8 @@ def unknown_symbol(name: str, symbols: Mapping[str, sp.Expr]) -> ValueError:
 
 
 class _Reader:
-    def __init__(self, names: list[str], symbols: Mapping[str, sp.Expr]) -> None:
+    def __init__(self, names: list[str], symbols: Mapping[str, sp.Expr], curves: Collection[str]) -> None:
+        self.curves = curves
         self.names = {f"_{index}": name for index, name in enumerate(names)}
         self.symbols = {"pi": sp.pi, "π": sp.pi, **symbols}
 
@@ -120,6 +122,8 @@ class _Reader:
                 return sp.And(*(_operator(op)(*sides[i : i + 2]) for i, op in enumerate(comparisons)))
             case ast.IfExp(test, body, otherwise):
                 return piecewise((inner(body), inner(test)), (inner(otherwise), sp.true))
+            case ast.Call(ast.Name(id=key), arguments, []) if self.names[key] in self.curves:
+                return curve(self.symbols[self.names[key]], OPERATORS["positive"](*map(inner, arguments)), 0)
             case ast.Call(ast.Name(id=key), arguments, []) if self.names[key].lower() == "piecewise":
                 pairs = [
                     pair.elts for pair in arguments if isinstance(pair, ast.Tuple) and len(pair.elts) == 2

@@ -5,10 +5,12 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import BooleanAtom
 
 from .. import checks
 from .algebra import OutOfWork, remembered, work_limit
+from .curves import Curve, Unnamed, curve, is_curve, read_curve
 from .numeric import OPERATIONS
 from .operations import RECIPROCALS, checked, heaviside, is_condition, number
 from .parse import KEYWORDS, parse, unknown_symbol
@@ -18,27 +20,31 @@ from .trace import trace
 Formula: TypeAlias = str | float | sp.Expr | Callable[..., Any]
 
 
-def read_params(params: Mapping[Any, Any] | None) -> dict[str, float]:
+def read_params(params: Mapping[Any, Any] | None) -> dict[str, Any]:
     if params is not None and not isinstance(params, Mapping):
         raise TypeError(f"params must map names to numbers, as in {{'k': 2}}, not {checks.excerpt(params)}")
-    values = {}
+    values: dict[str, Any] = {}
     for key, value in (params or {}).items():
         name = key.name if isinstance(key, sp.Symbol) else key
         if not isinstance(name, str) or not name.isidentifier() or name in KEYWORDS:
             raise ValueError(f"params: {checks.excerpt(name)} is not a name; use letters, digits and _")
         if symbol(name) in RESERVED:
             raise ValueError(f"params: {name!r} already has a meaning in formulas; rename the parameter")
-        values[name] = checks.real(f"params[{name!r}]", value)
+        values[name] = (read_curve if is_curve(value) else checks.real)(f"params[{name!r}]", value)
     return values
 
 
 def read(
-    argument: str, formula: Formula, variables: Sequence[sp.Symbol], params: Mapping[str, float] | None = None
+    argument: str, formula: Formula, variables: Sequence[sp.Symbol], params: Mapping[str, Any] | None = None
 ) -> sp.Expr:
     """`formula` as an expression in `variables` and `params`; errors name `argument`."""
     try:
         door = _read_text if isinstance(formula, str) else _read
-        return door(formula, tuple(variables), tuple(params or ()))
+        return door(
+            formula,
+            tuple(variables),
+            tuple((name, isinstance(value, Curve)) for name, value in (params or {}).items()),
+        )
     except (OutOfWork, RecursionError):
         error: Exception = ValueError(
             "SymPy could not finish with it within the limit on symbolic work; write it more simply"
@@ -50,13 +56,19 @@ def read(
     raise kind(f"cannot read {argument}{shown}: {error}") from error.__cause__
 
 
-def _read(formula: Formula, variables: tuple[sp.Symbol, ...], names: tuple[str, ...]) -> sp.Expr:
-    symbols = {variable.name: variable for variable in variables} | {name: symbol(name) for name in names}
+def _read(formula: Formula, variables: tuple[sp.Symbol, ...], names: tuple[tuple[str, bool], ...]) -> sp.Expr:
+    """`names` are the parameters, each with whether it is a curve."""
+    curves = {name for name, is_one in names if is_one}
+    symbols = {variable.name: variable for variable in variables} | {name: symbol(name) for name, _ in names}
     with work_limit():
         if isinstance(formula, str):
-            expression = parse(formula, symbols)
+            expression = parse(formula, symbols, curves)
         elif isinstance(formula, sp.Basic) and not isinstance(formula, sp.Lambda):
             expression = _adopt(formula, symbols)
+            expression = expression.replace(
+                lambda node: isinstance(node, AppliedUndef) and node.name in curves and len(node.args) == 1,
+                lambda node: curve(symbols[node.name], node.args[0], 0),
+            )
         elif isinstance(formula, numbers.Real) and not isinstance(formula, bool):
             expression = number(formula)
         elif callable(formula):
@@ -69,6 +81,13 @@ def _read(formula: Formula, variables: tuple[sp.Symbol, ...], names: tuple[str, 
             if expression.has(function):
                 expression = expression.replace(function, lambda z, of=reciprocal: 1 / of(z, evaluate=False))
         require_supported(expression)
+        values = (
+            expression.replace(curve, lambda name, z, order: sp.Function("f")(z)) if curves else sp.S.Zero
+        )
+        if bare := sorted(curves & {name.name for name in values.free_symbols}):
+            raise ValueError(
+                f"{bare[0]} is a curve; say where to read it, as in {bare[0]}(t) or {bare[0]}(x)"
+            )
         return expression
 
 
@@ -77,10 +96,11 @@ _read_text = remembered(_read)
 
 def _adopt(expression: sp.Basic, symbols: Mapping[str, sp.Symbol]) -> Any:
     """Match symbols by name, whatever assumptions their author gave them."""
-    for free in sorted(expression.free_symbols, key=str):
+    named = {free for free in expression.free_symbols if not isinstance(free, Unnamed)}
+    for free in sorted(named, key=str):
         if free.name not in symbols:
             raise unknown_symbol(free.name, symbols)
-    replacements = {free: symbols[free.name] for free in expression.free_symbols}
+    replacements = {free: symbols[free.name] for free in named}
     exponents = {
         power.exp for power in expression.atoms(sp.Pow) if power.exp.is_Float and power.exp * 100 % 1
     }

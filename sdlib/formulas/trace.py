@@ -10,6 +10,7 @@ import numpy as np
 import sympy as sp
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from .curves import Unnamed, curve, interpolated
 from .operations import FUNCTIONS, OPERATORS, heaviside, is_condition, number, piecewise
 from .symbols import x
 
@@ -60,6 +61,8 @@ class _Traced(NDArrayOperatorsMixin):
         return _Traced(_OPERATIONS[function.__name__](*operands))
 
     def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> "_Traced":
+        if function is np.interp:
+            return _interp(*inputs, **options)
         return self.__array_ufunc__(function, "__call__", *inputs, **options)
 
     def __bool__(self) -> NoReturn:
@@ -67,6 +70,12 @@ class _Traced(NDArrayOperatorsMixin):
 
     def __float__(self) -> NoReturn:
         raise TypeError("it needs a plain float; use NumPy's functions, such as numpy.exp, not math's")
+
+
+def _interp(x: Any, xp: Any, fp: Any, left: float | None = None, right: float | None = None) -> _Traced:
+    return _Traced(
+        curve(Unnamed.holding(interpolated("numpy.interp", xp, fp, left, right)), _expression(x), 0)
+    )
 
 
 def _expression(value: Any) -> Any:

@@ -9,8 +9,9 @@ from ..formulas.algebra import ito_correction
 from ..formulas.operations import number
 from ..formulas.read import Formula, read
 from ..formulas.symbols import FROZEN, dt, dW, t_n, x, x_n
+from ..scheme import Scheme
 from ..sde import SDE
-from ..step import NotApplicable, Scheme, Setting, Step, checked_truncation, frozen
+from ..step import NotApplicable, Setting, Step, checked_truncation, frozen
 from ..truncation import CLIPPED, Truncation
 
 

@@ -8,12 +8,14 @@ import sympy as sp
 
 from ..domain import describe, finite_ends
 from ..formulas.algebra import attempt, derivative, remembered
+from ..formulas.curves import curve
 from ..formulas.numeric import agree
 from ..formulas.read import require_supported
 from ..formulas.symbols import FROZEN, Root, dt, dW, t, t_n, x, x_n, y
 from ..probe import FLAT, Probe
+from ..scheme import Scheme
 from ..sde import SDE
-from ..step import NotApplicable, Scheme, Setting, Step, bounds_of, frozen
+from ..step import NotApplicable, Setting, Step, bounds_of, frozen
 
 _AT_STEP_END = {t: t_n + dt, x: y}
 
@@ -96,8 +98,14 @@ def _antiderivative(integrand: sp.Expr, probe: Probe, points: np.ndarray) -> sp.
         if not factor.has(x):
             logarithmic = math.isclose(probe(exponent, 1.0).item(), -1, abs_tol=1e-9)
             yield factor * (sp.log(x) if logarithmic else x ** (exponent + 1) / (exponent + 1))
+        if integrand.has(curve):
+            return
         yield attempt(_arcsine, integrand)
-        yield attempt(_integral, integrand, tuple(name for name, value in probe.values.items() if value > 0))
+        yield attempt(
+            _integral,
+            integrand,
+            tuple(name for name, value in probe.values.items() if isinstance(value, float) and value > 0),
+        )
 
     for candidate in (found for found in candidates() if found is not None):
         candidate = candidate.replace(sp.log, lambda z: sp.log(z if np.all(probe(z, points) > 0) else -z))

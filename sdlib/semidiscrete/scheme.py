@@ -10,8 +10,9 @@ from ..formulas.numeric import agree
 from ..formulas.read import Formula, read
 from ..formulas.symbols import THAWED, t, t_n, x, x_n
 from ..probe import Probe, samples
+from ..scheme import Scheme
 from ..sde import SDE
-from ..step import NotApplicable, Scheme, Setting, Step, checked_truncation
+from ..step import NotApplicable, Setting, Step, checked_truncation
 from ..truncation import Truncation
 from .freeze import find_freeze
 from .singular import singular_step

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..scheme import Scheme
 from ..sde import SDE
 from ..statistics import FEW_PATHS, Z95, Means, log_slope
-from ..step import Scheme, Step
+from ..step import Step
 from ..table import Estimate, ResultsByName, ShownAsTable, Table, listed
 from .coupling import Plan, choose_reference, reference_doubts
 from .diagnostics import Diagnostics, footnotes, warn

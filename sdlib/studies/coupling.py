@@ -7,7 +7,8 @@ import numpy as np
 
 from .. import checks
 from ..engine.job import Job, Lane, Outcome
-from ..step import Scheme, Step
+from ..scheme import Scheme
+from ..step import Step
 from ..table import listed
 from .diagnostics import Watch
 from .experiment import Experiment

@@ -83,7 +83,8 @@ class Watch:
         if exits:
             share(
                 left,
-                f"left {domain}, as true solutions can; the equation is not defined there, so stop before",
+                f"left {domain}, as true solutions can; the equation is not defined there; "
+                "declare that domain with walls='absorb' or 'reflect' to say what happens",
             )
             lost -= self.lost_outside
         else:

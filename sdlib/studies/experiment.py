@@ -1,4 +1,4 @@
-"""What the three studies share: checked arguments, and the way from a scheme to the engine."""
+"""What the studies share: checked arguments, and the way from a scheme to the engine."""
 
 import concurrent.futures
 import contextlib
@@ -7,16 +7,23 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from .. import checks
 from ..accuracy.trial import trial_of
+from ..carried.payoff import FEATURES
 from ..choice.named import as_scheme
 from ..engine.grid import Grid
 from ..engine.job import Job, Lane, Outcome
 from ..engine.parallel import available_cores, outcomes
+from ..formulas.algebra import remembered
+from ..formulas.curves import Unnamed, curve
+from ..formulas.numeric import evaluate
+from ..formulas.symbols import t, x
 from ..lanes import lane_of
+from ..scheme import Scheme, step_for
 from ..sde import SDE, started
-from ..step import NotApplicable, Scheme, Setting, Step, step_for
+from ..step import NotApplicable, Setting, Step
 
 MAX_SAVED = 250_000_000  # values of x, 4 GB together with w
 MAX_PATHS = 10**12
@@ -58,12 +65,35 @@ class Experiment:
         if progress not in (None, True, False):
             raise TypeError(f"progress must be True, False or None, not {progress!r}")
         self.executor, self.progress = executor, progress
+        self.barriers: tuple[sp.Expr | None, sp.Expr | None] = None, None
+        self.require_curves_cover(self.sde.drift, self.sde.diffusion)
+
+    def require_curves_cover(self, *formulas: sp.Expr) -> None:
+        for name, argument in _curves_in_time(*formulas):
+            data = name.value if isinstance(name, Unnamed) else self.sde.values[name]
+            needed = evaluate(argument, {**self.sde.values, t: np.linspace(self.t0, self.t1, 257)})
+            slack = 1e-9 * (data.span[1] - data.span[0])
+            if not data.period and (
+                needed.min() < data.span[0] - slack or needed.max() > data.span[1] + slack
+            ):
+                raise ValueError(
+                    f"{'numpy.interp' if isinstance(name, Unnamed) else name} is {data}, "
+                    "but the run needs it from "
+                    f"{needed.min():g} to {needed.max():g}; shorten the run, or add knots"
+                )
 
     def step(self, scheme: Scheme | str, dt: float) -> Step:
         return step_for(self.sde, as_scheme(scheme), self.setting(dt))
 
-    def setting(self, dt: float) -> Setting:
-        return Setting(self.t0, self.t1, dt, self.starts)
+    def step_without_substeps(self, scheme: Scheme | str, dt: float) -> Step:
+        if (step := self.step(scheme, dt)).substeps > 1:
+            raise TypeError(
+                f"{step.name} takes steps within its steps, which this study cannot follow; use 'auto'"
+            )
+        return step
+
+    def setting(self, dt: float | None) -> Setting:
+        return Setting(self.t0, self.t1, dt, self.starts, self.barriers)
 
     def is_accurate(self, scheme: Scheme | str, dt: float) -> bool:
         """Whether the scheme applies, and passes its trial."""
@@ -79,10 +109,20 @@ class Experiment:
         return lane_of(self.sde, step, dt, **placing)
 
     def run(
-        self, job: Job, dW: np.ndarray | None = None
+        self, job: Job, dW: np.ndarray | None = None, paths: range | None = None
     ) -> contextlib.AbstractContextManager[Iterator[Outcome]]:
-        """Use in a `with`, so that the workers stop if the caller is interrupted between blocks."""
-        return contextlib.closing(outcomes(job, self.x0, dW, self.threads, self.executor, self.progress))
+        """Use in a `with`, so that the workers stop if the caller is interrupted between blocks.
+
+        `paths` replaces the experiment's own, all from its first start.
+        """
+        x0, first = (self.x0, 0) if paths is None else (np.broadcast_to(self.x0[0], len(paths)), paths.start)
+        return contextlib.closing(outcomes(job, x0, dW, self.threads, self.executor, self.progress, first))
+
+
+@remembered
+def _curves_in_time(*formulas: sp.Expr) -> list[tuple[sp.Symbol, sp.Expr]]:
+    calls = sorted(sp.Tuple(*formulas).atoms(curve), key=str)
+    return [call.args[:2] for call in calls if call.args[1].has(t) and not call.args[1].has(x, *FEATURES)]
 
 
 def require_room(paths: int, times: int, remedy: str) -> None:

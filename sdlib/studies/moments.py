@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..engine.job import Job
 from ..engine.layout import TILE
+from ..scheme import Scheme
 from ..sde import SDE
 from ..statistics import Means
-from ..step import Scheme, Step
+from ..step import Step
 from ..table import Estimate, ShownAsTable, Table, listed
 from .diagnostics import Diagnostics, Watch, footnotes, warn
 from .experiment import Experiment, default_paths, require_room

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..engine.job import Job
+from ..scheme import Scheme
 from ..sde import SDE
-from ..step import Scheme, Step
+from ..step import Step
 from ..table import Estimate, ShownAsTable, Table
 from .diagnostics import Diagnostics, Watch, footnotes, warn
 from .experiment import Experiment, require_room

@@ -7,7 +7,8 @@ from typing import Any
 from ..layout import AREA, BROWNIAN, HIGHEST, LAST_NOISE, LOWEST, ROWS, TILE, VALUE, Call, LaneRecord
 from ..program import PER_ITERATION, PER_PATH, PER_RUN, PER_STEP, Program
 from . import vecmath
-from .ir import BOOL, FLOAT, Memory, Value, Variable, loop, where, widened
+from .curves import look_up
+from .ir import BOOL, FLOAT, INT, Memory, Value, Variable, loop, where, widened
 from .roots import find_root
 
 _OPERATIONS: dict[str, Callable[..., Value]] = {
@@ -37,6 +38,8 @@ class _Values(dict[int, Value]):
                 self[index] = (self.numbers + detail).load()
             elif name == "constant":
                 self[index] = widened(detail, 1, BOOL if isinstance(detail, bool) else FLOAT)
+            elif name == "curve":
+                self[index] = look_up(self.numbers + self[operands[0]].reread(INT), self[operands[1]])
             elif name == "unless":
                 self[index] = self._unless(inputs, detail, index, *operands)
             elif name == "root":
@@ -68,8 +71,10 @@ def step(call_record: Memory, lane_record: Memory, program: Program, width: int)
     values = _Values(program, lane.numbers)
     values.compute(PER_RUN, {})
     by_row, steps = _per_step(call, lane, lane_record, values)
-    carried = LAST_NOISE + len(program.streams)
-    rows = [VALUE, LOWEST, HIGHEST, *range(LAST_NOISE, carried + len(program.updates))]
+    carried, rows = (
+        program.carried_rows.start,
+        [VALUE, LOWEST, HIGHEST, *range(LAST_NOISE, program.carried_rows.stop)],
+    )
 
     with loop(0, call.width, width) as i:
         places = {row: lane.state + (row * call.pitch + call.offset + i) for row in rows}
@@ -119,6 +124,7 @@ def _noise(call: Any, last: dict[str, Variable], place: Value, dt: Value) -> dic
     for name, variable in last.items():
         variable.set((getattr(call, name) + place).load(variable.width))
         inputs[name] = variable.get() - before[name]
+        inputs[f"half {name}"] = (getattr(call, name) + (place - TILE)).load(variable.width) - before[name]
     if AREA in last:
         inputs[AREA] = inputs[AREA] * (1 / dt) - (before[BROWNIAN] + last[BROWNIAN].get()) / 2
     return inputs

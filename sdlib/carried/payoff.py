@@ -1,0 +1,126 @@
+"""A step that also works out a payoff, weighted by the chance that the path has not yet met a barrier.
+
+A multilevel estimate adds up only if a level has the same mean whether it is the finer or the coarser of a
+pair. So a coarser step is split at its midpoint only where that provably leaves the mean alone.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import sympy as sp
+
+from ..formulas.algebra import derivative, remembered
+from ..formulas.symbols import FROZEN, START, H, dt, dV, dW, first_half, symbol, t, t_n, x, x_n
+from ..step import Stages, Step
+from .bridge import Barrier, chance_of_crossing, distances, extreme
+
+side, lowest, highest, integral = FEATURES = tuple(map(symbol, ("side", "lowest", "highest", "integral")))
+VALUE, _PAID, _GONE, _AREA, _DEPTH, _HEIGHT = sp.symbols(
+    "value paid gone area depth height", cls=sp.Dummy, real=True
+)
+_EXTREMES = {-1: (lowest, _DEPTH), 1: (highest, _HEIGHT)}  # each is carried as its distance from the start
+
+
+class Payoff(NamedTuple):
+    formula: sp.Expr
+    integrand: sp.Expr
+    barriers: tuple[Barrier, ...]
+    diffusion: sp.Expr
+    bounds: tuple[sp.Expr, sp.Expr]  # of the domain
+
+    @property
+    def extremes(self) -> list[int]:
+        return [way for way, (name, _) in _EXTREMES.items() if self.formula.has(name)]
+
+
+@remembered
+def paying(step: Step, payoff: Payoff, coarser: bool) -> Step:
+    """`VALUE` in its memory is the path's payoff if the run ends there."""
+    stages = Stages(step.stages)
+    uses_height = sp.Tuple(step.expression, *(part for _, part in step.stages)).has(H)  # H knows the midpoint
+    split = coarser and not uses_height and bool(payoff.barriers) + len(payoff.extremes) == 1
+    free, alive = stages.let("y", step.expression), 1 - _GONE if payoff.barriers else sp.S.One
+    chances = _chances(stages, payoff, free, split)
+    cases = [(barrier.at(1), barrier.is_reached(free, 1)) for barrier in payoff.barriers]
+    reached = stages.let("z", sp.Piecewise(*cases, (free, True))) if cases else free
+    memory = dict(step.memory)
+
+    before = {integral: _AREA} | {name: START + way * carried for way, (name, carried) in _EXTREMES.items()}
+    after = dict(before)
+    if payoff.formula.has(integral):
+        start, end = payoff.integrand.xreplace(FROZEN), payoff.integrand.xreplace({t: t_n + dt, x: reached})
+        bulge = (
+            (derivative(payoff.integrand, x) * payoff.diffusion).xreplace(FROZEN) * H if uses_height else 0
+        )
+        bulge = sp.Piecewise((bulge, sp.Abs(bulge, evaluate=False) < 1e300), (0, True)) if bulge != 0 else 0
+        memory[_AREA] = after[integral] = stages.let("I", _AREA + ((start + end) / 2 + bulge) * dt)
+        before[integral] = _AREA + start * dt / 2
+    for way in payoff.extremes:
+        name, carried = _EXTREMES[way]
+        found = stages.let("m", _extreme(stages, payoff, way, reached, split, chances.get(way, 0)))
+        memory[carried] = stages.let("d", sp.Max(carried, way * (found - START)))
+        after[name] = START + way * memory[carried]
+
+    paid = _PAID if payoff.barriers else sp.S.Zero
+    for barrier in payoff.barriers:
+        level, name = barrier.at(sp.S.Half), _EXTREMES[barrier.side][0]
+        there = before | {t: t_n + dt / 2, x: level, side: sp.S(barrier.side)}
+        there[name] = (sp.Max if barrier.side > 0 else sp.Min)(before[name], level)
+        paid += _weighted(stages.let("w", alive * chances[barrier.side]), payoff.formula.xreplace(there))
+    if payoff.barriers:
+        memory[_PAID] = paid = stages.let("P", paid)
+        alive = stages.let("S", alive * (1 - sum(chances.values())))
+        memory[_GONE] = 1 - alive
+    at_end = payoff.formula.xreplace(after | {t: t_n + dt, x: reached, side: sp.S.Zero})
+    memory[VALUE] = sp.Piecewise(
+        (sp.nan, sp.Ne(reached, reached, evaluate=False)),
+        (paid + _weighted(alive, at_end), True),
+        evaluate=False,
+    )
+    expression = sp.Piecewise((x_n, sp.Eq(_GONE, 1)), (reached, True)) if payoff.barriers else reached
+    return replace(step, expression=expression, stages=(*stages,), memory=(*memory.items(),))
+
+
+def _weighted(weight: sp.Expr, amount: sp.Expr) -> sp.Expr:
+    """A payoff need not have a value where it is never paid."""
+    return sp.Piecewise((0, sp.Eq(weight, 0)), (weight * amount, True))
+
+
+def _chances(stages: Stages, payoff: Payoff, free: sp.Expr, split: bool) -> dict[int, sp.Expr]:
+    """That the step meets each barrier first, by its side."""
+    found = {}
+    for barrier in payoff.barriers:
+        before, after = distances(stages, barrier, payoff.diffusion, free)
+        chance = chance_of_crossing(before, after, dt, barrier.noisy)
+        if split and barrier.noisy:
+            bump = sp.sign(payoff.diffusion, evaluate=False) * (first_half[dW] - dW / 2)
+            middle = stages.let("gamma", (before + after) / 2 - barrier.side * bump)
+            first, second = (
+                stages.let("q", chance_of_crossing(*gap, dt / 2))
+                for gap in ((before, middle), (middle, after))
+            )
+            chance = sp.Piecewise((1, (before <= 0) | (after <= 0)), (first + second - first * second, True))
+        found[barrier.side] = stages.let("p", chance)
+    if len(found) == 2:  # a step that ends beyond one barrier may have met the other first
+        beyond = {barrier.side: barrier.is_reached(free, 1) for barrier in payoff.barriers}
+        found = {
+            way: stages.let("p", sp.Piecewise((1 - found[-way], beyond[way]), (found[way], True)))
+            for way in found
+        }
+    return found
+
+
+def _extreme(
+    stages: Stages, payoff: Payoff, way: int, reached: sp.Expr, split: bool, crossing: sp.Expr
+) -> sp.Expr:
+    """Of this step, given that it did not cross a barrier on that side."""
+    noise = stages.let("b", payoff.diffusion)
+    pieces = [(x_n, reached, dV, dt)]
+    if split:
+        middle = stages.let("h", (x_n + reached) / 2 + noise * (first_half[dW] - dW / 2))
+        pieces = [(x_n, middle, first_half[dV], dt / 2), (middle, reached, dV - first_half[dV], dt / 2)]
+    found = []
+    for start, end, draw, length in pieces:
+        uniform = crossing + (1 - crossing) * sp.erfc(way * draw / sp.sqrt(2 * length)) / 2
+        found.append(stages.let("e", extreme(way, start, end, noise**2 * length, sp.Min(uniform, 1))))
+    return sp.Min(sp.Max(*found), payoff.bounds[1]) if way > 0 else sp.Max(sp.Min(*found), payoff.bounds[0])

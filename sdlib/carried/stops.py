@@ -1,0 +1,82 @@
+"""Steps that are mirrored at a wall, or that stop at a wall or a barrier."""
+
+from dataclasses import replace
+
+import sympy as sp
+
+from ..formulas.algebra import remembered
+from ..formulas.symbols import CHANCE, dt, t_n, x_n
+from ..step import Stages, Step
+from .bridge import Barrier, chance_of_crossing, distances
+
+# What a path that can stop carries: the side at which it did, or 0; the time that it has run; and of its
+# last step the start, the length and the two distances to the barrier.
+SIDE, CLOCK, SINCE, LENGTH, BEFORE, AFTER = STOP = sp.symbols(
+    "side clock since length before after", cls=sp.Dummy, real=True
+)
+_SPENT = sp.Dummy("spent", real=True)
+
+
+@remembered
+def mirrored(step: Step, walls: tuple[Barrier, ...]) -> Step:
+    """Exact in law where the noise is additive and there is no drift, and of weak order 1 otherwise."""
+    stages = Stages(step.stages)
+    free, (level, side, _) = stages.let("y", step.expression), walls[0]
+    if len(walls) == 1:
+        back = level - side * sp.Abs(free - level)
+    else:
+        width = walls[1].level - level
+        folded = sp.Abs(free - level - 2 * width * sp.floor((free - level + width) / (2 * width)))
+        back = sp.Min(level + folded, walls[1].level)
+    outside = sp.Or(*(wall.is_reached(free, 1) for wall in walls))
+    return replace(step, expression=sp.Piecewise((back, outside), (free, True)), stages=(*stages,))
+
+
+@remembered
+def stopped(step: Step, barriers: tuple[Barrier, ...], diffusion: sp.Expr) -> Step:
+    """A path stops once its chance of having crossed, summed over its steps, passes a uniform number of its
+    own.
+
+    So it needs no new random number on each step, and it stops at about the same time at every step size.
+    """
+    stages = Stages(step.stages)
+    free = stages.let("y", step.expression)
+    gaps = [distances(stages, barrier, diffusion, free) for barrier in barriers]
+    chances = [
+        stages.let("p", chance_of_crossing(*gap, dt, barrier.noisy))
+        for gap, barrier in zip(gaps, barriers, strict=True)
+    ]
+    rise = stages.let("rise", (1 - _SPENT) * (sum(chances) - (sp.Mul(*chances) if chances[1:] else 0)))
+    running = sp.Eq(SIDE, 0)
+    stops = running & (rise > CHANCE - _SPENT)
+    at_first = (CHANCE - _SPENT) * sum(chances) < rise * chances[0]  # two barriers share the rise
+
+    def at_barrier(name: str, values: list[sp.Expr]) -> sp.Expr:
+        return (
+            stages.let(name, sp.Piecewise((values[0], at_first), (values[1], True)))
+            if values[1:]
+            else values[0]
+        )
+
+    def once_stopping(value: sp.Expr, otherwise: sp.Expr) -> sp.Expr:
+        return sp.Piecewise((value, stops), (otherwise, True), evaluate=False)
+
+    before, after = (at_barrier(name, [gap[k] for gap in gaps]) for k, name in enumerate(("from", "to")))
+    share = sp.Piecewise(
+        (before / (before + sp.Abs(after)), stops & (before > 0)),
+        (0, stops | ~running),
+        (1, True),
+        evaluate=False,
+    )
+    memory = {
+        SIDE: once_stopping(at_barrier("which", [sp.S(barrier.side) for barrier in barriers]), SIDE),
+        CLOCK: CLOCK + share * dt,
+        SINCE: once_stopping(t_n, SINCE),
+        LENGTH: once_stopping(dt, LENGTH),
+        BEFORE: once_stopping(before, BEFORE),
+        AFTER: once_stopping(after, AFTER),
+        _SPENT: _SPENT + rise,
+    }
+    level = at_barrier("B", [barrier.at(1) for barrier in barriers])
+    expression = sp.Piecewise((level, stops), (free, running), (x_n, True), evaluate=False)
+    return replace(step, expression=expression, stages=(*stages,), memory=(*step.memory, *memory.items()))

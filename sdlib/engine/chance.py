@@ -1,0 +1,24 @@
+"""The seed's keys, and the few uniform numbers that each path has to itself."""
+
+import functools
+
+import numpy as np
+
+from .layout import AREA, BROWNIAN, SPARE
+
+# Each use of random numbers has words of the seed's key to itself, from this one on.
+FIRST_WORD = {BROWNIAN: 0, "bridge": 3, AREA: 6, SPARE: 9, "uniforms": 12}
+
+
+@functools.lru_cache(maxsize=64)
+def key_of(seed: int) -> np.ndarray:
+    return np.random.SeedSequence(seed).generate_state(16, np.uint64)
+
+
+def uniforms(seed: int, paths: np.ndarray, first: int, count: int) -> np.ndarray:
+    """Numbers `first` and on, of four, for each of `paths`: output i of SplitMix64 from a key, in (0, 1)."""
+    keys = key_of(seed)[FIRST_WORD["uniforms"] + first :][:count, None]
+    z = keys + (paths.astype(np.uint64) + 1) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> 27)) * np.uint64(0x94D049BB133111EB)
+    return (((z ^ (z >> 31)) >> 12).view(np.int64) + 0.5) * 2.0**-52

@@ -1,0 +1,173 @@
+"""Coefficients from data: a pair of arrays or a SciPy spline, kept as a piecewise polynomial."""
+
+import functools
+import hashlib
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from .. import checks
+
+
+class Curve:
+    """Piece i starts at `starts[i]`; the first also reaches down, and the last up, without end.
+
+    `coefficients` is pieces x powers, the highest first. `span` is the range of the data.
+    """
+
+    def __init__(
+        self, starts: np.ndarray, coefficients: np.ndarray, span: tuple[float, float], periodic: bool
+    ) -> None:
+        self.starts, self.coefficients, self.span = starts, coefficients, span
+        self.period = span[1] - span[0] if periodic else 0.0
+        self.digest = hashlib.sha256(
+            repr((span, periodic)).encode() + starts.tobytes() + coefficients.tobytes()
+        ).hexdigest()
+
+    @functools.cached_property
+    def derivative(self) -> "Curve":
+        slopes = self.coefficients[:, :-1] * np.arange(self.coefficients.shape[1] - 1, 0, -1)
+        return Curve(
+            self.starts, slopes if slopes.size else 0 * self.coefficients, self.span, bool(self.period)
+        )
+
+    def __call__(self, z: Any, order: float = 0) -> np.ndarray:
+        if order:
+            return self.derivative(z, order - 1)
+        if self.period:
+            z = self.span[0] + (z - self.span[0]) % self.period
+        piece = np.maximum(np.searchsorted(self.starts, z, "right") - 1, 0)
+        local = z - self.starts[piece]
+        return functools.reduce(lambda total, c: total * local + c[piece], self.coefficients.T, 0 * local)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Curve) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __format__(self, style: str) -> str:
+        return repr(self)
+
+    def __repr__(self) -> str:
+        return f"a curve on [{self.span[0]:g}, {self.span[1]:g}]"
+
+
+class curve(sp.Function):
+    """curve(name, z, order): that derivative, at z, of the `Curve` that is the value of `name`."""
+
+    is_real = True
+
+    def fdiff(self, argindex: int = 2) -> sp.Expr:
+        return curve(self.args[0], self.args[1], self.args[2] + 1)
+
+    def _sympystr(self, printer: Any) -> str:
+        name, z, order = self.args
+        return printer._print(name) + "'" * int(order) + f"({printer._print(z)})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        name, z, order = self.args
+        call = printer._print(name) + "'" * int(order) + rf"\left({printer._print(z)}\right)"
+        return f"{{{call}}}^{{{exp}}}" if exp else call
+
+
+class Unnamed(sp.Symbol):
+    """The name of a curve that is in no `params`, since it came from numpy.interp. It holds its own value."""
+
+    value: Curve
+
+    @classmethod
+    def holding(cls, value: Curve) -> "Unnamed":
+        name = cls(f"table_{value.digest[:16]}", real=True)
+        name.value = value
+        return name
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return Unnamed.holding, (self.value,)
+
+
+def is_curve(value: Any) -> bool:
+    pair = (
+        isinstance(value, tuple | list | np.ndarray)
+        and np.iterable(value)
+        and len(value) == 2
+        and np.iterable(value[0])
+    )
+    return pair or isinstance(value, Curve) or type(value).__module__.startswith("scipy.interpolate")
+
+
+def read_curve(name: str, value: Any) -> Curve:
+    if isinstance(value, Curve):
+        return value
+    return _from_spline(name, value) if callable(value) else interpolated(name, *value)
+
+
+def interpolated(
+    name: str, places: Any, heights: Any, left: float | None = None, right: float | None = None
+) -> Curve:
+    """Straight between the knots and level beyond them, like numpy.interp."""
+    knots, values = _knots(name, places), checks.finite_array(f"the values of {name}", heights)
+    if len(knots) != len(values):
+        raise ValueError(
+            f"{name} has {len(knots)} knots and {len(values)} values; give one value for each knot"
+        )
+    lines = np.c_[np.diff(values) / np.diff(knots), values[:-1]]
+    return _held(knots, lines, values[0] if left is None else left, values[-1] if right is None else right)
+
+
+def _knots(name: str, places: Any) -> np.ndarray:
+    knots = checks.finite_array(f"the knots of {name}", places)
+    if len(knots) < 2:
+        raise ValueError(f"{name} needs at least two knots; for a constant, give a number")
+    if (unsorted := np.flatnonzero(np.diff(knots) <= 0)).size:
+        first, second = knots[unsorted[0] :][:2]
+        raise ValueError(
+            f"the knots of {name} must increase, but {second:g} follows {first:g}; "
+            "sort them, and drop repeats"
+        )
+    return knots
+
+
+def _held(knots: np.ndarray, pieces: np.ndarray, left: float, right: float) -> Curve:
+    """With a constant piece beyond each end."""
+    coefficients = np.pad(pieces, ((1, 1), (0, 0)))
+    coefficients[[0, -1], -1] = left, right
+    starts = np.r_[knots[0], knots[:-1], np.nextafter(knots[-1], np.inf)]
+    return Curve(starts, coefficients, (float(knots[0]), float(knots[-1])), False)
+
+
+def _from_spline(name: str, spline: Any) -> Curve:
+    """Beyond its knots it does what SciPy's own does."""
+    from scipy import interpolate  # slow to import, but whoever has a spline has paid for that
+
+    if isinstance(spline, interpolate.UnivariateSpline):
+        places, degree = spline.get_knots(), len(spline.get_coeffs()) - len(spline.get_knots()) + 1
+        beyond = {0: True, 3: "level"}.get(spline.ext, "zero" if spline.ext == 1 else False)
+        spline = interpolate.BSpline(np.pad(places, degree, "edge"), spline.get_coeffs(), degree)
+    else:
+        beyond = getattr(spline, "extrapolate", None)
+    if isinstance(spline, interpolate.BSpline):
+        places, degree = np.unique(spline.t[spline.k : len(spline.t) - spline.k]), spline.k
+    elif isinstance(spline, interpolate.PPoly | interpolate.BPoly):
+        places, degree = spline.x, len(spline.c) - 1
+    else:
+        raise TypeError(
+            f"{name} must be a SciPy spline, such as CubicSpline, or a pair of arrays, not "
+            f"a {type(spline).__name__}"
+        )
+    knots = _knots(name, places)
+    taylor = [spline(knots, order) / np.prod(np.arange(1, order + 1)) for order in range(degree, -1, -1)]
+    pieces = checks.finite_array(f"the values of {name}", np.transpose(taylor), 2)
+    if beyond in (True, "periodic"):
+        return Curve(
+            knots,
+            np.ascontiguousarray(pieces),
+            (float(knots[0]), float(knots[-1])),
+            beyond == "periodic",
+        )
+    return _held(
+        knots,
+        pieces[:-1],
+        *(spline(knots[[0, -1]]) if beyond == "level" else [0.0 if beyond else np.nan] * 2),
+    )

@@ -1,0 +1,66 @@
+"""What a scheme is, and the way from one to the step that runs."""
+
+import functools
+from dataclasses import replace
+
+import sympy as sp
+
+from .carried.limits import bounded
+from .formulas.algebra import OutOfWork, shortfalls, work_limit
+from .probe import LINE
+from .sde import SDE, started
+from .step import NotApplicable, Setting, Step
+
+_SYMBOLIC_TASKS = 3
+
+
+class Scheme:
+    """Subclass this and write `build` to add a scheme."""
+
+    def build(self, sde: SDE, setting: Setting) -> Step:
+        raise NotImplementedError
+
+    def _within_limits(self, sde: SDE, setting: Setting) -> Step:
+        """`build` knows nothing of walls and barriers; they are put around its step."""
+        free = sde.without_walls
+        step = self.build(free, setting)
+        step = replace(step, domain=free.domain, keeps_domain=step.keeps_domain or free.domain == LINE)
+        return bounded(step, sde, setting) if any(sde.walls) or setting.barriers != (None, None) else step
+
+    def step(self, sde: SDE) -> sp.Expr:
+        """The formula for the next value, in `t_n`, `x_n`, `dt`, `dW` and the equation's parameters."""
+        return step_for(started(sde, None, 0.0, 1.0), self, Setting()).formula
+
+    def __repr__(self) -> str:
+        given = ", ".join(f"{name}={value!r}" for name, value in vars(self).items() if value is not None)
+        return f"{type(self).__name__}({given})"
+
+
+def step_for(sde: SDE, scheme: Scheme, setting: Setting) -> Step:
+    """Remembered for as long as the scheme's attributes stay the same."""
+    state = tuple(vars(scheme).values())
+    try:
+        hash((scheme, state))
+    except TypeError:
+        return _built.__wrapped__(sde, scheme, setting, state)
+    return _built(sde, scheme, setting, state)
+
+
+@functools.lru_cache(maxsize=256)
+def _built(sde: SDE, scheme: Scheme, setting: Setting, state: tuple[object, ...]) -> Step:
+    try:
+        with shortfalls() as met, work_limit(_SYMBOLIC_TASKS):
+            step = scheme._within_limits(sde, setting)
+    except (OutOfWork, RecursionError):
+        raise NotApplicable(
+            f"SymPy could not finish deriving {scheme!r} for this equation within the "
+            "limit on symbolic work; "
+            "use 'euler' or 'tamed', which need no algebra, or simplify the coefficients"
+        ) from None
+    except NotApplicable as refusal:
+        raise NotApplicable(f"{_met_the_limit(met)} {refusal}".strip()) from None
+    return replace(step, reason=f"{step.reason} {_met_the_limit(met)}".strip()) if met else step
+
+
+def _met_the_limit(tasks: set[str]) -> str:
+    return f"The limit on symbolic work ({', '.join(sorted(tasks))}) forced a fallback." if tasks else ""

@@ -1,0 +1,149 @@
+"""When, and on which side, paths first reach a barrier."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..carried.stops import AFTER, BEFORE, LENGTH, SIDE, SINCE
+from ..engine.chance import uniforms
+from ..engine.job import Job
+from ..formulas.numeric import evaluate
+from ..formulas.read import Formula
+from ..formulas.symbols import t
+from ..scheme import Scheme
+from ..sde import SDE
+from ..step import Step
+from ..table import Estimate, ShownAsTable, Table
+from .barriers import place_barriers
+from .diagnostics import Diagnostics, Watch, footnotes, warn
+from .experiment import Experiment, default_paths, require_room
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FirstPassage(ShownAsTable):
+    """For each path: the `time` of its stop (inf if none), the `side` (-1, 1 or 0), and its value `x`."""
+
+    time: np.ndarray
+    side: np.ndarray
+    x: np.ndarray
+    sides: tuple[int, ...]  # those that have a barrier
+    t0: float
+    t1: float
+    dt: float
+    seed: int
+    step: Step
+    diagnostics: Diagnostics
+    warnings: list[str]
+
+    @property
+    def mean_time(self) -> Estimate:
+        """NaN unless every path arrived: the others may take any time at all."""
+        return Estimate.mean_of(self.time) if self.side.all() else Estimate(math.nan, math.nan)
+
+    def table(self) -> Table:
+        rows: list[dict[str, Any]] = []
+        for side in (*self.sides, 0):
+            there = self.side == side
+            share = Estimate.mean_of(there)
+            rows.append(
+                {
+                    "barrier": ("lower", "none reached", "upper")[side + 1],
+                    "share of paths": Estimate(share.value, share.se),
+                }
+            )
+            if side and there.any():
+                rows[-1]["mean time of those paths only"] = Estimate.mean_of(self.time[there])
+        if self.side.all():
+            mean = f"Mean time: {self.mean_time}."
+        else:
+            least = Estimate.mean_of(np.fmin(self.time, self.t1))
+            waiting = np.count_nonzero(self.side == 0)
+            mean = (
+                f"The mean time is unknown, as {waiting:,} paths had not arrived by t1 = "
+                f"{self.t1:g}; it is above {least}."
+            )
+        settings = f"{len(self.time):,} paths, dt = {self.dt:g}, seed {self.seed}; {self.step.name}."
+        return Table(rows, [mean, settings, *footnotes(self.warnings)])
+
+
+def first_passage(
+    sde: SDE,
+    scheme: Scheme | str = "auto",
+    *,
+    x0: ArrayLike,
+    t1: float,
+    dt: float,
+    lower: Formula | None = None,
+    upper: Formula | None = None,
+    paths: int | None = None,
+    t0: float = 0,
+    seed: int | None = None,
+    threads: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> FirstPassage:
+    """Run each path until it reaches `lower` or `upper`, which are numbers or formulas in t, or until `t1`.
+
+    Crossings between grid points count, and a crossing's time is drawn within its step.
+    """
+    dt = checks.positive("dt", dt)
+    experiment = Experiment(sde, x0, t0, t1, default_paths(paths, x0), seed, threads, executor, progress)
+    place_barriers(experiment, lower, upper)
+    levels = {
+        side: level for side, level in zip((-1, 1), experiment.barriers, strict=True) if level is not None
+    }
+    if not levels:
+        raise ValueError("there is no barrier; give lower, upper or both")
+    require_room(experiment.paths, 2, "use fewer paths, or expectation() for a mean")
+    step = experiment.step_without_substeps(scheme, dt)
+    job = Job(
+        [experiment.lane(step, dt)],
+        experiment.grid(dt),
+        experiment.seed,
+        np.zeros(0, np.int64),
+        until=step.row(SIDE),
+    )
+
+    watch = Watch(experiment, step, dt)
+    time, x, side = (
+        np.full(experiment.paths, math.inf),
+        np.empty(experiment.paths),
+        np.zeros(experiment.paths, int),
+    )
+    with experiment.run(job) as outcomes, np.errstate(all="ignore"):
+        for outcome in outcomes:
+            places, carried = watch.seen + np.arange(outcome.final.shape[1]), outcome.carried[0]
+            x[places] = outcome.final[0]
+            for way, level in levels.items():  # a path that an absorbing wall took has reached no barrier
+                there = carried[step.row(SIDE)] == way
+                since, length, before, after = (
+                    carried[step.row(name)][there] for name in (SINCE, LENGTH, BEFORE, AFTER)
+                )
+                share = _share_of_step(
+                    before, np.abs(after), length, uniforms(experiment.seed, places[there], 1, 3)
+                )
+                time[places[there]], side[places[there]] = since + share * length, way
+                x[places[there]] = evaluate(level, {**experiment.sde.values, t: time[places[there]]})
+            watch.add(outcome)
+    time[np.isnan(x)] = math.nan
+    ends, doubts = (experiment.t0, experiment.t1), warn(watch.doubts())
+    return FirstPassage(
+        time, side, x, (*levels,), *ends, dt, experiment.seed, step, watch.diagnostics(), doubts
+    )
+
+
+def _share_of_step(
+    before: np.ndarray, after: np.ndarray, length: np.ndarray, draws: np.ndarray
+) -> np.ndarray:
+    """When a bridge that crosses does so. share / (1 - share) is inverse Gaussian, and drawn in the usual
+    way.
+    """
+    squared_normal = -2 * np.log(draws[0]) * np.cos(2 * np.pi * draws[1]) ** 2
+    ratio, spread = after / before, squared_normal * length / (2 * before) / before
+    larger = ratio + spread + np.sqrt(spread * (spread + 2 * ratio))  # the two roots multiply to ratio^2
+    odds_against = np.where(draws[2] * (larger + ratio) <= larger, larger, ratio**2 / larger)
+    return np.where((before > 0) & np.isfinite(odds_against), 1 / (1 + odds_against), 0)

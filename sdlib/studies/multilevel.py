@@ -1,0 +1,203 @@
+"""Giles's multilevel Monte Carlo: how many levels, and how many paths on each. It knows no equation."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..statistics import Means
+
+# Shares of the tolerance. Together they leave room for the error of these estimates themselves.
+_SE_SHARE, _BIAS_SHARE = 0.65, 0.4
+_FIRST_LEVELS, _FIRST_PATHS = 3, 2048
+_MOST_STEPS, _MOST_RESTARTS = 2**20, 5
+_MOST_PATHS_TO_SEE_ANY = 2**20
+_HIGHEST_KURTOSIS, _FEW = 100, 10
+
+
+@dataclass
+class Level:
+    """The samples are payoffs on the first level; on the others, their change from half as many steps."""
+
+    steps: int
+    cost: float  # steps for one sample
+    centre: float | None = None
+    means: Means = field(default_factory=Means)
+
+    def add(self, samples: np.ndarray) -> None:
+        self.centre = float(samples.mean()) if self.centre is None else self.centre
+        centred = samples - self.centre
+        self.means.add(np.array([centred, centred * centred]))
+
+    @property
+    def paths(self) -> int:
+        return self.means.count
+
+    @property
+    def mean(self) -> float:
+        return float(self.means.mean[0]) + (self.centre or 0)
+
+    @property
+    def se(self) -> float:
+        return float(self.means.se[0])
+
+    @property
+    def variance(self) -> float:
+        return self.se * self.se * self.paths
+
+    @property
+    def kurtosis(self) -> float:
+        """About the number of paths that it takes to meet one of those that carry the variance."""
+        with np.errstate(all="ignore"):
+            return float(1 + self.paths * (self.means.se[1] / self.means.mean[1]) ** 2)
+
+    @property
+    def fragile(self) -> bool:
+        return self.kurtosis > max(_HIGHEST_KURTOSIS, self.paths / _FEW)
+
+
+Sampler = Callable[[int, int, range], Iterable[np.ndarray]]  # of the level, its steps, and which paths
+
+
+class Multilevel:
+    def __init__(self, sample: Sampler, steps: int, tol: float, max_work: float) -> None:
+        self.sample, self.steps, self.tol, self.max_work = sample, steps, tol, max_work
+        self.levels: list[Level] = []
+
+    @property
+    def value(self) -> float:
+        return sum(level.mean for level in self.levels)
+
+    @property
+    def se(self) -> float:
+        return math.hypot(*(level.se for level in self.levels))
+
+    @property
+    def bias(self) -> float:
+        """The levels not run, if their means go on falling as the last did, and no faster than at order 1."""
+        earlier, last = self.levels[-2:]
+        ratio = 0.5
+        if all(abs(level.mean) > 4 * level.se for level in (earlier, last)):
+            ratio = min(max(abs(last.mean / earlier.mean), 0.5), 0.75)
+        size = max(abs(last.mean) - last.se / 2, ratio * (abs(earlier.mean) - earlier.se / 2) / 2, 0)
+        return size * ratio / (1 - ratio)
+
+    def run(self) -> list[str]:
+        """Returns the reasons for doubt."""
+        self._start()
+        first_round, restarts = True, _MOST_RESTARTS
+        while math.isfinite(self.value + self.se):
+            base, second = self.levels[:2]
+            # A pilot does not see rare paths. If they go wild on the first level, it only adds variance.
+            if restarts and second.kurtosis > _HIGHEST_KURTOSIS and second.variance > base.variance / 20:
+                self.steps, restarts = 2 * self.steps, restarts - 1
+                self._start()
+                continue
+            if (
+                (base.fragile or not base.variance)
+                and base.paths < _MOST_PATHS_TO_SEE_ANY
+                and 8 * base.paths * base.cost < self.max_work
+            ):
+                self._extend(0, 7 * base.paths)  # a rare payoff would otherwise pass for a certain zero
+                self._extend(1, base.paths // 8)
+                continue
+            wanted = self._wanted()
+            work = sum(
+                max(count, level.paths) * level.cost for count, level in zip(wanted, self.levels, strict=True)
+            )
+            if work > self.max_work:
+                return self._too_much(work, first_round)
+            first_round, lacking = (
+                False,
+                [count > 1.02 * level.paths for count, level in zip(wanted, self.levels, strict=True)],
+            )
+            for index in np.flatnonzero(lacking).tolist():
+                # In stages, since the variances are known better after each.
+                self._extend(
+                    index, min(wanted[index], 64 * self.levels[index].paths) - self.levels[index].paths
+                )
+            if not any(lacking):
+                if self.bias <= _BIAS_SHARE * self.tol:
+                    return self._few_paths()
+                if self.levels[-1].steps >= _MOST_STEPS:
+                    return [self._no_convergence(), *self._few_paths()]
+                self._add_level()
+        return []
+
+    def _start(self) -> None:
+        self.levels = []
+        for _ in range(_FIRST_LEVELS):
+            self._add_level()
+
+    def _add_level(self) -> None:
+        steps = self.steps * 2 ** len(self.levels)
+        self.levels.append(Level(steps, steps * (1.5 if self.levels else 1)))
+        self._extend(len(self.levels) - 1, _FIRST_PATHS)
+
+    def _extend(self, index: int, count: int) -> None:
+        level = self.levels[index]
+        for samples in self.sample(index, level.steps, range(level.paths, level.paths + count)):
+            level.add(samples)
+
+    def _wanted(self) -> list[int]:
+        """In proportion to sqrt(variance / cost), and enough to meet the rare paths that could matter."""
+        effort = (
+            sum(math.sqrt(level.variance * level.cost) for level in self.levels)
+            / (_SE_SHARE * self.tol)
+            / (_SE_SHARE * self.tol)
+        )
+        # A jump in the payoff that so many paths miss is too rare to add a tolerance to the mean.
+        least = 8 * math.sqrt(self.levels[0].variance) / self.tol
+        wanted = []
+        for level in self.levels:
+            count = max(effort * math.sqrt(level.variance / level.cost), least)
+            if self._matters(level) and level.kurtosis > _HIGHEST_KURTOSIS:
+                count = max(count, min(3 * _FEW * level.kurtosis, 8 * count))
+            wanted.append(math.ceil(min(count, 1e300)))
+        return wanted
+
+    def _matters(self, level: Level) -> bool:
+        return level.se > self.tol / 5
+
+    def _too_much(self, work: float, first_round: bool) -> list[str]:
+        base, *others = self.levels
+        if any(level.variance > 10 * base.variance > 0 for level in others):
+            return [self._no_convergence(), *self._few_paths()]
+        if first_round and not base.fragile:
+            raise ValueError(
+                f"tol = {self.tol:g} would take about {work:.0e} steps of paths, above the limit max_work = "
+                f"{self.max_work:.0e}; use a tol of "
+                f"{1.2 * self.tol * math.sqrt(work / self.max_work):.1e} or more, or raise the limit"
+            )
+        stopped = (
+            f"tol was not reached within max_work = {self.max_work:.0e}, as it would take "
+            f"about {work:.0e} steps of paths"
+        )
+        return [stopped, *[self._no_convergence()] * (self.bias > self.tol), *self._few_paths()]
+
+    def _no_convergence(self) -> str:
+        return (
+            "the levels do not converge: their means or variances do not fall, so the value may "
+            "be far off; try another scheme"
+        )
+
+    def _few_paths(self) -> list[str]:
+        if not self.levels[0].variance and all(
+            not level.variance and not level.mean for level in self.levels[1:]
+        ):
+            return [
+                f"all {self.levels[0].paths:,} paths had the same payoff; an event rarer "
+                "than that would be missed"
+            ]
+        fragile = [
+            str(i) for i, level in enumerate(self.levels) if level.fragile and (self._matters(level) or not i)
+        ]
+        return (
+            [
+                f"a few paths carry level {', '.join(fragile)}, so the value and its "
+                "standard error may be far off"
+            ]
+            if fragile
+            else []
+        )

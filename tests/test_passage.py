@@ -1,0 +1,166 @@
+"""Barriers and walls, against closed forms and published values."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import SIGMAS, assert_mean, doubts_allowed
+
+import sdlib as sd
+from sdlib.engine.runner import Runner
+
+BROWNIAN = sd.SDE(0, 1)
+MANY = {"paths": 100_000, "seed": 0}
+
+
+def test_the_time_to_a_level_has_its_exact_law_at_a_coarse_step():
+    hit = sd.first_passage(sd.SDE(0.38, 1), x0=0, t1=1000, dt=1, upper=10, **MANY)
+    assert_mean(hit.time, 10 / 0.38)
+    assert stats.kstest(hit.time, stats.invgauss(1 / 3.8, scale=100).cdf).pvalue > 1e-5
+    assert (hit.side == 1).all() and (hit.x == 10).all() and "Mean time: 26.3" in repr(hit)
+
+
+def test_exit_from_an_interval():
+    hit = sd.first_passage(BROWNIAN, x0=0, t1=50, dt=0.01, lower=-1, upper=1, **MANY)
+    assert_mean(hit.time, 1)
+    assert_mean(hit.side, 0)
+
+
+def test_the_density_of_the_exit_time():
+    hit = sd.first_passage(sd.SDE(0.4, 1), x0=1.155, t1=1, dt=0.1, lower=0, upper=2.1, paths=10**6, seed=0)
+    assert_mean(((hit.side == 1) & (abs(hit.time - 0.8) < 0.02)) / 0.04, math.exp(-0.892976), bias=0.001)
+
+
+def test_a_moving_barrier_and_a_late_start():
+    hit = sd.first_passage(BROWNIAN, x0=0, t0=5, t1=2000, dt=0.5, upper="10 - t/2", **MANY)
+    assert_mean(hit.time, 5 + 7.5 / 0.5)
+    np.testing.assert_allclose(hit.x, 10 - hit.time / 2, atol=1e-12)
+
+
+def test_a_barrier_option():
+    sde = sd.SDE("0.01*x", "0.3*x")
+    hit = sd.first_passage(sde, x0=50, t1=1, dt=0.02, upper=65, paths=10**6, seed=0)
+    assert_mean(math.exp(-0.01) * np.maximum(hit.x - 50, 0) * (hit.side == 0), 0.7315)
+
+
+def test_the_time_of_a_selective_sweep():
+    sde = sd.SDE("100*x*(1 - x)/tanh(100*x)", "sqrt(x*(1 - x))")
+    hit = sd.first_passage(sde, x0=5e-5, t1=1, dt=2e-4, upper=1, paths=10_000, seed=0)
+    assert_mean(hit.time, 0.1174, bias=0.0012)
+
+
+def test_a_barrier_comes_before_a_blow_up():
+    hit = sd.first_passage(sd.SDE("1 + x**2", 0), x0=0, t1=9, dt=1e-3, upper=20, paths=3)
+    np.testing.assert_allclose(hit.time, math.atan(20), rtol=0.005)
+
+
+def test_a_mean_over_the_arrivals_is_not_passed_off_as_the_mean():
+    hit = sd.first_passage(BROWNIAN, x0=0, t1=1, dt=0.01, upper=1, **MANY)
+    assert_mean(hit.side, 2 * stats.norm.sf(1))
+    assert np.isinf(hit.time[hit.side == 0]).all() and math.isnan(hit.mean_time.value)
+    assert "mean time is unknown" in repr(hit)
+    density, edges, _ = sd.plots.first_passage(hit).patches[0].get_data()
+    assert density @ np.diff(edges) == pytest.approx(0.995 * hit.side.mean(), rel=1e-3)
+
+
+def test_work_stops_with_the_paths(monkeypatch):
+    size, work = {"x0": 0, "t1": 1e6, "dt": 0.01, "lower": -1, "upper": 1, "paths": 20_000, "seed": 0}, []
+    sd.first_passage(BROWNIAN, **size)
+    advance = Runner.advance
+    monkeypatch.setattr(
+        Runner,
+        "advance",
+        lambda self, times, *more: (work.append(self.paths * len(times)), advance(self, times, *more)),
+    )
+    needed = sd.first_passage(BROWNIAN, **size).time.sum() / 0.01
+    assert needed < sum(work) < 3 * needed
+
+
+def test_a_path_stops_alike_however_it_is_run():
+    def times(**how):
+        return sd.first_passage(sd.SDE("1 - x", "x"), x0=1, t1=30, dt=0.01, upper=2, seed=1, **how).time
+
+    expected = times(paths=20_000, threads=1)
+    with ThreadPoolExecutor(3) as pool:
+        np.testing.assert_array_equal(times(paths=20_000, executor=pool), expected)
+    np.testing.assert_array_equal(times(paths=2), expected[:2])
+
+
+@pytest.mark.parametrize(
+    ("sde", "given", "cause"),
+    [
+        (BROWNIAN, {}, "no barrier"),
+        (BROWNIAN, {"lower": 2}, "already beyond lower"),
+        (BROWNIAN, {"upper": "x"}, "unknown symbol 'x'"),
+        (BROWNIAN, {"upper": "2 + sqrt(0.5 - t)"}, "no finite value"),
+        (BROWNIAN, {"upper": 2, "scheme": "adaptive"}, "steps within its steps"),
+        (sd.models.cir(), {"lower": -1}, "beyond the domain"),
+        (sd.models.cir(sigma=0.5), {"lower": 0}, "leave it again at once"),
+    ],
+)
+def test_bad_barriers(sde, given, cause):
+    with pytest.raises((ValueError, TypeError), match=cause):
+        sd.first_passage(sde, x0=1, t1=1, dt=0.1, **given)
+
+
+def ends(sde, t1, **size):
+    return sd.simulate(sde, t1=t1, save_at=[t1], **MANY, **size).x[:, 0]
+
+
+def test_reflecting_walls():
+    found = ends(sd.SDE(0, 1, domain=(0, 1), walls="reflect"), 2, x0=0.5, dt=0.01)
+    assert_mean((found - 0.5) ** 2, 1 / 12)
+    assert found.min() >= 0 and found.max() <= 1
+
+
+def test_a_drift_against_a_reflecting_wall():
+    assert_mean(
+        ends(sd.SDE(1, 1, domain=(-math.inf, 2), walls="reflect"), 10, x0=2, dt=0.005), 1.5, bias=0.005
+    )
+
+
+def test_an_absorbing_wall():
+    found = ends(sd.SDE(0, 1, domain=(0, math.inf), walls="absorb"), 1, x0=1, dt=0.05)
+    assert_mean(found, 1)
+    assert_mean(found == 0, 0.3173)
+
+
+def test_a_wall_where_the_equation_would_leave_its_region():
+    found = ends(sd.SDE("-1", "0.1*sqrt(x)", domain=(0, math.inf), walls="absorb"), 1, x0=0.5, dt=0.01)
+    assert (found == 0).all()
+
+
+def test_walls_in_the_other_studies():
+    box = sd.SDE(0, 1, domain=(0, 1), walls=("reflect", "absorb"))
+    hit = sd.first_passage(box, x0=0, t1=50, dt=0.01, upper=1, **MANY)
+    assert_mean(hit.time, 1)
+    taken = sd.first_passage(box, x0=0.75, t1=50, dt=0.01, lower=0.5, **MANY)
+    assert_mean(taken.side, -0.5)
+    assert (taken.x[taken.side == 0] == 1).all()
+    found = sd.moments(box, x0=0.5, t1=30, dt=0.01, paths=100, seed=0)
+    assert found.mean[-1] == 1
+
+
+@doubts_allowed
+@pytest.mark.parametrize("walls", ["reflect", "absorb"])
+def test_paths_within_walls_converge(walls):
+    sde = sd.SDE("-x", "1 + x/4", domain=(0, 2), walls=walls)
+    errors = sd.convergence(sde, x0=1, t1=1, dts=[0.02, 0.002], paths=4000, seed=0, norm="final")["auto"]
+    assert errors.slope > SIGMAS * errors.slope_se
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ({"domain": (0, 1)}, "walls='reflect' or walls='absorb'"),
+        ({"walls": "reflect"}, "give one too"),
+        ({"domain": (0, 1), "walls": "reflecting"}, "Did you mean 'reflect'"),
+        ({"domain": (0, 1), "walls": ("absorb", None)}, "does not vanish at 1"),
+        ({"domain": (0, math.inf), "walls": ("absorb", "absorb")}, "cannot stand at inf"),
+    ],
+)
+def test_bad_walls(given, cause):
+    with pytest.raises(ValueError, match=cause):
+        sd.SDE(0, 1, **given)
