@@ -23,6 +23,7 @@ SMALL = {
     "04": {"paths": 1000, "dts": [1e-2, 1e-3], "horizons": []},
     "05": {"paths": 200, "dts": [0.125, 0.0625]},
     "06": {"paths": 200, "dts": [0.2], "long_t1": 40, "hump_starts": [1]},
+    "09": {"paths": 20_000, "dts": [0.1], "tolerances": [0.05], "repeats": 2},
     "08": {"paths": 1000, "decades": [3, 4], "visible_dts": [1e-2, 1e-3]},
 }
 
@@ -90,8 +91,9 @@ TURNS = [
         "05",
         {},
         {
-            '"SD": "sd"': '"SD": "euler"',
-            **{f'"{name}": "{name}"': f'"{name}": "lamperti"' for name in ("tamed", "balanced", "implicit")},
+            "{name: name.lower() for": '{name: "euler" if name == "SD" else "qe" for',
+            "sd.OneStep(x_n + Z / sp.Max(1, dt * abs(Z)))": '"qe"',
+            '"full truncation": sd.OneStep': '"splitting": "splitting", "full truncation": sd.OneStep',
         },
         ["SD keeps", "tamed", "balanced", "implicit"],
     ),
@@ -141,6 +143,20 @@ TURNS = [
             "schemes = {U2: tsd,": 'schemes = {U2: "sd",',
         },
         ["On the example", "three harder cases", "practical steps"],
+    ),
+    (
+        "09",
+        {},
+        {
+            "upper=radius,": "upper=1.1 * radius,",
+            "axis=1) > radius": "axis=1) > radius * np.exp(-0.5826 * c * np.sqrt(dt))",
+            "- phi(z0) * t1)": "- 0.9 * phi(z0) * t1)",
+            (
+                '"Euler": lambda x, dt, dW: x + (2 * x - x * x * x) * dt + 2 * x * dW'
+            ): '"Euler": lambda x, dt, dW: x',
+            "np.exp(-x * x * dt + 2 * dW)": "(1 + (2 - x * x) * dt + 2 * dW)",
+        },
+        ["passing the radius", "Wagner", "Multilevel"],
     ),
 ]
 

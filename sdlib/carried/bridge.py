@@ -47,7 +47,8 @@ def distances(
 
 def chance_of_crossing(before: sp.Expr, after: sp.Expr, length: sp.Expr, noisy: bool = True) -> sp.Expr:
     exponent = 2 * before * after / length
-    between = [(sp.exp(-exponent), exponent < _NEGLIGIBLE_EXPONENT)] if noisy else []
+    capped = sp.Min(exponent, _NEGLIGIBLE_EXPONENT, evaluate=False)  # an underflow is very slow
+    between = [(sp.exp(-capped), (exponent < _NEGLIGIBLE_EXPONENT) & (before > 0))] if noisy else []
     return sp.Piecewise((1, (before <= 0) | (after <= 0)), *between, (0, True), evaluate=False)
 
 

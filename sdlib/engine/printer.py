@@ -45,7 +45,7 @@ _CONSTANTS = {
 }  # fmt: skip
 _COMPARISONS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne"}
 _FOLDED = {sp.Min: "minimum", sp.Max: "maximum", sp.And: "and_", sp.Or: "or_"}
-_COSTLY = ("curve", "exp", "log", "erfc", "power", "sin", "cos", "tan")
+_COSTLY = ("truediv", "curve", "exp", "log", "erfc", "power", "sin", "cos", "tan")
 _LONGEST_PRODUCT = 16
 
 

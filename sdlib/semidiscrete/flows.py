@@ -125,7 +125,11 @@ def candidates(sde: SDE, diffusion: sp.Expr, highest_power: float = 1) -> Iterat
     for end, _, inward in ends:
         yield from (exponential(end, inward), root(end, inward))
         for power in sorted(diffusion.atoms(sp.Pow), key=str):
-            if power.base == inward * (x - end) and power.exp.free_symbols <= sde.values.keys():
+            # On the domain, max(x, 0) and abs(x) are x.
+            if (
+                inward * (x - end) in (power.base, *power.base.args)
+                and power.exp.free_symbols <= sde.values.keys()
+            ):
                 exponent = float(evaluate(power.exp, sde.values))
                 if 0.5 <= exponent < highest_power and abs(exponent - 1) > 1e-6:
                     yield root(end, inward, power.exp)

@@ -158,7 +158,7 @@ def convergence(
         watches = [plan.watches[lane] for lane in lanes]
         exact = bool(np.all(square.mean <= _ROUNDING * size.mean) and np.isfinite(size.mean))
         errors[label] = _errors(levels, square, bias, step, [watch.diagnostics() for watch in watches], exact)
-        own = [doubt for watch in watches for doubt in watch.doubts()]
+        own = [doubt for watch in watches for doubt in watch.doubts(advise=False)]
         if exact:
             own.append("it differs from the reference by rounding only, so there is no order to measure")
         elif square.fragile.any():

@@ -71,7 +71,8 @@ class Watch:
         truncated, left, lost, far, touched = (count / self.seen for count in self.counts.tolist())
         return Diagnostics(truncated, left, lost, 1.0 if self.trial.too_coarse else far, touched)
 
-    def doubts(self) -> list[str]:
+    def doubts(self, advise: bool = True) -> list[str]:
+        """Advice on a step that is too coarse takes further pilot runs."""
         _, left, lost, far, touched = self.counts.tolist()
         trial, domain, exits = self.trial, describe(self.step.domain), self.experiment.sde.exits
         doubts = []
@@ -103,7 +104,7 @@ class Watch:
                     "its formula, or use 'auto'"
                 )
             elif trial.too_coarse:
-                doubts += [] if exits and left else [self._too_coarse()]
+                doubts += [] if exits and left else [self._too_coarse() + (self._advice() if advise else "")]
             else:
                 share(
                     far,
@@ -117,19 +118,22 @@ class Watch:
         return [f"at dt = {self.dt:g}, {doubt}" for doubt in doubts]
 
     def _too_coarse(self) -> str:
-        error, advice = self.trial.measured.most, self.trial.advice
+        error, time = self.trial.measured.most, self.trial.measured.time
+        rounded = float(f"{error:.1g}")
         how_far = (
-            f"by roughly {float(f'{error:.1g}'):.0%} of the solution's size or spread"
-            if error < 0.9
-            else "completely"
+            f"by roughly {rounded:.0%} of the solution's size or spread" if error < 0.9 else "completely"
         )
-        if math.isfinite(time := self.trial.measured.time) and time < self.experiment.t1 - self.dt / 2:
-            how_far += f" at t = {time:g}"
-        if self.experiment.is_accurate("auto", self.dt):
-            advice += f", and 'auto' ({self.experiment.step('auto', self.dt).name}) does at this dt"
+        when = f" at t = {time:g}" if time < self.experiment.t1 - self.dt / 2 else ""
         return (
-            "the step is too coarse for this equation, and a pilot run finds the "
-            f"results off {how_far}; {advice}"
+            f"the step is too coarse for this equation, and a pilot run finds the results off {how_far}{when}"
+        )
+
+    def _advice(self) -> str:
+        if not self.experiment.is_accurate("auto", self.dt):
+            return f"; {self.trial.advice}"
+        return (
+            f"; {self.trial.advice}, and 'auto' "
+            f"({self.experiment.step('auto', self.dt).name}) does at this dt"
         )
 
 

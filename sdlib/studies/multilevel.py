@@ -6,14 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..statistics import Means
-
 # Shares of the tolerance. Together they leave room for the error of these estimates themselves.
 _SE_SHARE, _BIAS_SHARE = 0.65, 0.4
 _FIRST_LEVELS, _FIRST_PATHS = 3, 2048
 _MOST_STEPS, _MOST_RESTARTS = 2**20, 5
 _MOST_PATHS_TO_SEE_ANY = 2**20
-_HIGHEST_KURTOSIS, _FEW = 100, 10
+_HIGHEST_KURTOSIS, _FEW = 100, 30
 
 
 @dataclass
@@ -22,35 +20,41 @@ class Level:
 
     steps: int
     cost: float  # steps for one sample
-    centre: float | None = None
-    means: Means = field(default_factory=Means)
+    paths: int = 0
+    centre: float = 0.0  # near the mean, so that the sums keep their digits
+    sums: np.ndarray = field(default_factory=lambda: np.zeros(4))  # of the first four powers
 
     def add(self, samples: np.ndarray) -> None:
-        self.centre = float(samples.mean()) if self.centre is None else self.centre
+        self.centre = self.centre if self.paths else float(samples.mean())
         centred = samples - self.centre
-        self.means.add(np.array([centred, centred * centred]))
-
-    @property
-    def paths(self) -> int:
-        return self.means.count
+        squares = centred * centred
+        self.sums += (
+            centred.sum(),
+            squares.sum(),
+            np.einsum("i,i", squares, centred),
+            np.einsum("i,i", squares, squares),
+        )
+        self.paths += len(samples)
 
     @property
     def mean(self) -> float:
-        return float(self.means.mean[0]) + (self.centre or 0)
-
-    @property
-    def se(self) -> float:
-        return float(self.means.se[0])
+        return self.centre + float(self.sums[0]) / self.paths
 
     @property
     def variance(self) -> float:
-        return self.se * self.se * self.paths
+        return float(np.maximum(self.sums[1] - self.sums[0] ** 2 / self.paths, 0)) / (self.paths - 1)
+
+    @property
+    def se(self) -> float:
+        return math.sqrt(self.variance / self.paths)
 
     @property
     def kurtosis(self) -> float:
         """About the number of paths that it takes to meet one of those that carry the variance."""
-        with np.errstate(all="ignore"):
-            return float(1 + self.paths * (self.means.se[1] / self.means.mean[1]) ** 2)
+        first, second, third, fourth = self.sums / self.paths
+        return float(
+            (fourth - 4 * third * first + 6 * second * first**2 - 3 * first**4) / (second - first**2) ** 2
+        )
 
     @property
     def fragile(self) -> bool:
@@ -133,7 +137,7 @@ class Multilevel:
     def _add_level(self) -> None:
         steps = self.steps * 2 ** len(self.levels)
         self.levels.append(Level(steps, steps * (1.5 if self.levels else 1)))
-        self._extend(len(self.levels) - 1, _FIRST_PATHS)
+        self._extend(len(self.levels) - 1, _FIRST_PATHS * (1 if self.levels[1:] else 4))
 
     def _extend(self, index: int, count: int) -> None:
         level = self.levels[index]
@@ -153,7 +157,7 @@ class Multilevel:
         for level in self.levels:
             count = max(effort * math.sqrt(level.variance / level.cost), least)
             if self._matters(level) and level.kurtosis > _HIGHEST_KURTOSIS:
-                count = max(count, min(3 * _FEW * level.kurtosis, 8 * count))
+                count = max(count, min(2 * _FEW * level.kurtosis, 8 * count))
             wanted.append(math.ceil(min(count, 1e300)))
         return wanted
 

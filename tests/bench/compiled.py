@@ -102,3 +102,69 @@ def pyito_euler():
         return pyito.integrate(equation, start, (0.0, 1.0), 1 / steps, n_paths=20, seed=20 * seed).ravel()
 
     return run
+
+
+def diffrax_additive(name, x0, z_of, x_of, drift):
+    """A solver of order 3/2, given for free the variable in which the noise is additive."""
+
+    def solve(jax, key, paths, steps):
+        import diffrax
+        import lineax
+
+        m = jax.numpy
+        path = diffrax.UnsafeBrownianPath((paths,), key, levy_area=diffrax.SpaceTimeLevyArea)
+        noise = diffrax.ControlTerm(lambda t, z, args: lineax.DiagonalLinearOperator(m.ones(paths)), path)
+        terms = diffrax.MultiTerm(diffrax.ODETerm(lambda t, z, args: drift(m, z)), noise)
+        start, options = (
+            m.full(paths, z_of(m, x0)),
+            {"max_steps": steps + 1, "adjoint": diffrax.ForwardMode()},
+        )
+        return x_of(
+            m,
+            diffrax.diffeqsolve(terms, getattr(diffrax, name)(), 0.0, 1.0, 1 / steps, start, **options).ys[
+                -1
+            ],
+        )
+
+    return _on_two_devices(solve)
+
+
+def numba_splitting(case):
+    """The splitting by hand, with the exact flow of the drift, which takes its decay over the part of a step."""
+    import numba
+
+    rate, follow, kick = {
+        "the paper's equation": (
+            0.16,
+            lambda x, decay: x / math.sqrt(decay + 1.25 * x * x * (1 - decay)),
+            lambda x, w: x * math.exp(0.2 * w),
+        ),
+        "CIR": (
+            1.0,
+            lambda x, decay: 0.9375 + (x - 0.9375) * decay,
+            lambda x, w: (math.sqrt(x) + w / 4) ** 2,
+        ),
+        "Wright-Fisher": (
+            1.82,
+            lambda x, decay: 0.71 / 1.82 + (x - 0.71 / 1.82) * decay,
+            lambda x, w: math.sin(math.asin(math.sqrt(x)) + 0.3 * w) ** 2,
+        ),
+    }[case]
+    follow, kick = (numba.njit(function, fastmath=True) for function in (follow, kick))
+
+    @numba.njit(parallel=True, fastmath=True)
+    def kernel(generators, x0, paths, steps):
+        x, dt = np.full((2, paths // 2), x0), 1 / steps
+        outer, inner = math.exp(-rate * dt * (3 - math.sqrt(3)) / 6), math.exp(-rate * dt / math.sqrt(3))
+        for thread in numba.prange(2):
+            random, own = generators[np.int64(thread)], x[thread]
+            for _ in range(steps):
+                w, h = random.standard_normal(len(own)), random.standard_normal(len(own))
+                for i in range(len(own)):
+                    y = follow(kick(follow(own[i], outer), math.sqrt(dt) * (w[i] + h[i]) / 2), inner)
+                    own[i] = follow(kick(y, math.sqrt(dt) * (w[i] - h[i]) / 2), outer)
+        return x.ravel()
+
+    return lambda x0, paths, steps, seed: kernel(
+        numba.typed.List([generator([seed, i]) for i in (0, 1)]), x0, paths, steps
+    )

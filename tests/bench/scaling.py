@@ -5,8 +5,12 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
-import sdlib as sd
+import numpy as np
+from timing import ratio
+
+ROOT, FIRST_RELEASE = Path(__file__).parents[2], "084cc1b"
 
 PROGRAM = """
 import resource, sys, time
@@ -14,6 +18,8 @@ import sdlib as sd
 study, paths, steps = sys.argv[1], int(sys.argv[2]), int(sys.argv[3])
 gl = sd.models.ginzburg_landau()
 def run(paths, steps):
+    if study == "expectation":
+        return sd.expectation(gl, "x**2", x0=2, t1=1, tol=30 / paths, seed=0, threads=2)
     size = {"simulate": {"dt": 1 / steps, "save_at": [1]}, "moments": {"dt": 1 / steps},
             "convergence": {"dts": [100 / steps, 10 / steps]}}[study]
     getattr(sd, study)(gl, "sd", x0=2, t1=1, paths=paths, seed=0, threads=2, **size)
@@ -28,24 +34,46 @@ print(time.perf_counter() - began, peak)
 """
 
 
-def measure(study, paths, steps, cache):
+def measure(study, paths, steps, cache, folder=None):
     began = time.perf_counter()
     command = [sys.executable, "-c", PROGRAM, study, str(paths), str(steps)]
-    output = subprocess.check_output(command, env={**os.environ, "SDLIB_CACHE": cache})
+    output = subprocess.check_output(command, cwd=folder, env={**os.environ, "SDLIB_CACHE": cache})
     return time.perf_counter() - began, *map(float, output.split())
 
 
+def first_results():
+    """Against the first release, which needs Numba and this repository's history."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(["git", "archive", FIRST_RELEASE, "sdlib"], cwd=ROOT, capture_output=True)
+        if archive.returncode:
+            return []
+        subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
+        seconds = np.empty((2, 2, 3))  # release x (cold, warm) x round
+        for turn, release in np.ndindex(3, 2):
+            with tempfile.TemporaryDirectory() as cache:
+                seconds[release, :, turn] = [
+                    measure("simulate", 100, 100, cache, (folder, ROOT)[release])[0] for _ in range(2)
+                ]
+    return [
+        ratio(
+            f"first result, {name} cache ({np.median(seconds[1, k]):.1f} s), against the first release",
+            *seconds[:, k],
+            target,
+        )
+        for k, (name, target) in enumerate((("empty", 1.5), ("warm", None)))
+    ]
+
+
 def main():
+    rows = []
     with tempfile.TemporaryDirectory() as cache:
-        cold, warm = (measure("simulate", 100, 100, cache)[0] for _ in range(2))
-        print(f"First result: {cold:.1f} s with an empty cache, {warm:.1f} s with a warm one.\n")
-        rows = []
-        for study in ("simulate", "moments", "convergence"):
-            measure(study, 100, 100, cache)
-            sizes = [(10_000, 10_000), (100_000, 10_000), (10_000, 100_000)]
+        for study in ("simulate", "moments", "convergence", "expectation"):
+            sizes = [(10_000, 10_000), (100_000, 10_000), (10_000, 100_000)][
+                : 2 if study == "expectation" else 3
+            ]
             results = [measure(study, *size, cache)[1:] for size in sizes]
             for (paths, steps), (seconds, memory) in zip(sizes, results, strict=True):
-                size = {"study": study, "paths x steps": f"{paths:,} x {steps:,}", "seconds": seconds}
+                size = f"tol = {30 / paths:g}" if study == "expectation" else f"{paths:,} x {steps:,}"
                 growth = {"time ratio": seconds / results[0][0], "memory ratio": memory / results[0][1]}
-                rows.append(size | {"peak MB": memory} | growth)
-    print(sd.Table(rows).to_markdown())
+                rows.append({"study": study, "size": size, "seconds": seconds, "peak MB": memory} | growth)
+    return first_results(), rows
