@@ -8,6 +8,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 SIGMAS = 4.5  # a correct statistic is further out once in 150,000 seeds
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals, limits or a shell")
 doubts_allowed = pytest.mark.filterwarnings("ignore::sdlib.SimulationWarning")
 
 

@@ -130,7 +130,7 @@ def diffrax_additive(name, x0, z_of, x_of, drift):
 
 
 def numba_splitting(case):
-    """The splitting by hand, with the exact flow of the drift, which takes its decay over the part of a step."""
+    """The splitting by hand. The exact flow of the drift takes its decay over a part of the step."""
     import numba
 
     rate, follow, kick = {

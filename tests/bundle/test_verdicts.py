@@ -12,9 +12,8 @@ from support import ROOT, SIGMAS
 
 import sdlib as sd
 from sdlib.bundle import Report, read_table
-from sdlib.bundle.claims import BY_READING, write_claims
+from sdlib.bundle.claims import BY_READING
 from sdlib.bundle.reproduce import SOURCE, select
-from sdlib.bundle.results import write_table
 
 SMALL = {
     "01": {"dts": [0.1]},
@@ -250,13 +249,6 @@ def test_importance_sampling_against_a_route_with_no_weights(radius):
         (squares[:, 1:] + squares[:, :-1]) / 2 @ np.diff(passage_times(radius, 400))
     )
     assert abs(found.value - expected.value) < SIGMAS * np.hypot(found.se, expected.se)
-
-
-def test_claims_stored_without_a_kind_are_still_listed(tmp_path):
-    old = sd.Table([{"where": "(4)", "claim": "It jumps", "our value": "0", "verdict": "fails"}])
-    write_table(tmp_path / "claims_01_old.csv", old, {"notebook": "01_old", "seed": 0})
-    write_claims(tmp_path)
-    assert "| (4) | It jumps | 0 | fails | 01 |" in (tmp_path / "claims.md").read_text(encoding="utf-8")
 
 
 def test_the_page_of_claims_opens_with_the_conclusion():

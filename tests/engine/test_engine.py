@@ -3,17 +3,20 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from importlib.metadata import version
 
 import numpy as np
+import psutil
 import pytest
 import sympy as sp
 from hypothesis import given
 from hypothesis import strategies as st
-from support import assert_mean, doubts_allowed, increments, loop, output_of, start_python
+from support import assert_mean, doubts_allowed, increments, loop, output_of, posix_only, start_python
 
 import sdlib as sd
 
@@ -123,7 +126,19 @@ def all_studies(**where):
     errors = sd.convergence(gl, "sd", dts=[0.1, 0.01], **size)["sd"]
     found = sd.moments(gl, dt=1e-3, **size)
     x = sd.simulate(gl, dt=1e-3, save_at=[0.5, 1], **size).x
-    return np.r_[errors.mse, errors.mse_se, errors.order_ci, found.value.ravel(), found.se.ravel(), x.ravel()]
+    size["x0"] = 2
+    stops = sd.first_passage(gl, dt=1e-3, upper=2.2, paths=20_000, **size).time
+    mean = sd.expectation(gl, "integral", tol=2e-3, **size).value
+    return np.r_[
+        stops,
+        mean,
+        errors.mse,
+        errors.mse_se,
+        errors.order_ci,
+        found.value.ravel(),
+        found.se.ravel(),
+        x.ravel(),
+    ]
 
 
 def test_threads_and_executors_give_the_same_bits():
@@ -135,11 +150,11 @@ def test_threads_and_executors_give_the_same_bits():
 
 
 def test_dask_gives_the_same_bits_even_if_a_worker_is_killed(gl):
-    from distributed import Client, LocalCluster
+    distributed = pytest.importorskip("distributed")
 
     size = {"x0": 2, "t1": 1, "dt": 2e-6, "paths": 5000, "seed": 0, "save_at": [1]}
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(**options) as cluster, Client(cluster) as client:
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         np.testing.assert_array_equal(all_studies(executor=client), all_studies(threads=1))
         address, pid = next(iter(client.run(os.getpid).items()))
         killed = threading.Event()
@@ -147,7 +162,7 @@ def test_dask_gives_the_same_bits_even_if_a_worker_is_killed(gl):
         def kill_once_busy():
             for _ in range(3000):
                 if client.processing().get(address):
-                    os.kill(pid, signal.SIGKILL)
+                    psutil.Process(pid).kill()
                     return killed.set()
                 time.sleep(0.01)
 
@@ -155,6 +170,18 @@ def test_dask_gives_the_same_bits_even_if_a_worker_is_killed(gl):
         survived = sd.simulate(gl, executor=client, **size).x
         assert killed.is_set()
     np.testing.assert_array_equal(survived, sd.simulate(gl, **size).x)
+
+
+def test_a_worker_with_another_release_is_refused(gl, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    (tmp_path / "sdlib-0.0.1.dist-info").mkdir()
+    (tmp_path / "sdlib-0.0.1.dist-info/METADATA").write_text("Name: sdlib\nVersion: 0.0.1\n")
+    both, size = f"sdlib 0.0.1.* has {version('sdlib')}", {"x0": 2, "t1": 1, "dt": 0.1}
+    with distributed.Client(n_workers=1, host="127.0.0.1", dashboard_address=None) as client:
+        client.run(lambda folder: sys.path.insert(0, folder), str(tmp_path))
+        for executor in (client, client.get_executor()):
+            with pytest.raises(ValueError, match=both):
+                sd.simulate(gl, executor=executor, **size)
 
 
 def test_a_drawn_seed_is_recorded(gl):
@@ -176,6 +203,7 @@ def test_studies_keep_nothing_per_path(gl, study, steps):
 
 
 @pytest.mark.parametrize("threads", [1, 2])
+@posix_only
 def test_an_interrupt_ends_a_run_of_hours_and_the_next_call_works(threads):
     process = start_python(f"""
 import signal, threading, sdlib as sd

@@ -8,7 +8,7 @@ import pytest
 import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import doubts_allowed, output_of, start_python
+from support import doubts_allowed, output_of, posix_only, start_python
 
 import sdlib as sd
 from sdlib.engine.printer import program_of
@@ -140,6 +140,7 @@ def test_functions_that_cannot_be_traced(function, message):
         sd.SDE("0", function)
 
 
+@posix_only
 def test_oversized_requests_are_refused_under_a_cap_on_memory_and_time():
     program = """
 import resource, sdlib as sd

@@ -3,6 +3,8 @@
 import json
 import os
 import re
+import runpy
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -12,7 +14,7 @@ import pytest
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
-from support import ROOT
+from support import ROOT, posix_only
 
 import sdlib as sd
 from sdlib.bundle import read_table
@@ -21,9 +23,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def required():
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     extras = project["optional-dependencies"]
-    return project, project["dependencies"] + extras["dask"] + extras["test"] + extras["lint"]
+    lines = project["dependencies"] + [line for name in extras if name != "bench" for line in extras[name]]
+    return project, [line for line in lines if ";" not in line]  # conda picks for the platform by itself
 
 
 def test_the_conda_environment_matches_pyproject():
@@ -35,10 +38,21 @@ def test_the_conda_environment_matches_pyproject():
 
 
 def test_the_lock_file_satisfies_pyproject():
-    pins = dict(line.split("==") for line in (ROOT / "requirements.lock").read_text().split())
-    pins = {canonicalize_name(name): version for name, version in pins.items()}
-    for requirement in map(Requirement, required()[1]):
-        assert pins[canonicalize_name(requirement.name)] in requirement.specifier
+    text = (ROOT / "requirements.lock").read_text()
+    pins = [Requirement(line) for line in text.splitlines()]
+    for wanted in map(Requirement, required()[1]):
+        versions = [str(pin.specifier)[2:] for pin in pins if pin.name == canonicalize_name(wanted.name)]
+        assert versions and all(version in wanted.specifier for version in versions)
+    assert "://" not in text
+
+
+@pytest.mark.parametrize("version", [(3, 10, 0), (3, 15, 0)])
+def test_a_python_that_the_lock_does_not_cover_gets_a_message(monkeypatch, version):
+    tasks = runpy.run_path(str(ROOT / "tasks.py"))
+    tasks["require_locked_python"]()
+    with monkeypatch.context() as patch, pytest.raises(SystemExit, match="has wheels for .* 3.11 to"):
+        patch.setattr(sys, "version_info", version)
+        tasks["require_locked_python"]()
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "figures").glob("claims_*.csv")), ids=lambda path: path.stem)
@@ -60,19 +74,22 @@ def examples(language):
     for page in PAGES:
         blocks = re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
         if language == "sh":  # make and conda build the environment that this test runs in
-            blocks = [block for block in blocks if not block.startswith(("make", "conda", "pip"))]
+            blocks = [
+                block for block in blocks if not block.startswith(("make", "python tasks.py", "conda", "pip"))
+            ]
         if blocks:
             yield pytest.param("\n".join(blocks), id=page.name)
 
 
 @pytest.mark.parametrize("code", [*examples("python")])
 def test_python_examples_run(code, tmp_path):
-    (tmp_path / "figures").symlink_to(ROOT / "figures")
+    shutil.copytree(ROOT / "figures", tmp_path / "figures")
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0 and "SimulationWarning" not in done.stderr, done.stderr
 
 
 @pytest.mark.parametrize("code", [*examples("sh")])
+@posix_only
 def test_shell_examples_run(code, tmp_path):
     (tmp_path / "notebooks").symlink_to(ROOT / "notebooks")
     environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}

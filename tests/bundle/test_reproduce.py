@@ -10,7 +10,7 @@ import time
 
 import psutil
 import pytest
-from support import ROOT, output_of
+from support import ROOT, output_of, posix_only
 
 from sdlib.bundle import read_table
 from sdlib.bundle.cli import main
@@ -26,7 +26,7 @@ def start(folder, *words, module="sdlib", **environment):
         text=True,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=(lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) if os.name == "posix" else None,
     )
 
 
@@ -119,12 +119,13 @@ def test_a_failure_is_named_and_leaves_earlier_figures_whole(tmp_path, earlier):
 @pytest.mark.parametrize(
     ("target", "number", "cause"),
     [
-        ("command", signal.SIGINT, "interrupted"),
-        ("command", signal.SIGTERM, "terminated"),
-        ("kernel", signal.SIGKILL, "kernel died"),
-        ("command", signal.SIGKILL, None),
+        ("command", "SIGINT", "interrupted"),
+        ("command", "SIGTERM", "terminated"),
+        ("kernel", "SIGKILL", "kernel died"),
+        ("command", "SIGKILL", None),
     ],
 )
+@posix_only
 def test_a_stopped_run_leaves_earlier_figures_whole(tmp_path, earlier, target, number, cause):
     (tmp_path / "scratch").mkdir()
     run = start(tmp_path, "04", "--out", ".", "-p", "paths", "1e8", TMPDIR=str(tmp_path / "scratch"))
@@ -135,7 +136,7 @@ def test_a_stopped_run_leaves_earlier_figures_whole(tmp_path, earlier, target, n
         time.sleep(0.1)
     time.sleep(1)
     (kernel,) = psutil.Process(run.pid).children()
-    os.kill(kernel.pid if target == "kernel" else run.pid, number)
+    os.kill(kernel.pid if target == "kernel" else run.pid, getattr(signal, number))
     message = run.communicate(timeout=120)[1]  # the kernel shares this pipe, so it has ended too
     assert run.returncode != 0 and contents(tmp_path / "figures") == earlier
     if cause:
@@ -171,6 +172,20 @@ def test_plain_papermill_reads_text_and_writes_only_where_told(tmp_path):
 def test_plain_papermill_fails_on_a_misspelt_name(tmp_path):
     run = papermill(tmp_path, "03_trajectories", "-p", "pahts", "10")
     assert "Did you mean 'paths'" in run.communicate(timeout=600)[1] and run.returncode
+
+
+def test_plain_papermill_refuses_a_point_that_could_mark_thousands(tmp_path):
+    run = papermill(tmp_path, "07_your_own_sde", "-p", "paths", "10.000")
+    assert "could mark thousands" in run.communicate(timeout=600)[1] and run.returncode
+
+
+def test_a_notebook_saved_under_another_kernel_runs_in_ours(tmp_path, monkeypatch):
+    content = json.loads((SOURCE / "07_your_own_sde.ipynb").read_bytes())
+    content["metadata"]["kernelspec"]["name"] = "conda-env-elsewhere"
+    content["cells"] = content["cells"][:3]
+    (tmp_path / "07_your_own_sde.ipynb").write_text(json.dumps(content))
+    monkeypatch.setattr("sdlib.bundle.reproduce.SOURCE", tmp_path)
+    assert main(["reproduce", "--out", str(tmp_path / "out")]) == 0
 
 
 def test_a_notebook_runs_on_a_scheduler(tmp_path):
