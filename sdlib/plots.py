@@ -96,6 +96,16 @@ def estimates(ax: Axes, x: Any, found: Iterable[Estimate], **style: Any) -> None
         value = np.where(value > 0, value, np.nan)
         bars = np.fmin(bars, 0.9 * value)
     ax.errorbar(x, value, bars, capsize=2, **style)
+    if ax.get_xscale() == "log":
+        _mark_steps(ax, np.unique(x))
+
+
+def _mark_steps(ax: Axes, steps: np.ndarray) -> None:
+    """Label the points themselves where there are too few powers of ten to read the axis by."""
+    if steps.size and 1 < steps[-1] / steps[0] < 90:
+        shown = steps[:: 1 if len(steps) < 5 else 2]
+        ax.set_xticks(shown, [f"{step:.2g}" for step in shown])
+        ax.set_xticks([], minor=True)
 
 
 def panels(rows: int = 1, columns: int = 1, **sharing: Any) -> tuple[Figure, Any]:
@@ -229,9 +239,7 @@ def convergence(
         axes.set_yscale("log")
         for slope in slopes if np.ptp(steps) else ():  # just under the lowest curve
             slope_guide(axes, steps, np.min(heights / (steps / steps.max()) ** slope) / 3, slope)
-        if 1 < steps.max() / steps.min() < 90:  # too few powers of ten to read the axis by
-            axes.set_xticks(np.unique(steps), [f"{step:.2g}" for step in np.unique(steps)])
-            axes.set_xticks([], minor=True)
+        _mark_steps(axes, np.unique(steps))
     if lost:
         note = plain(textwrap.fill(f"Not finite at some steps: {'; '.join(lost)}", 42))
         axes.text(0.02, 0.99, note, transform=axes.transAxes, va="top", fontsize=7)

@@ -53,9 +53,8 @@ def _built(sde: SDE, scheme: Scheme, setting: Setting, state: tuple[object, ...]
             step = scheme._within_limits(sde, setting)
     except (OutOfWork, RecursionError):
         raise NotApplicable(
-            f"SymPy could not finish deriving {scheme!r} for this equation within the "
-            "limit on symbolic work; "
-            "use 'euler' or 'tamed', which need no algebra, or simplify the coefficients"
+            f"SymPy could not finish deriving {scheme!r} for this equation within the limit on symbolic "
+            "work; use 'euler' or 'tamed', which need no algebra, or simplify the coefficients"
         ) from None
     except NotApplicable as refusal:
         raise NotApplicable(f"{_met_the_limit(met)} {refusal}".strip()) from None

@@ -107,9 +107,8 @@ class SDE:
         assert domain is not None
         if self.declared_domain and (reason := coefficients.objection(domain, self.walls)):
             raise ValueError(
-                f"the equation does not keep the domain {describe(domain)}: {reason}. "
-                "Widen the domain or leave "
-                "it out, or say what happens at its ends with walls='reflect' or walls='absorb'."
+                f"the equation does not keep the domain {describe(domain)}: {reason}. Widen the domain or "
+                "leave it out, or say what happens at its ends with walls='reflect' or walls='absorb'."
             )
         return domain
 

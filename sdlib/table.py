@@ -85,9 +85,38 @@ class Table:
         notes = "".join(f"<p>{_as_html(note)}</p>" for note in self.notes)
         return f"<table><thead>{line('th', header)}</thead><tbody>\n{rows}\n</tbody></table>{notes}"
 
+    def flattened(self) -> "Table":
+        """With three columns for each estimate: its value, its standard error, and whether few paths carry
+        it.
+        """
+        rows: list[dict[str, Any]] = [{} for _ in self.rows]
+        for flat, row in zip(rows, self.rows, strict=True):
+            for name, value in row.items():
+                if isinstance(value, Estimate):
+                    flat |= {name: value.value, f"{name}: se": value.se, f"{name}: few paths": value.fragile}
+                else:
+                    flat[name] = value
+        return Table(rows, self.notes)
+
+    def to_pandas(self) -> Any:
+        rows = self.flattened().rows
+        return data_frame(
+            [{name: np.nan if cell is None else cell for name, cell in row.items()} for row in rows]
+        )
+
     def to_markdown(self) -> str:
         header, *body = self._cells(as_markdown)
         return "\n".join(f"| {' | '.join(cells)} |" for cells in (header, ["---"] * len(header), *body))
+
+
+def data_frame(data: Any) -> Any:
+    try:
+        import pandas
+    except ImportError:
+        raise ImportError(
+            "to_pandas needs pandas, which sdlib does not install; run pip install pandas"
+        ) from None
+    return pandas.DataFrame(data)
 
 
 class ShownAsTable:
@@ -95,6 +124,9 @@ class ShownAsTable:
 
     def table(self) -> Table:
         raise NotImplementedError
+
+    def to_pandas(self) -> Any:
+        return self.table().to_pandas()
 
     def __repr__(self) -> str:
         return repr(self.table())

@@ -1,6 +1,7 @@
 """Notebook parameters, read as the person meant them."""
 
 import ast
+import contextlib
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -143,4 +144,20 @@ def from_notebook(namespace: Mapping[str, Any]) -> dict[str, Any]:
     ]
     injected = [ast.unparse(line.targets[0]) for line in assignments]
     values = interpret(((name, namespace[name]) for name in kinds), kinds)
-    return values | interpret(((name, namespace[name]) for name in injected), kinds)
+    values |= interpret(((name, namespace[name]) for name in injected), kinds)
+    for name in (name for name in injected if isinstance(namespace[name], float)):
+        interpret(((name, text) for text in _as_typed(name)), kinds)  # to refuse what is ambiguous
+    return values
+
+
+def _as_typed(name: str) -> list[str]:
+    """papermill turns `-p paths 10.000` into 10.0 before we see it. Its command line still has the text."""
+    import psutil
+
+    with contextlib.suppress(psutil.Error):
+        for process in psutil.Process().parents()[:2]:  # on Windows a launcher stands between
+            words = process.cmdline()
+            for flag, written, text in zip(words, words[1:], words[2:], strict=False):
+                if flag in ("-p", "--parameters") and written == name:
+                    return [text]
+    return []

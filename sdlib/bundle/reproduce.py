@@ -91,7 +91,10 @@ def reproduce(
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()  # fail now, not after the run
     began = time.monotonic()
-    with tempfile.TemporaryDirectory(prefix="sdlib-") as scratch, _own_kernel(Path(scratch)):
+    with (
+        tempfile.TemporaryDirectory(prefix="sdlib-", ignore_cleanup_errors=True) as scratch,
+        _own_kernel(Path(scratch)),
+    ):
         staged = {figures: Path(scratch, "figures"), executed: Path(scratch, "notebooks")}
         for folder in staged.values():
             folder.mkdir()
@@ -141,6 +144,7 @@ def _execute(name: str, values: Mapping[str, Any], scratch: Path, executed: Path
             _unformatted(SOURCE / output.name),
             _unformatted(output),
             {**values, "out_dir": "figures"},
+            kernel_name="python3",  # ours, under whatever name the notebook was saved
             cwd=scratch,
             progress_bar={"leave": False, "disable": None, "desc": name},
             shutdown_kernel="immediate",

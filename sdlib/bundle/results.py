@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..files import write_atomically
-from ..table import Estimate, Table
+from ..table import Table
 
 FORMAT = 1
 _FORMAT_LINE = "# sdlib table"
@@ -39,16 +39,8 @@ def _value(cell: str) -> Any:
 
 
 def write_table(path: Path, table: Table, settings: Mapping[str, Any]) -> None:
-    rows = []
-    for row in table.rows:
-        flat: dict[str, Any] = {}
-        for name, value in row.items():
-            if isinstance(value, Estimate):
-                flat |= {name: value.value, f"{name}: se": value.se, f"{name}: few paths": value.fragile}
-            else:
-                flat[name] = value
-        rows.append(flat)
-    columns, text = Table(rows).columns, io.StringIO()
+    flat, text = table.flattened(), io.StringIO()
+    rows, columns = flat.rows, flat.columns
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow([_FORMAT_LINE, FORMAT])
     writer.writerows([f"# {name}", json.dumps(value, ensure_ascii=False)] for name, value in settings.items())

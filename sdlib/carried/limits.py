@@ -61,9 +61,8 @@ def _barrier(sde: SDE, probe: Probe, level: sp.Expr, side: int, stops: bool = Tr
     pushed_back = (a.exponent < FLAT) & (side * a.value < 0)
     if (pushed_back & (2 * np.abs(a.value) * a.gap < 0.999 * b.value**2)).any():  # Feller's test
         raise NotApplicable(
-            f"solutions touch {place:g}, where the noise vanishes, and leave it again "
-            "at once; no scheme here "
-            "can tell when. Put the barrier or wall a little inside, and use a step "
-            "that is small beside that gap"
+            f"solutions touch {place:g}, where the noise vanishes, and leave it again at once; no scheme "
+            "here can tell when. Put the barrier or wall a little inside, and use a step that is small "
+            "beside that gap"
         )
     return Barrier(level, side, noisy=False)

@@ -15,6 +15,7 @@ import llvmlite.binding as llvm
 import platformdirs
 
 from ..files import write_atomically
+from .release import engine_digest
 
 _LOCK = threading.Lock()  # LLVM's global context is not thread-safe
 _DIGEST_SIZE = hashlib.sha256().digest_size
@@ -65,9 +66,7 @@ def target_machine() -> Any:
 @functools.cache
 def _build_identity() -> str:
     """Whatever changes the machine code besides the description, so that an upgrade finds no stale entry."""
-    here = Path(__file__).parent
-    files = [Path(__file__), here / "layout.py", here / "program.py", *sorted((here / "native").glob("*.py"))]
-    return repr((_host(), llvmlite.__version__, [file.read_bytes() for file in files]))
+    return repr((_host(), llvmlite.__version__, engine_digest()))
 
 
 def _checksum(path: Path, code: bytes) -> bytes:

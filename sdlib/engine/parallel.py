@@ -16,12 +16,13 @@ from .block import run_block
 from .job import Block, Job, Outcome
 from .layout import TILE
 from .progress import Progress
+from .release import release, require_same, require_same_on_workers
 from .runner import load_kernels
 
 _PATH_STEPS_PER_BLOCK = 2**23
 _WORTH_SHARING = 2**19
 _WORK_OF_A_STOPPING_PATH = 1024  # a guess: its horizon says little, and a large block is sifted better
-_MOST_TILES = 128
+_MOST_TILES = 256
 _SAVED_PER_BLOCK = 2**19
 _REMOTE_BYTES_IN_FLIGHT = 2**28
 
@@ -70,30 +71,42 @@ def outcomes(
             executor = stack.enter_context(concurrent.futures.ThreadPoolExecutor(threads))
         else:
             block_bytes = (
-                8 * size * (2 * len(job.saved) + 4 * len(job.lanes) + (dW is not None) * job.grid.steps)
+                8
+                * size
+                * (
+                    2 * len(job.saved)
+                    + sum(lane.program.carried_rows.stop for lane in job.lanes)
+                    + (dW is not None) * job.grid.steps
+                )
             )
             window = min(max(_REMOTE_BYTES_IN_FLIGHT // block_bytes, 2), 2048)
             if not isinstance(executor, concurrent.futures.Executor):
+                require_same_on_workers(executor)
                 executor = executor.get_executor(pure=False)
         if isinstance(executor, concurrent.futures.ThreadPoolExecutor):
             load_kernels(job.lanes)  # here, where an interrupt can reach the compiler
             stop = threading.Event()
             stack.callback(stop.set)
-            yield from _in_order(executor, blocks, (stop, bar.advance), window)
+            yield from _in_order(executor, blocks, window, run_block, stop, bar.advance)
         else:
-            for outcome in _in_order(executor, blocks, (), window):
+            for outcome in _in_order(executor, blocks, window, _run_elsewhere, release()):
                 bar.advance(outcome.x.shape[1] * job.grid.steps)
                 yield outcome
 
 
+def _run_elsewhere(block: Block, callers_release: str) -> Outcome:
+    require_same(callers_release, release())
+    return run_block(block)
+
+
 def _in_order(
-    executor: Any, blocks: Iterator[Block], arguments: tuple[Any, ...], window: int
+    executor: Any, blocks: Iterator[Block], window: int, run: Any, *arguments: Any
 ) -> Iterator[Outcome]:
     pending: collections.deque[concurrent.futures.Future[Outcome]] = collections.deque()
     try:
         while True:
             for block in itertools.islice(blocks, window - len(pending)):
-                pending.append(executor.submit(run_block, block, *arguments))
+                pending.append(executor.submit(run, block, *arguments))
             if not pending:
                 return
             while not concurrent.futures.wait([pending[0]], timeout=0.1).done:

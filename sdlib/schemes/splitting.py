@@ -48,11 +48,9 @@ def _flow_of_the_noise(sde: SDE, setting: Setting) -> flows.Flow:
         ):
             return flow
     raise NotApplicable(
-        f"'splitting' needs noise that it can follow exactly, and {sde.diffusion} is "
-        "not a function of t times "
-        "1, a linear function, a power of the distance to an end, or the product of "
-        "the distances to both ends "
-        "or its root; use 'auto'"
+        f"'splitting' needs noise that it can follow exactly, and {sde.diffusion} is not a function of t "
+        "times 1, a linear function, a power of the distance to an end, or the product of the distances to "
+        "both ends or its root; use 'auto'"
     )
 
 

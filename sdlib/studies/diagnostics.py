@@ -14,6 +14,17 @@ from ..lanes import radius_of
 from ..step import Step
 from .experiment import Experiment
 
+_LEFT = "left the domain {domain}; 'auto' picks a scheme that keeps it"
+_EXITED = (
+    "left {domain}, as true solutions can, and the equation is not defined there; declare that domain with "
+    "walls='absorb' or 'reflect' to say what happens"
+)
+_BLEW_UP = "became infinite or NaN, as the equation's own solutions blow up; only an earlier t1 avoids that"
+_LOST = "became infinite or NaN, and so does any mean over them; try a smaller dt, or 'auto'"
+_FAR = "went {beyond}, where the step is too coarse, and may be far off; use a smaller dt"
+_TOUCHED = "landed on an end of the domain that the equation cannot reach; use a smaller dt or t1"
+_CHECK_IT = "check its formula, or use 'auto'"
+
 
 @dataclass(frozen=True)
 class Diagnostics:
@@ -74,67 +85,38 @@ class Watch:
     def doubts(self, advise: bool = True) -> list[str]:
         """Advice on a step that is too coarse takes further pilot runs."""
         _, left, lost, far, touched = self.counts.tolist()
-        trial, domain, exits = self.trial, describe(self.step.domain), self.experiment.sde.exits
-        doubts = []
-
-        def share(count: int, what: str) -> None:
-            if count:
-                doubts.append(f"{count:,} of {self.seen:,} paths {what}")
-
-        if exits:
-            share(
-                left,
-                f"left {domain}, as true solutions can; the equation is not defined there; "
-                "declare that domain with walls='absorb' or 'reflect' to say what happens",
-            )
-            lost -= self.lost_outside
-        else:
-            share(left, f"left the domain {domain}; 'auto' picks a scheme that keeps it")
+        trial, exits, counts, on_the_step = self.trial, self.experiment.sde.exits, {}, []
+        counts[_EXITED if exits else _LEFT] = left
+        lost -= self.lost_outside if exits else 0
         if lost and (trial.measured.lost or not trial.too_coarse) and trial.blows_up:
-            share(
-                lost,
-                "became infinite or NaN, as the equation's own solutions blow up; no step or "
-                "scheme avoids that, so use an earlier t1",
-            )
+            counts[_BLEW_UP] = lost
         else:
-            share(lost, "became infinite or NaN, and so does any mean over them; try a smaller dt, or 'auto'")
+            counts |= {_LOST: lost, _FAR: 0 if trial.too_coarse else far, _TOUCHED: touched}
             if trial.inconsistency:
-                doubts.append(
-                    f"the scheme does not solve this equation: {trial.inconsistency}; check "
-                    "its formula, or use 'auto'"
-                )
-            elif trial.too_coarse:
-                doubts += [] if exits and left else [self._too_coarse() + (self._advice() if advise else "")]
-            else:
-                share(
-                    far,
-                    f"went {_beyond(trial)}, where the step is too coarse, and may be "
-                    "far off; use a smaller dt",
-                )
-            share(
-                touched,
-                "landed on an end of the domain that the equation cannot reach; use a smaller dt or t1",
-            )
-        return [f"at dt = {self.dt:g}, {doubt}" for doubt in doubts]
+                on_the_step = [f"the scheme does not solve this equation: {trial.inconsistency}; {_CHECK_IT}"]
+            elif trial.too_coarse and not (exits and left):
+                on_the_step = [self._too_coarse() + (self._advice() if advise else "")]
+        on_paths = [
+            f"{count:,} of {self.seen:,} paths "
+            + what.format(domain=describe(self.step.domain), beyond=_beyond(trial))
+            for what, count in counts.items()
+            if count
+        ]
+        return [f"at dt = {self.dt:g}, {doubt}" for doubt in on_paths + on_the_step]
 
     def _too_coarse(self) -> str:
         error, time = self.trial.measured.most, self.trial.measured.time
-        rounded = float(f"{error:.1g}")
-        how_far = (
-            f"by roughly {rounded:.0%} of the solution's size or spread" if error < 0.9 else "completely"
-        )
+        how_far = "completely"
+        if error < 0.9:
+            how_far = f"by roughly {float(f'{error:.1g}'):.0%} of the solution's size or spread"
         when = f" at t = {time:g}" if time < self.experiment.t1 - self.dt / 2 else ""
-        return (
-            f"the step is too coarse for this equation, and a pilot run finds the results off {how_far}{when}"
-        )
+        return f"the step is too coarse for this equation: a pilot run finds the results off {how_far}{when}"
 
     def _advice(self) -> str:
-        if not self.experiment.is_accurate("auto", self.dt):
-            return f"; {self.trial.advice}"
-        return (
-            f"; {self.trial.advice}, and 'auto' "
-            f"({self.experiment.step('auto', self.dt).name}) does at this dt"
-        )
+        advice = f"; {self.trial.advice}"
+        if self.experiment.is_accurate("auto", self.dt):
+            advice += f", and 'auto' ({self.experiment.step('auto', self.dt).name}) does at this dt"
+        return advice
 
 
 def _beyond(trial: Trial) -> str:

@@ -77,9 +77,8 @@ class Experiment:
                 needed.min() < data.span[0] - slack or needed.max() > data.span[1] + slack
             ):
                 raise ValueError(
-                    f"{'numpy.interp' if isinstance(name, Unnamed) else name} is {data}, "
-                    "but the run needs it from "
-                    f"{needed.min():g} to {needed.max():g}; shorten the run, or add knots"
+                    f"{'numpy.interp' if isinstance(name, Unnamed) else name} is {data}, but the run needs "
+                    f"it from {needed.min():g} to {needed.max():g}; shorten the run, or add knots"
                 )
 
     def step(self, scheme: Scheme | str, dt: float) -> Step:

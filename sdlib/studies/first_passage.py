@@ -17,7 +17,7 @@ from ..formulas.symbols import t
 from ..scheme import Scheme
 from ..sde import SDE
 from ..step import Step
-from ..table import Estimate, ShownAsTable, Table
+from ..table import Estimate, ShownAsTable, Table, data_frame
 from .barriers import place_barriers
 from .diagnostics import Diagnostics, Watch, footnotes, warn
 from .experiment import Experiment, default_paths, require_room
@@ -43,6 +43,10 @@ class FirstPassage(ShownAsTable):
     def mean_time(self) -> Estimate:
         """NaN unless every path arrived: the others may take any time at all."""
         return Estimate.mean_of(self.time) if self.side.all() else Estimate(math.nan, math.nan)
+
+    def to_pandas(self) -> Any:
+        """A row for each path."""
+        return data_frame({"time": self.time, "side": self.side, "x": self.x})
 
     def table(self) -> Table:
         rows: list[dict[str, Any]] = []

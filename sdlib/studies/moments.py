@@ -47,6 +47,13 @@ class Moments(ShownAsTable):
             float(self.value[power, time]), float(self.se[power, time]), bool(self.fragile[power, time])
         )
 
+    def to_pandas(self) -> Any:
+        """A row for each power and time."""
+        places = np.ndindex(self.value.shape)
+        return Table(
+            {"p": self.p[i], "t": self.t[j], "moment": self.estimate(i, j)} for i, j in places
+        ).to_pandas()
+
     def table(self) -> Table:
         rows = [
             {

@@ -112,10 +112,8 @@ class Multilevel:
             )
             if work > self.max_work:
                 return self._too_much(work, first_round)
-            first_round, lacking = (
-                False,
-                [count > 1.02 * level.paths for count, level in zip(wanted, self.levels, strict=True)],
-            )
+            first_round = False
+            lacking = [count > 1.02 * level.paths for count, level in zip(wanted, self.levels, strict=True)]
             for index in np.flatnonzero(lacking).tolist():
                 # In stages, since the variances are known better after each.
                 self._extend(
@@ -124,10 +122,15 @@ class Multilevel:
             if not any(lacking):
                 if self.bias <= _BIAS_SHARE * self.tol:
                     return self._few_paths()
-                if self.levels[-1].steps >= _MOST_STEPS:
+                if self.levels[-1].steps >= _MOST_STEPS or self._stalled():
                     return [self._no_convergence(), *self._few_paths()]
                 self._add_level()
         return []
+
+    def _stalled(self) -> bool:
+        """Whether the last four levels correct as much as the four before them did."""
+        sizes = [abs(level.mean) for level in self.levels[1:]]
+        return len(sizes) >= 8 and sum(sizes[-4:]) > 0.8 * sum(sizes[-8:-4]) + 4 * self.se
 
     def _start(self) -> None:
         self.levels = []
@@ -146,11 +149,8 @@ class Multilevel:
 
     def _wanted(self) -> list[int]:
         """In proportion to sqrt(variance / cost), and enough to meet the rare paths that could matter."""
-        effort = (
-            sum(math.sqrt(level.variance * level.cost) for level in self.levels)
-            / (_SE_SHARE * self.tol)
-            / (_SE_SHARE * self.tol)
-        )
+        se = _SE_SHARE * self.tol
+        effort = sum(math.sqrt(level.variance * level.cost) for level in self.levels) / se / se
         # A jump in the payoff that so many paths miss is too rare to add a tolerance to the mean.
         least = 8 * math.sqrt(self.levels[0].variance) / self.tol
         wanted = []

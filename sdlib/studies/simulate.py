@@ -11,7 +11,7 @@ from ..engine.job import Job
 from ..scheme import Scheme
 from ..sde import SDE
 from ..step import Step
-from ..table import Estimate, ShownAsTable, Table
+from ..table import Estimate, ShownAsTable, Table, data_frame
 from .diagnostics import Diagnostics, Watch, footnotes, warn
 from .experiment import Experiment, require_room
 
@@ -28,6 +28,11 @@ class Run(ShownAsTable):
     step: Step
     diagnostics: Diagnostics
     warnings: list[str]
+
+    def to_pandas(self) -> Any:
+        """A row for each path and time."""
+        paths, times = np.indices(self.x.shape).reshape(2, -1)
+        return data_frame({"path": paths, "t": self.t[times], "x": self.x.ravel(), "w": self.w.ravel()})
 
     def table(self) -> Table:
         last = Estimate.mean_of(self.x[:, -1])

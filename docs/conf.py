@@ -1,0 +1,34 @@
+"""`make book`: the README, the notebooks with their stored outputs, the verdicts and the manual as one site.
+"""
+
+from pathlib import Path
+from typing import Any
+
+project = html_title = "The semi-discrete method, reproduced"
+author = "The sdlib project"
+html_show_copyright = False
+root_doc = "docs/contents"
+include_patterns = ["README.md", "docs/*.md", "notebooks/*.ipynb", "figures/claims.md"]
+
+extensions = ["myst_nb", "sphinx-mathjax-offline"]
+myst_enable_extensions = ["dollarmath"]
+myst_dmath_double_inline = True
+myst_heading_anchors = 3
+nb_execution_mode = "off"
+nb_render_markdown_format = "myst"
+# Sliders need a kernel, so the site shows their text instead, and loads no script for them.
+nb_mime_priority_overrides = [("html", "application/vnd.jupyter.widget-view+json", None)]
+nb_ipywidgets_js: dict[str, Any] = {}
+
+html_theme = "sphinx_book_theme"
+html_theme_options = {"use_download_button": False, "home_page_in_toc": False}
+
+
+def setup(app: Any) -> None:
+    def write_index(app: Any, error: Exception | None) -> None:
+        if error is None:
+            Path(app.outdir, "index.html").write_text(
+                f'<meta http-equiv="refresh" content="0; url={root_doc}.html">\n'
+            )
+
+    app.connect("build-finished", write_index)

@@ -1,0 +1,32 @@
+"""Which sdlib a process has. A worker with another would compile our program against its own engine."""
+
+import functools
+import hashlib
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+
+@functools.cache
+def engine_digest() -> str:
+    here = Path(__file__).parent
+    texts = (file.read_bytes().replace(b"\r\n", b"\n") for file in sorted(here.rglob("*.py")))
+    return hashlib.sha256(b"".join(texts)).hexdigest()
+
+
+@functools.cache
+def release() -> str:
+    return f"{version('sdlib')} (engine {engine_digest()[:8]})"
+
+
+def require_same(ours: str, theirs: str) -> None:
+    if ours != theirs:
+        raise ValueError(
+            f"a worker has sdlib {theirs}, and the caller has {ours}; install the same release on both"
+        )
+
+
+def require_same_on_workers(client: Any) -> None:
+    """Asked through the standard library, since an older release could not even read our request."""
+    for found in client.run(version, "sdlib", on_error="return").values():
+        require_same(version("sdlib"), found if isinstance(found, str) else "not at all")
