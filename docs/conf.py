@@ -21,7 +21,8 @@ nb_mime_priority_overrides = [("html", "application/vnd.jupyter.widget-view+json
 nb_ipywidgets_js: dict[str, Any] = {}
 
 html_theme = "sphinx_book_theme"
-html_theme_options = {"use_download_button": False, "home_page_in_toc": False}
+html_theme_options = {"use_download_button": False, "secondary_sidebar_items": []}
+html_static_path = html_css_files = ["book.css"]
 
 
 def setup(app: Any) -> None:

@@ -5,6 +5,8 @@ import shutil
 import pytest
 from support import ROOT, output_of, start_python
 
+from sdlib.engine import cache as cache_module
+
 PROGRAM = """
 import sys, sdlib as sd
 run = sd.simulate(sd.models.ginzburg_landau(c={c}), "sd", x0=2, t1=1, dt={dt}, seed={seed})
@@ -57,6 +59,22 @@ def test_an_upgrade_does_not_load_old_code(filled, tmp_path):
 def test_a_cache_that_cannot_be_written(filled, tmp_path):
     (tmp_path / "home").write_text("a file, so that not even root can make a folder in it")
     assert output_of(start(tmp_path / "home/cache")) == f"compiled {filled[1]}"
+
+
+@pytest.mark.skipif(cache_module.vector_width() < 4, reason="needs an x86-64 processor with AVX")
+def test_code_for_an_older_processor_gives_the_same_bits(tmp_path):
+    program = """
+import hashlib, sdlib as sd
+from sdlib.engine import cache
+triple = cache._host()[0]
+if {older}:
+    cache._host = lambda: (triple, "x86-64", "")
+size = dict(x0=0.3, t1=1, dt=0.002, paths=50, seed=0)
+runs = [sd.simulate(sd.models.wright_fisher(), name, **size).x for name in ("splitting", "qe", "lamperti")]
+print(hashlib.sha256(b"".join(x.tobytes() for x in runs)).hexdigest())
+"""
+    runs = [start_python(program.format(older=older), SDLIB_CACHE=str(tmp_path)) for older in (False, True)]
+    assert len({*map(output_of, runs)}) == 1
 
 
 def test_import_is_light():
