@@ -1,1 +1,1 @@
-"""Code that Numba compiles. It is imported only when the kernel cache has no entry."""
+"""Writes the kernels for LLVM. It is imported only when the kernel cache has no entry."""
