@@ -100,9 +100,12 @@ class Table:
 
     def to_pandas(self) -> Any:
         rows = self.flattened().rows
-        return data_frame(
-            [{name: np.nan if cell is None else cell for name, cell in row.items()} for row in rows]
-        )
+        columns = {}
+        for name in dict.fromkeys(name for row in rows for name in row):
+            # A NaN among flags would make the column one of objects.
+            missing = False if name.endswith(": few paths") else np.nan
+            columns[name] = [missing if row.get(name) is None else row[name] for row in rows]
+        return data_frame(columns)
 
     def to_markdown(self) -> str:
         header, *body = self._cells(as_markdown)

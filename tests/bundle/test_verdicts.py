@@ -119,7 +119,7 @@ TURNS = [
             "(396 * T - 1) * h**2": "(T / 396 - 1) * h**2",
             "h**2 - eps * L": "h**2 - 2 * eps * L",
             "(14 + factor * gamma - 2)": "(14 + (14 - factor) * gamma - 2)",
-            '+ 3 * row["error"].se >= row': '+ 3 * row["error"].se >= 3 * row',
+            'sd.SemiDiscrete("0", "x_n", cut)': 'sd.SemiDiscrete("0", "x_n")',
             "log_weight += theta**2 * dt / 2 - theta * dW": "pass",
         },
         [

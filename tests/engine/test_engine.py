@@ -195,11 +195,13 @@ def test_a_drawn_seed_is_recorded(gl):
 )
 def test_studies_keep_nothing_per_path(gl, study, steps):
     study(gl, "sd", x0=2, t1=1, paths=1000, seed=0, **steps)
-    tracemalloc.start()
-    study(gl, "sd", x0=2, t1=1, paths=2 * 10**6, seed=0, threads=1, **steps)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 8 * 2 * 10**6  # less than one number for each path
+    peaks = []
+    for paths in (10**6, 3 * 10**6):
+        tracemalloc.start()
+        study(gl, "sd", x0=2, t1=1, paths=paths, seed=0, threads=1, **steps)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] - peaks[0] < 2 * 10**6  # less than one byte for each added path
 
 
 @pytest.mark.parametrize("threads", [1, 2])
