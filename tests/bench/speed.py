@@ -157,7 +157,7 @@ def main():
         {
             "code": name,
             "paths x steps": f"{entry.paths:,} x {entry.steps:,}",
-            "ns per path-step": f"{np.median(entry.ns):.4g}" if entry.ns[0] > 1000 else np.median(entry.ns),
+            "ns per path-step": f"{np.median(entry.ns):.0f}" if entry.ns[0] > 1000 else np.median(entry.ns),
             "first call's extra, s": f"{max(0, entry.first_call - np.median(entry.seconds)):.1f}",
         }
         for name, entry in timed.items()
