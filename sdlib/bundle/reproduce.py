@@ -121,8 +121,9 @@ def _own_kernel(scratch: Path) -> Iterator[None]:
     folder = scratch / "jupyter/kernels/python3"
     folder.mkdir(parents=True)
     command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=ERROR"]
+    quiet = {"PYDEVD_DISABLE_FILE_VALIDATION": "1"}  # an older kernel warns about its debugger at each start
     (folder / "kernel.json").write_text(
-        json.dumps({"argv": command, "display_name": "Python 3", "language": "python"})
+        json.dumps({"argv": command, "display_name": "Python 3", "language": "python", "env": quiet})
     )
     before = os.environ.get("JUPYTER_PATH")
     os.environ["JUPYTER_PATH"] = str(scratch / "jupyter")
