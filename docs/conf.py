@@ -1,4 +1,4 @@
-"""`make book`: the README, the notebooks with their stored outputs, the verdicts and the manual as one site."""
+"""`make book`: the README, the notebooks with their outputs, the verdicts and the manual as one site."""
 
 from pathlib import Path
 from typing import Any
