@@ -12,7 +12,7 @@ dependencies:
   - ipykernel>=6.17.1
   - ipywidgets>=7.7.1
   - jupyterlab>=4.2
-  - llvmlite>=0.44
+  - llvmlite>=0.44,<0.51
   - matplotlib>=3.9
   - mypy>=1.11
   - myst-nb>=1.1

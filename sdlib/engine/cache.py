@@ -18,6 +18,11 @@ from ..files import write_atomically
 from .release import engine_digest
 
 _LOCK = threading.Lock()  # LLVM's global context is not thread-safe
+if hasattr(os, "register_at_fork"):  # a child would inherit a held lock, but not the thread that frees it
+    os.register_at_fork(before=_LOCK.acquire, after_in_parent=_LOCK.release, after_in_child=_LOCK.release)
+
+# LLVM reports these processors, and then aborts the process when asked to compile for them.
+_UNUSABLE_PROCESSORS = ("oryon-1",)
 _DIGEST_SIZE = hashlib.sha256().digest_size
 _LOADED: dict[tuple[Any, ...], "Kernel"] = {}
 
@@ -53,9 +58,21 @@ def _directory() -> Path:
 
 @functools.cache
 def _host() -> tuple[str, str, str]:
+    """The platform, the processor's name and its features. Code for any processor gives the same bits."""
+    try:
+        llvm.check_jit_execution()
+    except OSError as refusal:
+        raise OSError(
+            "sdlib compiles each step, but this system does not let a process run code that it has made; "
+            "under SELinux, ask for the boolean deny_execmem to be turned off"
+        ) from refusal
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    return llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    if chosen := os.environ.get("SDLIB_CPU"):
+        return llvm.get_process_triple(), chosen, ""
+    if (name := llvm.get_host_cpu_name()) in _UNUSABLE_PROCESSORS:
+        return llvm.get_process_triple(), "generic", ""
+    return llvm.get_process_triple(), name, llvm.get_host_cpu_features().flatten()
 
 
 def target_machine() -> Any:

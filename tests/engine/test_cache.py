@@ -3,7 +3,7 @@
 import shutil
 
 import pytest
-from support import ROOT, output_of, start_python
+from support import ROOT, output_of, posix_only, start_python
 
 from sdlib.engine import cache as cache_module
 
@@ -80,3 +80,45 @@ print(hashlib.sha256(b"".join(x.tobytes() for x in runs)).hexdigest())
 def test_import_is_light():
     heavy = "{'matplotlib', 'scipy.stats', 'IPython', 'jupyter_core', 'papermill'}"
     assert output_of(start_python(f"import sys, sdlib; print({heavy} & set(sys.modules))")) == "set()"
+
+
+@pytest.mark.parametrize(
+    "before",
+    [
+        "import os; os.environ['SDLIB_CPU'] = 'generic'",
+        "import llvmlite.binding as llvm; llvm.get_host_cpu_name = lambda: 'oryon-1'",
+    ],
+)
+def test_a_processor_that_llvm_cannot_compile_for_gets_generic_code(filled, tmp_path, before):
+    report = "; from sdlib.engine import cache; print(cache._host()[1])"
+    assert output_of(start(tmp_path, before=before + report)) == f"generic\ncompiled {filled[1]}"
+
+
+def test_a_system_without_executable_memory_gets_a_message(monkeypatch):
+    def refuse():
+        raise OSError(13, "cannot allocate executable memory")
+
+    monkeypatch.setattr(cache_module.llvm, "check_jit_execution", refuse)
+    with pytest.raises(OSError, match="SELinux"):
+        cache_module._host.__wrapped__()
+
+
+@posix_only
+def test_a_child_forked_while_a_thread_compiles_can_compile():
+    program = """
+import os, signal, threading, time
+from sdlib.engine import cache
+held = threading.Event()
+def compile_slowly():
+    with cache._LOCK:
+        held.set()
+        time.sleep(0.5)
+threading.Thread(target=compile_slowly).start()
+held.wait()
+if (child := os.fork()) == 0:
+    signal.alarm(60)
+    cache.load("seed")
+    os._exit(0)
+print(os.waitpid(child, 0)[1])
+"""
+    assert output_of(start_python(program)) == "0"
