@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import platform
+import shutil
 import sys
 import tempfile
 import time
@@ -95,24 +96,63 @@ def reproduce(
         tempfile.TemporaryDirectory(prefix="sdlib-", ignore_cleanup_errors=True) as scratch,
         _own_kernel(Path(scratch)),
     ):
-        staged = {figures: Path(scratch, "figures"), executed: Path(scratch, "notebooks")}
-        for folder in staged.values():
-            folder.mkdir()
+        for name in ("figures", "notebooks"):
+            Path(scratch, name).mkdir()
         for number, notebook in enumerate(notebooks, 1):
             print(f"[{number}/{len(notebooks)}] {notebook.name}", flush=True)
             values = {} if quick else dict(notebook.full_size)
             values |= {name: value for name, value in changes.items() if name in notebook.kinds}
             seconds = _execute(notebook.name, values, Path(scratch), executed)
             record = _record(notebook, values, quick, seconds)
-            (staged[executed] / f"{notebook.name}.run.json").write_text(record, encoding="utf-8")
-        for target, folder in staged.items():
-            for file in sorted(folder.iterdir()):
-                if file.name != "claims.md":
-                    write_atomically(target / file.name, file.read_bytes())
-        write_claims(figures)
+            Path(scratch, "notebooks", f"{notebook.name}.run.json").write_text(record, encoding="utf-8")
+        _publish(Path(scratch), figures, executed)
     for notebook in notebooks:
-        (executed / f"{notebook.name}.failed.ipynb").unlink(missing_ok=True)
+        with contextlib.suppress(OSError):  # there is none, or it is open
+            (executed / f"{notebook.name}.failed.ipynb").unlink()
     print(f"Done in {time.monotonic() - began:.0f} s. Figures: {figures}. Executed notebooks: {executed}.")
+
+
+def _publish(scratch: Path, figures: Path, executed: Path) -> None:
+    """Copy a finished run's results into place: all of them or, if one cannot be written, none.
+
+    On Windows a file that is open in a spreadsheet cannot be replaced.
+    """
+    sources = {
+        folder / file.name: file
+        for name, folder in (("figures", figures), ("notebooks", executed))
+        for file in sorted((scratch / name).iterdir())
+        if file.name != "claims.md"  # it also gathers the notebooks that were not run
+    }
+    try:
+        with contextlib.ExitStack() as undo:
+            for target, source in sources.items():
+                earlier = target.read_bytes() if target.exists() else None
+                write_atomically(target, source.read_bytes())
+                if earlier is None:
+                    undo.callback(target.unlink)
+                else:
+                    undo.callback(write_atomically, target, earlier)
+            target = figures / "claims.md"
+            write_claims(figures)
+            undo.pop_all()
+    except OSError as error:
+        raise RunFailed(
+            f"{target} could not be replaced ({error.strerror}); is it open in another program?\n"
+            f"Earlier results are untouched. The finished run is kept in {_keep(scratch, executed.parent)}."
+        ) from None
+
+
+def _keep(scratch: Path, beside: Path) -> str:
+    """Move a run's results to a new folder that is not cleaned up, and return its name."""
+    try:
+        kept = tempfile.mkdtemp(prefix="unpublished-", dir=beside)
+        for name in ("figures", "notebooks"):
+            shutil.copytree(scratch / name, Path(kept, name))
+    except OSError:  # as on a full disk; a renaming needs no room
+        kept = tempfile.mkdtemp(prefix="sdlib-unpublished-")
+        for name in ("figures", "notebooks"):
+            shutil.move(scratch / name, kept)
+    return kept
 
 
 @contextlib.contextmanager

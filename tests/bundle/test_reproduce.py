@@ -196,3 +196,24 @@ def test_a_notebook_runs_on_a_scheduler(tmp_path):
         assert cluster.scheduler.n_tasks > 0
     output_of(start(tmp_path, "07", "--out", "local"))
     assert contents(tmp_path / "dask/figures") == contents(tmp_path / "local/figures")
+
+
+@pytest.mark.parametrize("locked", ["radii.png", "claims.md"])
+def test_a_finished_run_survives_a_result_that_is_open(tmp_path, monkeypatch, capsys, locked):
+    figures = tmp_path / "figures"
+    figures.mkdir()
+    for name in ("radii.csv", locked):
+        (figures / name).write_text("earlier")
+    before, replace = contents(figures), os.replace
+
+    def as_on_windows(source, target):
+        if target == figures / locked:
+            raise PermissionError(13, "Access is denied")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", as_on_windows)
+    assert main(["reproduce", "01", "--quick", "--out", str(tmp_path)]) == 1
+    (kept,), message = tmp_path.glob("unpublished-*"), capsys.readouterr().err
+    assert str(figures / locked) in message and str(kept) in message
+    assert contents(figures) == before and not contents(tmp_path / "notebooks")
+    assert (kept / "figures" / locked).exists() and (kept / "notebooks/01_scheme_derivation.ipynb").exists()
