@@ -7,6 +7,7 @@ from .ir import BOOL, INT, Value, Variable, repeat, when, where, widened
 from .vecmath import sqrt
 
 _ENOUGH_BISECTIONS = 2200  # to cross the whole range of doubles
+_ROUNDING = 2.0**-60  # a bracket this much narrower than the first move holds the root
 
 
 def find_root(
@@ -21,13 +22,16 @@ def find_root(
     y = Variable(where((guess <= lower) | (guess >= upper), _between(lower, upper, guess), guess))
     below, above, last_move, root = (Variable(widened(v, width)) for v in (lower, upper, math.inf, math.nan))
     searching, again = Variable(widened(True, width, BOOL)), Variable(widened(True, 1, BOOL))
-    rounds = Variable(widened(0, 1, INT))
+    rounds, resolution = Variable(widened(0, 1, INT)), Variable(widened(0.0, width))
     with repeat(again):
         now = y.get()
         residual, slope = equation(now)
         low, high = where(residual < 0, now, below.get()), where(residual > 0, now, above.get())
         move = residual / slope
         proposal = now - move
+        resolution.set(
+            where(rounds.get() == 0, _ROUNDING * _least(abs(move), abs(residual)), resolution.get())
+        )
         inside = (low < proposal) & (proposal < high)
         # Convergence is quadratic, so after a move this small the error is below rounding.
         small = 1e-10 * _least(abs(now), _least(now - lower, upper - now))
@@ -40,7 +44,9 @@ def find_root(
         astray = searching.get() & (~inside | (abs(move) > 0.9 * last_move.get()) & (high - low < math.inf))
         with when(astray.any()):
             middle = _toward(upper, high, low, _toward(lower, low, high, _between(low, high, now)))
-            cornered = astray & ~((low < middle) & (middle < high))
+            # A residual that jumps at 0, as with sign(x), would be bisected through all the tiny doubles.
+            tight = high - low < _least(resolution.get(), _ROUNDING * _least(low - lower, upper - high))
+            cornered = astray & (tight | ~((low < middle) & (middle < high)))
             root.set(where(cornered & (abs(middle) < math.inf), now, root.get()))
             searching.set(searching.get() & ~cornered)
             y.set(where(astray, middle, proposal))
