@@ -1,7 +1,9 @@
 """Checks of arguments, with errors that name the argument and the remedy."""
 
+import datetime
 import difflib
 import numbers
+import secrets
 import sys
 from collections.abc import Iterable
 from fractions import Fraction
@@ -16,13 +18,36 @@ class SimulationWarning(UserWarning):
     """A result was computed, but there is a stated reason to doubt it."""
 
 
+def require_plain(name: str, value: Any) -> None:
+    """Refuse what carries a meaning that a float would drop: a mask, a unit of time, or a law."""
+    if isinstance(value, float):
+        return
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked values; drop them, or fill them in with its method filled")
+    dated = getattr(getattr(value, "dtype", None), "kind", "") in ("m", "M")
+    if dated or isinstance(value, datetime.date | datetime.timedelta):
+        raise TypeError(
+            f"{name} is given as a date or a duration; give plain numbers in the equation's unit of time, "
+            "as in (date - start) / numpy.timedelta64(1, 'D')"
+        )
+    if hasattr(value, "rvs") or hasattr(value, "icdf"):
+        raise TypeError(
+            f"{name} is a distribution; draw from it yourself. x0 takes one value for each path, "
+            "and other values need a loop with one run for each"
+        )
+
+
 def real(name: str, value: Any) -> float:
+    require_plain(name, value)
     if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
         value = value.item()
     if getattr(value, "is_number", False) and value.is_real:  # SymPy's
         value = float(value)
     if isinstance(value, bool) or not isinstance(value, _REAL):
-        raise TypeError(f"{name} must be a number, such as 0.5, not {excerpt(value)}")
+        remedy = (
+            "; for several values, loop over them" if isinstance(value, list | tuple | np.ndarray) else ""
+        )
+        raise TypeError(f"{name} must be a number, such as 0.5, not {excerpt(value)}{remedy}")
     if not -sys.float_info.max <= value <= sys.float_info.max:
         raise ValueError(f"{name} must be a finite number, not {excerpt(value)}")
     return float(value)
@@ -35,6 +60,7 @@ def positive(name: str, value: Any) -> float:
 
 
 def whole(name: str, value: Any, least: int = 1) -> int:
+    require_plain(name, value)
     if (not isinstance(value, numbers.Integral) or isinstance(value, bool)) and real(name, value) % 1:
         raise ValueError(f"{name} must be a whole number, not {value}; round it")
     if value < least:
@@ -44,10 +70,15 @@ def whole(name: str, value: Any, least: int = 1) -> int:
 
 def finite_array(name: str, value: Any, dimensions: int = 1) -> np.ndarray:
     """Numbers as a float array; fewer dimensions are padded in front."""
+    require_plain(name, value)
     try:
         array = np.array(value, ndmin=dimensions, copy=None)
     except ValueError:
         raise ValueError(f"{name} has rows of different lengths; make it rectangular") from None
+    require_plain(name, array)
+    if array.ndim > 1 and isinstance(value, list | tuple):  # NumPy has dropped the masks of the rows
+        for row in value:
+            require_plain(name, row)
     if array.dtype.kind == "O":
         array = np.array([real(name, item) for item in array.flat]).reshape(array.shape)
     if array.dtype.kind not in "iuf":
@@ -57,6 +88,15 @@ def finite_array(name: str, value: Any, dimensions: int = 1) -> np.ndarray:
     if not np.isfinite(array).all():
         raise ValueError(f"{name} must be finite, but it holds NaN or infinity; replace those values")
     return array.astype(float, copy=False)
+
+
+def seed(value: Any) -> int:
+    """The whole number that seeds a run: as given, or drawn from one of NumPy's sources, or else fresh."""
+    if value is None:
+        return secrets.randbits(53)
+    if type(value).__module__.startswith("numpy.random"):
+        return int(np.random.default_rng(value).integers(2**53))
+    return whole("seed", value, 0)
 
 
 def unknown(kind: str, name: str, known: Iterable[str], remedy: str = "") -> ValueError:

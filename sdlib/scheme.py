@@ -6,7 +6,7 @@ from dataclasses import replace
 import sympy as sp
 
 from .carried.limits import bounded
-from .formulas.algebra import OutOfWork, shortfalls, work_limit
+from .formulas.algebra import OutOfWork, shortfalls, within_limit
 from .probe import LINE
 from .sde import SDE, started
 from .step import NotApplicable, Setting, Step
@@ -49,8 +49,8 @@ def step_for(sde: SDE, scheme: Scheme, setting: Setting) -> Step:
 @functools.lru_cache(maxsize=256)
 def _built(sde: SDE, scheme: Scheme, setting: Setting, state: tuple[object, ...]) -> Step:
     try:
-        with shortfalls() as met, work_limit(_SYMBOLIC_TASKS):
-            step = scheme._within_limits(sde, setting)
+        with shortfalls() as met:
+            step = within_limit(scheme._within_limits, sde, setting, tasks=_SYMBOLIC_TASKS)
     except (OutOfWork, RecursionError):
         raise NotApplicable(
             f"SymPy could not finish deriving {scheme!r} for this equation within the limit on symbolic "

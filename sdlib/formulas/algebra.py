@@ -12,9 +12,12 @@ from collections.abc import Callable, Iterator
 from types import FrameType
 from typing import Any, TypeVar
 
+import mpmath
 import sympy as sp
 
 CALLS_PER_TASK = 2_000_000  # a few seconds
+_LOOPS_PER_CALL = 16
+_DENSE_MODULES = ("sympy.polys.densearith", "sympy.polys.densetools", "sympy.polys.galoistools")
 
 Result = TypeVar("Result")
 _SHORTFALLS: contextvars.ContextVar[set[str]] = contextvars.ContextVar("shortfalls")
@@ -24,25 +27,37 @@ class OutOfWork(BaseException):
     """Not an Exception, because SymPy catches those and tries something else."""
 
 
-@contextlib.contextmanager
-def work_limit(tasks: float = 1) -> Iterator[None]:
-    """Raise OutOfWork in the block once it overruns. A limit within the block has a count of its own."""
-    left, outer = tasks * CALLS_PER_TASK, sys.gettrace()
+def within_limit(task: Callable[..., Result], *arguments: Any, tasks: float = 1) -> Result:
+    """Call `task`, and raise OutOfWork once it overruns. A limit within it has a count of its own.
 
-    def watch(frame: FrameType, event: str, argument: Any) -> None:
+    The tracer is swapped and put back in this one frame; across a generator's frames that would
+    unbalance the tracer of a debugger or of coverage.
+    """
+    left = tasks * CALLS_PER_TASK
+
+    def count(frame: FrameType, event: str, argument: Any) -> None:
         nonlocal left
-        # Only on entering a plain function of SymPy's: Python swallows what is raised in a finaliser or a
-        # garbage-collection callback, and then stops watching.
-        if frame.f_globals.get("__name__", "").startswith(("sympy.", "mpmath.")):
-            left -= 1
+        module = frame.f_globals.get("__name__", "")
+        if module.startswith(("sympy.", "mpmath.")):
+            left -= _cost_of_dense_call(frame) if module in _DENSE_MODULES else 1
+            # Only on entering a plain function: Python swallows what is raised in a finaliser or a
+            # garbage-collection callback, and then stops tracing.
             if left < 0 and not frame.f_code.co_flags & inspect.CO_GENERATOR:
                 raise OutOfWork
 
-    sys.settrace(watch)
+    outer_tracer, precision = sys.gettrace(), mpmath.mp.prec
+    sys.settrace(count)
     try:
-        yield
+        return task(*arguments)
     finally:
-        sys.settrace(outer)
+        sys.settrace(outer_tracer)
+        mpmath.mp.prec = precision  # SymPy may have been cut short while it worked at another
+
+
+def _cost_of_dense_call(frame: FrameType) -> int:
+    """In ordinary calls. Arithmetic on a list of n coefficients loops up to n^2 times with no call at all."""
+    coefficients = frame.f_locals.get("f")
+    return 1 + len(coefficients) ** 2 // _LOOPS_PER_CALL if isinstance(coefficients, list) else 1
 
 
 @contextlib.contextmanager
@@ -78,8 +93,7 @@ def remembered(function: Callable[..., Result]) -> Callable[..., Result]:
 def attempt(task: Callable[..., Any], *arguments: Any) -> Any:
     """The result of a SymPy call, or None if SymPy gives up or needs too much work."""
     try:
-        with work_limit():
-            return task(*arguments)
+        return within_limit(task, *arguments)
     except OutOfWork:
         _SHORTFALLS.get().add(task.__name__.strip("_").replace("_", " "))
     except Exception:  # SymPy gives up with exceptions of many types

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import warnings
 from typing import Any
 
 import numpy as np
@@ -88,43 +89,69 @@ class Unnamed(sp.Symbol):
 
 
 def is_curve(value: Any) -> bool:
-    pair = (
-        isinstance(value, tuple | list | np.ndarray)
-        and np.iterable(value)
-        and len(value) == 2
-        and np.iterable(value[0])
+    """Whether a parameter's value is meant as a curve, well formed or not."""
+    if isinstance(value, tuple | list | np.ndarray):
+        return bool(np.iterable(value) and len(value) and np.iterable(value[0]))
+    return (
+        isinstance(value, Curve)
+        or _is_series(value)
+        or type(value).__module__.startswith("scipy.interpolate")
     )
-    return pair or isinstance(value, Curve) or type(value).__module__.startswith("scipy.interpolate")
+
+
+def _is_series(value: Any) -> bool:
+    return hasattr(value, "index") and getattr(value, "ndim", None) == 1  # of pandas, which we do not import
 
 
 def read_curve(name: str, value: Any) -> Curve:
     if isinstance(value, Curve):
         return value
-    return _from_spline(name, value) if callable(value) else interpolated(name, *value)
+    if _is_series(value):
+        return interpolated(name, value.index, value)
+    if callable(value):
+        return _from_spline(name, value)
+    if len(value) != 2:
+        raise TypeError(
+            f"{name} must be a pair (knots, values), but has {len(value)} rows; "
+            "for a list of points, give tuple(zip(*points))"
+        )
+    knots, values = value
+    found = interpolated(name, knots, values)
+    written_as_pair = isinstance(value, tuple) and not isinstance(knots, tuple)
+    if len(knots) == 2 and not written_as_pair:
+        warnings.warn(
+            f"{name} could be two points, but was read as the knots {knots[0]:g} and {knots[1]:g} with the "
+            f"values {values[0]:g} and {values[1]:g}; write a tuple of lists, ([knots], [values]), to say so",
+            checks.SimulationWarning,
+            stacklevel=4,
+        )
+    return found
 
 
 def interpolated(
     name: str, places: Any, heights: Any, left: float | None = None, right: float | None = None
 ) -> Curve:
-    """Straight between the knots and level beyond them, like numpy.interp."""
+    """Straight between the knots and level beyond them, like numpy.interp. A knot given twice is a jump."""
     knots, values = _knots(name, places), checks.finite_array(f"the values of {name}", heights)
     if len(knots) != len(values):
         raise ValueError(
             f"{name} has {len(knots)} knots and {len(values)} values; give one value for each knot"
         )
-    lines = np.c_[np.diff(values) / np.diff(knots), values[:-1]]
+    widths = np.diff(knots)
+    lines = np.c_[np.diff(values) / np.where(widths > 0, widths, np.inf), values[:-1]]
     return _held(knots, lines, values[0] if left is None else left, values[-1] if right is None else right)
 
 
 def _knots(name: str, places: Any) -> np.ndarray:
     knots = checks.finite_array(f"the knots of {name}", places)
-    if len(knots) < 2:
+    if knots.min() == knots.max():
         raise ValueError(f"{name} needs at least two knots; for a constant, give a number")
-    if (unsorted := np.flatnonzero(np.diff(knots) <= 0)).size:
+    if (unsorted := np.flatnonzero(np.diff(knots) < 0)).size:
         first, second = knots[unsorted[0] :][:2]
+        raise ValueError(f"the knots of {name} must increase, but {second:g} follows {first:g}; sort them")
+    if (thrice := knots[2:][knots[2:] == knots[:-2]]).size:
         raise ValueError(
-            f"the knots of {name} must increase, but {second:g} follows {first:g}; "
-            "sort them, and drop repeats"
+            f"{name} has the knot {thrice[0]:g} three times; twice makes a jump, so drop the rest"
         )
     return knots
 

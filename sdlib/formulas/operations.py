@@ -12,6 +12,10 @@ from .symbols import ELEMENTARY
 
 MAX_EXPONENT = 1000
 _MAX_BITS = 4096
+_LONGEST_EXACT = 64  # a numerator or denominator in an exponent, which SymPy takes for a polynomial's degree
+INFINITY_REMEDY = (
+    "To switch a barrier off for a time, put it far beyond any path; for the whole run, leave it out."
+)
 
 
 def number(value: Any) -> sp.Expr:
@@ -19,12 +23,17 @@ def number(value: Any) -> sp.Expr:
     if isinstance(value, int):
         return checked(sp.Integer(value))
     if not math.isfinite(value):
-        raise ValueError("it holds a number that is not finite")
+        raise ValueError(f"it holds a number that is not finite. {INFINITY_REMEDY}")
     return sp.Rational(repr(float(value)))
 
 
 def is_condition(value: Any) -> bool:
     return isinstance(value, Boolean) and not isinstance(value, sp.Expr)
+
+
+def as_number(value: Any) -> Any:
+    """A condition counts as 1 where it holds and as 0 elsewhere, as in NumPy."""
+    return sp.Piecewise((1, value), (0, True)) if is_condition(value) else value
 
 
 def checked(value: Any) -> Any:
@@ -42,28 +51,39 @@ def checked(value: Any) -> Any:
 
 
 def _inexact_where_long(exponent: sp.Expr) -> sp.Expr:
-    """SymPy works out 12**(999999/1000000) and exp(10**9 * log(9)) in whole numbers; floats are quick."""
-    long = [atom for atom in exponent.atoms(sp.Rational) if max(abs(atom.p), atom.q) > MAX_EXPONENT]
-    return exponent.xreplace({atom: sp.Float(atom, 17) for atom in long})
+    """The exponent with floats for its long fractions, so that algebra on the power stays quick.
+
+    To SymPy exp(x/0.02585) is exp(x/517)**20000, a polynomial of that degree; and it works out
+    12**(999999/1000000) in whole numbers. A power with a float in its exponent is one unknown to it.
+    """
+    if exponent.is_Rational:
+        long = max(abs(exponent.p), exponent.q) > _LONGEST_EXACT
+        return sp.Float(exponent, 17) if long else exponent
+    if exponent.is_Add or exponent.is_Mul:
+        return exponent.func(*map(_inexact_where_long, exponent.args))
+    return exponent
 
 
 def _exp(argument: sp.Expr) -> sp.Expr:
-    return sp.exp(_inexact_where_long(argument) if argument.has(sp.log) else argument)
+    return sp.exp(_inexact_where_long(argument))
 
 
 def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     if exponent.is_number and abs(exponent) > MAX_EXPONENT:
         raise ValueError(f"an exponent is beyond the limit of {MAX_EXPONENT}")
-    return base ** _inexact_where_long(exponent)
+    return base ** (exponent if exponent.is_Integer else _inexact_where_long(exponent))
+
+
+def with_short_exponents(expression: sp.Expr) -> sp.Expr:
+    """Each power as if typed; SymPy merges exp(x/7)*exp(x/11) into one whose fraction is longer."""
+    return expression.replace(sp.exp, _exp).replace(sp.Pow, _power)
 
 
 def _on_numbers(function: Callable[..., Any], count: int | None) -> Callable[..., Any]:
     def apply(*arguments: Any) -> Any:
-        if len(arguments) != count and (count or not arguments):
-            raise ValueError(f"a function got {len(arguments)} arguments but takes {count or 'one or more'}")
-        if any(map(is_condition, arguments)):
-            raise ValueError("a condition stands where a number should; write 'a if condition else b'")
-        return checked(function(*arguments))
+        if count and len(arguments) != count:
+            raise ValueError(f"a function got {len(arguments)} arguments but takes {count}")
+        return checked(function(*map(as_number, arguments)))
 
     return apply
 
@@ -78,9 +98,21 @@ def _on_conditions(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def piecewise(*pieces: tuple[Any, Any]) -> sp.Expr:
-    if not pieces or any(is_condition(value) or not is_condition(when) for value, when in pieces):
+    if not pieces or not all(is_condition(when) for _, when in pieces):
         raise ValueError("each piece needs a value and a condition, as in Piecewise((1, t < 1), (2, True))")
-    return checked(sp.Piecewise(*pieces))
+    return checked(sp.Piecewise(*((as_number(value), when) for value, when in pieces)))
+
+
+def _of_several(function: Callable[..., Any], path_extreme: str) -> Callable[..., Any]:
+    def apply(*arguments: Any) -> Any:
+        if len(arguments) < 2:
+            raise ValueError(
+                f"{function.__name__.lower()} compares two or more values; "
+                f"in a payoff, the path's own extreme is called {path_extreme}"
+            )
+        return function(*arguments)
+
+    return _on_numbers(apply, None)
 
 
 def heaviside(z: sp.Expr, at_zero: sp.Expr = sp.S.Half) -> sp.Expr:
@@ -105,8 +137,8 @@ _UNARY = {
 # What a formula may call by name, in any letter case.
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: _on_numbers(function, 1) for name, function in _UNARY.items()},
-    "min": _on_numbers(sp.Min, None),
-    "max": _on_numbers(sp.Max, None),
+    "min": _of_several(sp.Min, "lowest"),
+    "max": _of_several(sp.Max, "highest"),
     "pow": _on_numbers(_power, 2),
     "where": lambda *given: piecewise(
         *([(given[1], given[0]), (given[2], sp.true)] if len(given) == 3 else [])

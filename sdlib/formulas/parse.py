@@ -10,7 +10,7 @@ import sympy as sp
 
 from ..checks import unknown
 from .curves import curve
-from .operations import FUNCTIONS, OPERATORS, number, piecewise
+from .operations import FUNCTIONS, INFINITY_REMEDY, OPERATORS, number, piecewise
 
 MAX_LENGTH = 2000
 MAX_NESTING = 40
@@ -72,6 +72,12 @@ def unknown_symbol(name: str, symbols: Mapping[str, sp.Expr]) -> ValueError:
     remedy = " Give a parameter's value in params."
     if "x" in symbols and name.lower() in ("dt", "dw", "db", "dw_t"):
         remedy = f" Leave out {name}: for dx = a dt + b dW, give just a and b."
+    elif name.lower() in ("inf", "infinity", "oo"):
+        remedy = f" Values must be finite. {INFINITY_REMEDY}"
+    elif name.lower() in ("x0", "x_0", "t0", "t1"):
+        remedy = (
+            f" {name} is an argument of the run, not a symbol; write its value, or give it in params too."
+        )
     elif "x" in symbols:
         remedy += f" If {name} is the state, write x."
     return unknown("symbol", name, symbols, remedy)

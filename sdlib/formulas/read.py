@@ -9,10 +9,10 @@ from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import BooleanAtom
 
 from .. import checks
-from .algebra import OutOfWork, remembered, work_limit
+from .algebra import OutOfWork, remembered, within_limit
 from .curves import Curve, Unnamed, curve, is_curve, read_curve
 from .numeric import OPERATIONS
-from .operations import RECIPROCALS, checked, heaviside, is_condition, number
+from .operations import RECIPROCALS, as_number, checked, heaviside, number, with_short_exponents
 from .parse import KEYWORDS, parse, unknown_symbol
 from .symbols import RESERVED, symbol
 from .trace import trace
@@ -38,13 +38,17 @@ def read(
     argument: str, formula: Formula, variables: Sequence[sp.Symbol], params: Mapping[str, Any] | None = None
 ) -> sp.Expr:
     """`formula` as an expression in `variables` and `params`; errors name `argument`."""
+    params = params or {}
     try:
-        door = _read_text if isinstance(formula, str) else _read
-        return door(
-            formula,
-            tuple(variables),
-            tuple((name, isinstance(value, Curve)) for name, value in (params or {}).items()),
-        )
+        if isinstance(formula, numbers.Real) and not isinstance(formula, bool):
+            checks.require_plain("it", formula)
+            return number(formula)
+        if isinstance(formula, sp.Lambda) or (callable(formula) and not isinstance(formula, sp.Basic)):
+            formula = trace(formula, variables, params)
+        elif not isinstance(formula, str | sp.Basic):
+            raise TypeError("give a string, a number, a SymPy expression or a function")
+        curves = frozenset(name for name, value in params.items() if isinstance(value, Curve))
+        return _read(formula, (*variables, *map(symbol, params)), curves)
     except (OutOfWork, RecursionError):
         error: Exception = ValueError(
             "SymPy could not finish with it within the limit on symbolic work; write it more simply"
@@ -56,42 +60,30 @@ def read(
     raise kind(f"cannot read {argument}{shown}: {error}") from error.__cause__
 
 
-def _read(formula: Formula, variables: tuple[sp.Symbol, ...], names: tuple[tuple[str, bool], ...]) -> sp.Expr:
-    """`names` are the parameters, each with whether it is a curve."""
-    curves = {name for name, is_one in names if is_one}
-    symbols = {variable.name: variable for variable in variables} | {name: symbol(name) for name, _ in names}
-    with work_limit():
-        if isinstance(formula, str):
-            expression = parse(formula, symbols, curves)
-        elif isinstance(formula, sp.Basic) and not isinstance(formula, sp.Lambda):
-            expression = _adopt(formula, symbols)
-            expression = expression.replace(
-                lambda node: isinstance(node, AppliedUndef) and node.name in curves and len(node.args) == 1,
-                lambda node: curve(symbols[node.name], node.args[0], 0),
-            )
-        elif isinstance(formula, numbers.Real) and not isinstance(formula, bool):
-            expression = number(formula)
-        elif callable(formula):
-            expression = trace(formula, variables)
-        else:
-            raise TypeError("give a string, a number, a SymPy expression or a function")
-        if is_condition(expression):
-            raise ValueError("it is a condition, not a value")
-        for function, reciprocal in RECIPROCALS.items():
-            if expression.has(function):
-                expression = expression.replace(function, lambda z, of=reciprocal: 1 / of(z, evaluate=False))
-        require_supported(expression)
-        values = (
-            expression.replace(curve, lambda name, z, order: sp.Function("f")(z)) if curves else sp.S.Zero
+@remembered
+def _read(formula: str | sp.Basic, known: tuple[sp.Symbol, ...], curves: frozenset[str]) -> sp.Expr:
+    return within_limit(_as_expression, formula, {name.name: name for name in known}, curves)
+
+
+def _as_expression(
+    formula: str | sp.Basic, symbols: Mapping[str, sp.Symbol], curves: frozenset[str]
+) -> sp.Expr:
+    if isinstance(formula, str):
+        expression = parse(formula, symbols, curves)
+    else:
+        expression = _adopt(formula, symbols).replace(
+            lambda node: isinstance(node, AppliedUndef) and node.name in curves and len(node.args) == 1,
+            lambda node: curve(symbols[node.name], node.args[0], 0),
         )
-        if bare := sorted(curves & {name.name for name in values.free_symbols}):
-            raise ValueError(
-                f"{bare[0]} is a curve; say where to read it, as in {bare[0]}(t) or {bare[0]}(x)"
-            )
-        return expression
-
-
-_read_text = remembered(_read)
+    expression = with_short_exponents(as_number(expression))
+    for function, reciprocal in RECIPROCALS.items():
+        if expression.has(function):
+            expression = expression.replace(function, lambda z, of=reciprocal: 1 / of(z, evaluate=False))
+    require_supported(expression)
+    uncalled = expression.replace(curve, lambda name, z, order: sp.Function("f")(z)) if curves else sp.S.Zero
+    if bare := sorted(curves & {name.name for name in uncalled.free_symbols}):
+        raise ValueError(f"{bare[0]} is a curve; say where to read it, as in {bare[0]}(t) or {bare[0]}(x)")
+    return expression
 
 
 def _adopt(expression: sp.Basic, symbols: Mapping[str, sp.Symbol]) -> Any:
@@ -101,10 +93,10 @@ def _adopt(expression: sp.Basic, symbols: Mapping[str, sp.Symbol]) -> Any:
         if free.name not in symbols:
             raise unknown_symbol(free.name, symbols)
     replacements = {free: symbols[free.name] for free in named}
-    exponents = {
-        power.exp for power in expression.atoms(sp.Pow) if power.exp.is_Float and power.exp * 100 % 1
-    }
-    replacements |= {value: number(float(value)) for value in expression.atoms(sp.Float) - exponents}
+    # Exponents that are floats stay so, unless they are short: 12**0.999999 is slow as a fraction.
+    exponents = [power.exp for power in expression.atoms(sp.Pow, sp.exp)]
+    kept = {value for value in sp.Tuple(*exponents).atoms(sp.Float) if value * 100 % 1}
+    replacements |= {value: number(float(value)) for value in expression.atoms(sp.Float) - kept}
     return checked(expression.xreplace(replacements).replace(sp.Heaviside, heaviside))
 
 

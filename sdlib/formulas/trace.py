@@ -3,15 +3,19 @@
 import functools
 import inspect
 import numbers
-from collections.abc import Callable, Sequence
+import pickle
+import random
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
 import sympy as sp
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from .curves import Unnamed, curve, interpolated
-from .operations import FUNCTIONS, OPERATORS, heaviside, is_condition, number, piecewise
+from .. import checks
+from .algebra import within_limit
+from .curves import Curve, Unnamed, curve, interpolated
+from .operations import FUNCTIONS, OPERATORS, as_number, heaviside, number, piecewise
 from .symbols import x
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
@@ -30,6 +34,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "exp2": lambda z: 2**z,
     "hypot": lambda a, b: sp.sqrt(a**2 + b**2),
     "heaviside": heaviside,
+    "expit": lambda z: 1 / (1 + FUNCTIONS["exp"](-as_number(z))),
+    "ndtr": lambda z: sp.erfc(-as_number(z) / sp.sqrt(2)) / 2,
     "clip": lambda z, lower, upper: sp.Min(sp.Max(z, lower), upper),
     "ones_like": lambda z: sp.S.One,
     "zeros_like": lambda z: sp.S.Zero,
@@ -56,9 +62,8 @@ class _Traced(NDArrayOperatorsMixin):
             [*map(_expression, value)] if listed and np.iterable(value) else _expression(value)
             for value in (*inputs, *([options["default"]] if "default" in options else []))
         ]
-        if function.__name__ in ("add", "subtract", "multiply"):  # (t < 1) * x, as NumPy reads it
-            operands = [sp.Piecewise((1, z), (0, True)) if is_condition(z) else z for z in operands]
-        return _Traced(_OPERATIONS[function.__name__](*operands))
+        # Only our own work is limited, so that a debugger keeps its hold on the user's function.
+        return _Traced(within_limit(_OPERATIONS[function.__name__], *operands))
 
     def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> "_Traced":
         if function is np.interp:
@@ -71,6 +76,21 @@ class _Traced(NDArrayOperatorsMixin):
     def __float__(self) -> NoReturn:
         raise TypeError("it needs a plain float; use NumPy's functions, such as numpy.exp, not math's")
 
+    def __array__(self, *arguments: Any, **options: Any) -> NoReturn:
+        raise TypeError(
+            "it calls something that needs an array of numbers. Give a spline in params, and call it by its "
+            "name there; write a function of scipy.stats as a formula, with scipy.special.ndtr for norm.cdf"
+        )
+
+    @property
+    def shape(self) -> NoReturn:
+        raise TypeError("it asks for the shape of an array; write the formula for one path and one time")
+
+    size = shape
+
+    def __len__(self) -> int:
+        return self.shape
+
 
 def _interp(x: Any, xp: Any, fp: Any, left: float | None = None, right: float | None = None) -> _Traced:
     return _Traced(
@@ -81,6 +101,7 @@ def _interp(x: Any, xp: Any, fp: Any, left: float | None = None, right: float | 
 def _expression(value: Any) -> Any:
     if isinstance(value, _Traced):
         return value.expression
+    checks.require_plain("a value in it", value)
     if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
         value = value.item()
     if isinstance(value, numbers.Real):
@@ -90,25 +111,81 @@ def _expression(value: Any) -> Any:
     )
 
 
-def trace(function: Callable[..., Any], variables: Sequence[sp.Symbol]) -> Any:
-    arguments = _as_named(function, variables)
+def trace(function: Callable[..., Any], variables: Sequence[sp.Symbol], params: Mapping[str, Any]) -> Any:
+    """The formula that `function` computes. An argument that is named in `params` gets that value."""
+    arguments, keywords = _arguments(function, variables, params)
+    formulas, states = [], [_random_states(function)]
     try:
-        return _expression(function(*map(_Traced, arguments)))
+        for _ in range(2):
+            formulas.append(_expression(function(*arguments, **keywords)))
+            states.append(_random_states(function))
     except (TypeError, AttributeError) as error:
-        call = ", ".join(map(str, arguments))
+        call = ", ".join(map(str, variables))
         raise TypeError(f"calling it with symbols ({call}) failed: {error}") from error
+    # Both calls must have drawn, since another thread may do so meanwhile.
+    if formulas[0] != formulas[1] or len(set(states)) == 3:
+        raise ValueError(
+            "it draws random numbers, or changes from call to call, but one formula serves all paths and "
+            "steps; put the noise in the diffusion, or loop over values of a parameter"
+        )
+    return formulas[0]
 
 
-def _as_named(function: Callable[..., Any], variables: Sequence[sp.Symbol]) -> Sequence[sp.Symbol]:
-    """The variables in the order that the function's own names show: odeint's users write (x, t)."""
+def _random_states(function: Callable[..., Any]) -> bytes:
+    """Of the global generators, and of those that the function names. Two draws may well be equal."""
+    scopes = inspect.getclosurevars(function)[:2] if inspect.isfunction(function) else ()
+    kinds = (np.random.Generator, np.random.RandomState, random.Random)
+    named = [value for scope in scopes for value in scope.values() if isinstance(value, kinds)]
+    return pickle.dumps((np.random.get_state(), random.getstate(), named))
+
+
+def _arguments(
+    function: Callable[..., Any], variables: Sequence[sp.Symbol], params: Mapping[str, Any]
+) -> tuple[Sequence[Any], dict[str, Any]]:
+    """The positional and the keyword arguments with which to call the function."""
+    if isinstance(function, np.ufunc):
+        return [*map(_Traced, _as_named(["_"] * function.nin, variables))], {}
+    try:
+        declared = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return [*map(_Traced, variables)], {}
+    given = {p.name: _as_argument(params[p.name], p.default) for p in declared if p.name in params}
+    positional = [p for p in declared if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    free = [p for p in positional if p.name not in given]
+    names = [p.name.lower().strip("_") for p in free]
+    # A default such as k=2 is a constant, unless its name is a variable's.
+    wanted = [i for i, p in enumerate(free) if p.default is p.empty or names[i] in _meanings(variables)]
+    if not any(p.kind is p.VAR_POSITIONAL for p in declared):
+        variables = _as_named(names[: max(wanted, default=-1) + 1], variables)
+    arguments: list[Any] = [*map(_Traced, variables)]
+    for place, parameter in enumerate(positional):
+        if parameter.name in given and place <= len(arguments):
+            arguments.insert(place, given.pop(parameter.name))
+    return arguments, given
+
+
+def _as_argument(value: Any, default: Any) -> Any:
+    """A parameter as the function gets it: a number is itself, so that `math` and `if` work on it."""
+    if isinstance(value, Curve):
+        return lambda z: _Traced(curve(Unnamed.holding(value), _expression(z), 0))
+    return default if isinstance(default, int) and default == value else value
+
+
+def _meanings(variables: Sequence[sp.Symbol]) -> dict[str, sp.Symbol]:
+    """The variable that an argument of each name stands for."""
     meanings = {variable.name.lower(): variable for variable in variables}
     for aliases in (_TIME_NAMES, _STATE_NAMES):
         # A freeze has a frozen and a running one of each, and the paper calls them s, r, x, y.
         if len(meant := [variable for variable in variables if variable.name in aliases]) == 1:
             meanings |= dict.fromkeys(aliases, meant[0])
-    names = _argument_names(function, meanings)
-    if names is None or len(names) > len(variables):
+    return meanings
+
+
+def _as_named(names: list[str], variables: Sequence[sp.Symbol]) -> Sequence[sp.Symbol]:
+    """The variables in the order that the function's own names show: odeint's users write (x, t)."""
+    if len(names) > len(variables):
         return variables
+    meanings = _meanings(variables)
     named = [meanings.get(name) for name in names]
     if len(variables) == 4 and x in variables and None in named:
         return variables
@@ -120,19 +197,3 @@ def _as_named(function: Callable[..., Any], variables: Sequence[sp.Symbol]) -> S
     if len(names) < len(variables) and None in named:
         return [meanings["x"]] if len(names) == 1 and "x" in meanings else variables
     return [unnamed.pop(0) if variable is None else variable for variable in named]
-
-
-def _argument_names(function: Callable[..., Any], meanings: dict[str, sp.Symbol]) -> list[str] | None:
-    """Of the arguments that we are to fill; a default such as k=2 is a constant."""
-    if isinstance(function, np.ufunc):
-        return ["_"] * function.nin
-    try:
-        parameters = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
-        return None
-    if any(parameter.kind is parameter.VAR_POSITIONAL for parameter in parameters):
-        return None
-    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
-    names = [parameter.name.lower().strip("_") for parameter in positional]
-    wanted = [i for i, p in enumerate(positional) if p.default is p.empty or names[i] in meanings]
-    return names[: max(wanted, default=-1) + 1]

@@ -2,7 +2,6 @@
 
 import concurrent.futures
 import contextlib
-import secrets
 from collections.abc import Iterator
 from typing import Any
 
@@ -52,7 +51,7 @@ class Experiment:
         self.x0 = starts if len(starts) > 1 else np.ndarray(self.paths, float, starts.copy(), strides=(0,))
         self.starts = (float(starts.min()), float(starts.max())) if len(starts) > 1 else (starts.item(),) * 2
         self.sde = started(sde, self.starts, self.t0, self.t1)
-        self.seed = secrets.randbits(53) if seed is None else checks.whole("seed", seed, 0)
+        self.seed = checks.seed(seed)
         self.threads = available_cores() if threads is None else checks.whole("threads", threads)
         if not (
             executor is None

@@ -15,6 +15,8 @@ from ..table import Estimate, ShownAsTable, Table, data_frame
 from .diagnostics import Diagnostics, Watch, footnotes, warn
 from .experiment import Experiment, require_room
 
+_MEDIAN_OF_ABS_NORMAL = 0.6745
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Run(ShownAsTable):
@@ -92,4 +94,18 @@ def simulate(
                 place = slice(watch.seen, watch.seen + outcome.x.shape[1])
                 x[:, place], w[:, place] = outcome.x, outcome.w
             watch.add(outcome)
-    return Run(times, x.T, w.T, dt, experiment.seed, step, watch.diagnostics(), warn(watch.doubts()))
+    doubts = watch.doubts() + ([] if increments is None else _noise_doubts(increments, dt))
+    return Run(times, x.T, w.T, dt, experiment.seed, step, watch.diagnostics(), warn(doubts))
+
+
+def _noise_doubts(increments: np.ndarray, dt: float) -> list[str]:
+    """A warning if the user's increments are far too large for the step, as unit normals are."""
+    sample = increments[:100, :100]
+    # By the median, since a few large increments may be meant.
+    size = float(np.median(np.abs(sample))) / _MEDIAN_OF_ABS_NORMAL
+    if size**2 <= dt * (3 + 100 / sample.size):  # a small sample is given more room
+        return []
+    return [
+        f"dW has a typical size of {size:.2g}, but increments over dt = {dt:g} have {dt**0.5:.2g}; "
+        "multiply unit normals by sqrt(dt)"
+    ]

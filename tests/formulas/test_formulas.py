@@ -8,6 +8,7 @@ import pytest
 import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import interpolate, special, stats
 from support import doubts_allowed, output_of, posix_only, start_python
 
 import sdlib as sd
@@ -61,6 +62,12 @@ def value(formula, at=1.5, time=0.5, **params):
         (lambda x: np.polyval([2, 0, 1], x), 5.5),
         (lambda x: np.polyval(np.array([2.0, 1.0]), x), 4),
         ("x – 1", 0.5),
+        ("x > 1", 1),
+        ("2*(t > 0.5) - (x > 1)", -1),
+        ("where(t < 1, x > 1, 7)", 1),
+        (lambda x: x > 2, 0),
+        (special.expit, 1 / (1 + math.exp(-1.5))),
+        (lambda x: special.ndtr(x - 1), stats.norm.cdf(0.5)),
         ("coth(x) + cot(x) + sec(x)", 1 / math.tanh(1.5) + 1 / math.tan(1.5) + 1 / math.cos(1.5)),
         ("tan(x + pi/2)", -1 / math.tan(1.5)),
         (lambda t, x: np.float64(2) * np.clip(x, 0, 1) + (t < 1) * np.square(x), 4.25),
@@ -99,7 +106,11 @@ def test_no_name_or_value_of_the_users_reaches_generated_code():
         ("2x", r"products with \*"),
         ("0,5*x", "decimals with a point"),
         ("", "incomplete"),
-        ("x < 1", "condition"),
+        ("x < 1 and 2", "a number stands where a condition"),
+        ("max(x)", "two or more values.*highest"),
+        ("min(x)", "two or more values.*lowest"),
+        ("x - x0", "argument of the run"),
+        ("where(t < 1, 2, inf)", "switch a barrier off"),
         ("x.real", "'.'"),
         ("np.exp(x)", "functions bare"),
         ("__import__(x)", "unknown function"),
@@ -133,6 +144,10 @@ def test_refusals_name_the_cause(formula, message):
         (lambda x, y: x, "one variable twice"),
         (lambda t, x: np.cumsum(x), "cumsum"),
         (None, "give a string"),
+        (lambda x: np.ones(x.shape), "one path and one time"),
+        (lambda x: np.ones(len(x)), "one path and one time"),
+        (lambda x: interpolate.CubicSpline([0, 1, 2], [0, 1, 0])(x), "spline in params"),
+        (lambda x: stats.norm.cdf(x), "scipy.special.ndtr"),
     ],
 )
 def test_functions_that_cannot_be_traced(function, message):
