@@ -9,7 +9,7 @@ import numpy as np
 from .engine.job import Lane
 from .engine.layout import CurveTable
 from .engine.printer import program_of
-from .formulas.curves import Curve, Unnamed
+from .formulas.curves import Curve, data_of
 from .formulas.symbols import R_dt
 from .sde import SDE
 from .step import Step
@@ -27,9 +27,7 @@ def lane_of(sde: SDE, step: Step, dt: float | None, **placing: Any) -> Lane:
         if isinstance(entry, tuple):  # a curve's table goes at the end, and its place here
             name, order = entry
             numbers.view(np.int64)[place] = len(numbers)
-            numbers = np.concatenate(
-                [numbers, _table(name.value if isinstance(name, Unnamed) else values[name], order)]
-            )
+            numbers = np.concatenate([numbers, _table(data_of(name, values), order)])
         else:
             numbers[place] = entry if isinstance(entry, float) else values[entry]
     return Lane(program, numbers, **placing)

@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,14 @@ class Curve:
         piece = np.maximum(np.searchsorted(self.starts, z, "right") - 1, 0)
         local = z - self.starts[piece]
         return functools.reduce(lambda total, c: total * local + c[piece], self.coefficients.T, 0 * local)
+
+    def knots_below(self, z: np.ndarray) -> np.ndarray:
+        """How many knots lie at or below each z, up to a constant if the curve is periodic."""
+        knots, periods = np.unique(self.starts), 0.0
+        if self.period:
+            periods, z = np.divmod(z - self.span[0], self.period)
+            z = z + self.span[0]
+        return np.where(np.isnan(z), np.nan, np.searchsorted(knots, z, "right") + periods * (len(knots) - 1))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Curve) and self.digest == other.digest
@@ -86,6 +95,10 @@ class Unnamed(sp.Symbol):
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         return Unnamed.holding, (self.value,)
+
+
+def data_of(name: sp.Symbol, values: Mapping[sp.Symbol, Any]) -> Curve:
+    return name.value if isinstance(name, Unnamed) else values[name]
 
 
 def is_curve(value: Any) -> bool:

@@ -79,3 +79,14 @@ def bisect(function: Callable[[float], float], negative: float, positive: float)
             return middle
         negative, positive = (middle, positive) if value < 0 else (negative, middle)
     return min(negative, positive, key=lambda point: abs(function(point)))
+
+
+def narrow_brackets(
+    is_past: Callable[[np.ndarray], np.ndarray], left: np.ndarray, right: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Bisect many brackets at once, down to rounding. `is_past` is false at `left` and true at `right`."""
+    for _ in range(56 if left.size else 0):
+        middle = left / 2 + right / 2
+        past = is_past(middle)
+        left, right = np.where(past, left, middle), np.where(past, middle, right)
+    return left, right

@@ -1,0 +1,145 @@
+"""Reads from a formula where it switches and where it may have a narrow feature, along t or along x.
+
+No grid is fine enough to find every pulse. But a pulse is made of parts that are easy to find: it sits
+where a condition changes, at a knot of a curve, or where the argument of a function is zero or turns round.
+So we go through the formula from the inside out, and add those places to the grid as we find them.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from .formulas.algebra import derivative, remembered
+from .formulas.curves import curve, data_of
+from .formulas.numeric import evaluate, narrow_brackets
+
+_SWITCHING = (sp.Rel, sp.Abs, sp.sign, sp.Min, sp.Max, sp.floor, sp.ceiling, curve)
+_PERIODIC = (sp.sin, sp.cos, sp.tan)
+_LARGEST_CHANGE = 0.1  # between neighbours of a refined scan, as a share of a part's range
+_LARGEST_SCAN = 2**18
+
+
+class Landmarks(NamedTuple):
+    points: np.ndarray  # the grid that was given, with both sides of every landmark
+    switches: np.ndarray  # where the formula may have a kink or a jump
+    complete: bool  # False if there were too many to list
+
+
+class _Trigger(NamedTuple):
+    """Something happens wherever `argument` passes a level: zero, or else those of the function `node`."""
+
+    argument: sp.Expr
+    node: sp.Expr | None
+    is_switch: bool
+
+
+class Axis:
+    """Formulas as functions of one variable, with the other symbols held at `values`."""
+
+    def __init__(self, variable: sp.Symbol, values: Mapping[sp.Symbol, Any]) -> None:
+        self.variable, self.values = variable, values
+
+    def __call__(self, formula: sp.Expr, points: np.ndarray) -> np.ndarray:
+        return evaluate(formula, {**self.values, self.variable: points})
+
+    def landmarks(self, formula: sp.Basic, points: np.ndarray, most: int) -> Landmarks:
+        """Those between the increasing `points`; up to `most` for each part of the formula."""
+        switches, complete = [np.zeros(0)], True
+        for trigger in triggers(formula, self.variable):
+            left, right, all_found = self._crossings(trigger, points, most)
+            points = np.union1d(points, np.r_[left, right]) if left.size else points
+            complete &= all_found
+            if trigger.is_switch:
+                switches.append(right)
+        return Landmarks(points, np.unique(np.concatenate(switches)), complete)
+
+    def refined(self, formula: sp.Basic, points: np.ndarray, resolution: float) -> np.ndarray:
+        """`points`, with gaps halved until no part of the formula changes much between neighbours."""
+        for part in parts(formula, self.variable):
+            if isinstance(part, curve) and part.args[1] == self.variable:
+                continue  # its knots say all
+            while len(points) < _LARGEST_SCAN and np.isfinite(heights := self(part, points)).all():
+                steep = np.abs(np.diff(heights)) > _LARGEST_CHANGE * variation(heights)
+                cells = np.flatnonzero(steep & (np.diff(points) > resolution))
+                if not cells.size:
+                    break
+                points = np.insert(points, cells + 1, points[cells] / 2 + points[cells + 1] / 2)
+        return points
+
+    def _crossings(
+        self, trigger: _Trigger, points: np.ndarray, most: int
+    ) -> tuple[np.ndarray, np.ndarray, bool]:
+        """The doubles just before and just after each passage of a level, and whether those are all."""
+
+        def count(places: np.ndarray) -> np.ndarray:
+            return self._levels_below(trigger.node, self(trigger.argument, places))
+
+        counts = count(points)
+        with np.errstate(invalid="ignore"):
+            passed = np.abs(np.diff(counts))
+        cells = np.flatnonzero(passed > 0)
+        cells = cells[
+            np.argsort(passed[cells], kind="stable")
+        ]  # the crowded ones are the first to be left out
+        taken = cells[np.cumsum(passed[cells]) <= most]
+        repeats = passed[taken].astype(int)
+        cell = taken.repeat(repeats)  # one bracket for each level that is passed in a cell
+        nth = np.arange(len(cell)) - (np.cumsum(repeats) - repeats).repeat(repeats)
+        left, right = narrow_brackets(
+            lambda middle: np.abs(count(middle) - counts[cell]) > nth, points[cell], points[cell + 1]
+        )
+        return left, right, len(taken) == len(cells)
+
+    def _levels_below(self, node: sp.Expr | None, z: np.ndarray) -> np.ndarray:
+        """How many of the node's levels lie below z, up to a constant; NaN where z is."""
+        if node is None:
+            return np.heaviside(z, 1)
+        if isinstance(node, curve):
+            return data_of(node.args[0], self.values).knots_below(z)
+        return np.floor(z / (math.pi / 2) if isinstance(node, _PERIODIC) else z)
+
+
+def variation(heights: np.ndarray) -> float:
+    """The range of a part's values; for a constant, more than its rounding errors."""
+    return float(max(heights.max() / 2 - heights.min() / 2, 1e-9 * np.abs(heights).max()) * 2)
+
+
+@remembered
+def parts(formula: sp.Basic, variable: sp.Symbol) -> list[sp.Expr]:
+    """The subexpressions that depend on the variable and have numbers for values, the inner ones first."""
+    return [node for node in _nodes(formula, variable) if isinstance(node, sp.Expr)]
+
+
+@remembered
+def triggers(formula: sp.Basic, variable: sp.Symbol) -> list[_Trigger]:
+    """Empty for sums and products of positive powers, which have neither switches nor narrow features."""
+    found = (trigger for node in _nodes(formula, variable) for trigger in _triggers_of(node, variable))
+    return [trigger for trigger in dict.fromkeys(found) if trigger.argument.has(variable)]
+
+
+def _nodes(formula: sp.Basic, variable: sp.Symbol) -> list[sp.Basic]:
+    return [
+        node for node in dict.fromkeys(sp.postorder_traversal(formula)) if node.args and node.has(variable)
+    ]
+
+
+def _triggers_of(node: sp.Basic, variable: sp.Symbol) -> Iterator[_Trigger]:
+    if isinstance(node, sp.Rel | sp.Min | sp.Max):
+        arguments = [first - second for first, second in itertools.combinations(node.args, 2)]
+    elif isinstance(node, sp.Pow):
+        plain = node.exp.is_positive or node.base == variable and node.exp.is_Symbol
+        arguments = [] if plain and not node.exp.has(variable) else node.args
+    elif isinstance(node, sp.Function) and not isinstance(node, sp.Piecewise):
+        arguments = node.args
+    else:
+        return
+    has_levels = isinstance(node, (*_PERIODIC, sp.floor, sp.ceiling, curve))
+    for argument in arguments:
+        # An argument that only just reaches a level does so where it turns round.
+        if not argument.has(*_SWITCHING):
+            yield _Trigger(derivative(argument, variable), None, False)
+        yield _Trigger(argument, node if has_levels else None, isinstance(node, _SWITCHING))
