@@ -29,7 +29,7 @@ def run_block(
     job, paths = block.job, len(block.x0)
     runner = Runner(block, job.lanes, job.grid.steps * job.substeps)
     supplied = _SuppliedNoise(block) if block.dW is not None or job.substeps > 1 else None
-    sieve = None if job.until is None else _Sieve(runner, job.lanes[0].program.carried_rows[job.until])
+    sieve = None if job.until is None else Sieve(runner, job.lanes[0].program.carried_rows[job.until])
     x, w = np.empty((2, len(job.saved), paths))
     if job.saved.size and job.saved[0] == 0:
         x[0], w[0] = block.x0, 0
@@ -61,10 +61,10 @@ def run_block(
         done, length = end, (end - done) * _SECONDS_PER_CALL / (time.perf_counter() - began)
 
     first_carried = job.lanes[0].program.carried_rows.start if job.lanes else 0
-    return Outcome(sieve.finish() if sieve else runner.lane_state[..., :paths], first_carried, x, w)
+    return Outcome(sieve.all_paths() if sieve else runner.lane_state[..., :paths], first_carried, x, w)
 
 
-class _Sieve:
+class Sieve:
     """Takes the paths that have stopped out of a block, so that no more work goes into them."""
 
     def __init__(self, runner: Runner, row: int) -> None:
@@ -72,8 +72,8 @@ class _Sieve:
         self.state = np.empty(runner.lane_state[..., : runner.paths].shape)
 
     def sift(self) -> int:
-        """Returns how many still run. A lost path, too, has nothing more to tell."""
-        goes_on = (self.runner.row(self.row)[0] == 0) & ~np.isnan(self.runner.row(layout.VALUE)[0])
+        """Returns how many still run, in any lane. A lost path, too, has nothing more to tell."""
+        goes_on = ((self.runner.row(self.row) == 0) & ~np.isnan(self.runner.row(layout.VALUE))).any(axis=0)
         if (count := int(np.count_nonzero(goes_on))) < _WORTH_SIFTING * len(self.running):
             stopped = np.flatnonzero(~goes_on)
             self.state[..., self.running[stopped]] = self.runner.lane_state[..., stopped]
@@ -81,7 +81,8 @@ class _Sieve:
             self.runner.keep(np.flatnonzero(goes_on))
         return count
 
-    def finish(self) -> np.ndarray:
+    def all_paths(self) -> np.ndarray:
+        """The present state of every path, stopped or not, as lanes x rows x paths."""
         self.state[..., self.running] = self.runner.lane_state[..., : len(self.running)]
         return self.state
 

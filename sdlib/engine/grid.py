@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,7 +13,10 @@ _MOST_STEPS = 1e12  # between t = 0 and the furthest time; beyond it, rounding s
 
 @dataclass(frozen=True)
 class Grid:
-    """t0 + k dt up to exactly t1, with the `extra_times` put in at `extra_indices`."""
+    """t0 + k dt up to exactly t1, with the `extra_times` put in at `extra_indices`.
+
+    Each of those steps is then divided into `parts` equal ones, and `steps` counts these.
+    """
 
     t0: float
     t1: float
@@ -20,6 +24,7 @@ class Grid:
     steps: int
     extra_times: np.ndarray = field(default_factory=lambda: _NONE)
     extra_indices: np.ndarray = field(default_factory=lambda: _NONE)
+    parts: int = 1
 
     @classmethod
     def uniform(cls, t0: float, t1: float, dt: float) -> "Grid":
@@ -42,8 +47,21 @@ class Grid:
         grid = replace(self, extra_times=times[extra], extra_indices=indices[extra])
         return replace(grid, steps=self.steps + int(extra.sum())), indices
 
+    def including(self, times: Sequence[float]) -> "Grid":
+        return self.hitting(np.array(times))[0] if times else self
+
+    def divided(self, parts: int) -> "Grid":
+        """With each step divided equally; for a dt that divides the horizon."""
+        if not self.extra_times.size:
+            return Grid.uniform(self.t0, self.t1, self.dt / parts)
+        return replace(self, steps=self.steps * parts, parts=self.parts * parts)
+
     def times(self, start: int, stop: int) -> np.ndarray:
         """Points `start` to `stop`, both included."""
+        if self.parts > 1:
+            first, last = start // self.parts, -(-stop // self.parts)
+            whole = replace(self, steps=self.steps // self.parts, parts=1).times(first, last)
+            return np.interp(np.arange(start, stop + 1), np.arange(first, last + 1) * self.parts, whole)
         times = np.arange(start, stop + 1, dtype=float)
         if self.extra_indices.size:
             times -= np.searchsorted(self.extra_indices, times)

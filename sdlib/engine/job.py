@@ -1,7 +1,7 @@
 """What the engine is asked, and what it answers. All of it is plain data, so any process can run it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class Job:
     lanes: Sequence[Lane]
     grid: Grid
     seed: int
-    saved: np.ndarray
+    saved: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
     substeps: int = 1
     until: int | None = None
 

@@ -112,6 +112,11 @@ class Runner:
         cache.load("drive").call(ctypes.addressof(call), None)
         call.done += call.steps
 
+    def set_stride(self, lane: int, stride: int) -> None:
+        """From here on, that lane takes one step for `stride` of the finest."""
+        self.lanes[lane].stride = stride
+        self.call.done += -self.call.done % stride  # the driver counts strides from the start
+
     def keep(self, columns: np.ndarray) -> None:
         """Go on with these paths only. Each has its own generator, so none is changed by that."""
         self.state[:, : len(columns)] = self.state[:, columns]
