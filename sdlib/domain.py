@@ -2,15 +2,17 @@
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import sympy as sp
 from sympy.codegen.cfunctions import log1p
 
+from .boundaries import Boundary, classify
 from .formulas.algebra import remembered
-from .formulas.symbols import x
+from .formulas.symbols import t, x
 from .probe import FLAT, Domain, Probe, samples
 
 # For a function of z with poles or branch points, what vanishes there.
@@ -73,17 +75,14 @@ class Coefficients:
             if cut - last > 1e-13 * abs(cut)
         ]
 
-    def crossing(self, end: float, inward: int) -> str | None:
-        """Why solutions cross this end, or None if they do not."""
-        a, b = (self.probe.near(part, end, inward) for part in (self.drift, self.diffusion))
-        if (noisy := b.exponent <= FLAT).any():
-            with np.errstate(all="ignore"):  # Feller's test, as for a Bessel process
-                repelled = 2 * inward * a.value * a.gap >= 0.999 * b.value**2
-            if (noisy & ~repelled).any():
-                return f"the noise does not vanish at {end:g}, so the true solution crosses it"
-        if ((inward * a.value < 0) & (a.exponent <= FLAT)).any():
-            return f"the drift points outward at {end:g}, so the true solution crosses it"
-        return None
+    @functools.lru_cache(maxsize=256)  # noqa: B019
+    def boundary(self, place: float, inward: int) -> Boundary:
+        return classify(self.drift, self.diffusion, self.probe, place, inward)
+
+    @functools.lru_cache(maxsize=256)  # noqa: B019
+    def witnesses(self, domain: Domain, unit: float) -> np.ndarray:
+        found = [self.probe.witnesses(part, domain, unit) for part in (self.drift, self.diffusion)]
+        return np.concatenate(found)
 
     @functools.lru_cache(maxsize=256)  # noqa: B019
     def undefined_at(self, domain: Domain) -> float | None:
@@ -103,7 +102,7 @@ class Coefficients:
         if (point := self.undefined_at(domain)) is not None:
             return f"the drift or the diffusion has no real value at x = {point:g}"
         open_ends = (end for end in finite_ends(domain) if not walls[end[1] < 0])
-        return next(filter(None, (self.crossing(*end) for end in open_ends)), None)
+        return next(filter(None, (self.boundary(*end).crossing for end in open_ends)), None)
 
     def infer(self, starts: Domain | None) -> Domain | None:
         """The smallest interval between cuts that holds `starts` and that solutions do not leave.
@@ -118,7 +117,7 @@ class Coefficients:
             return piece in pieces and self.undefined_at((cuts[piece], cuts[piece + 1])) is None
 
         def passes(cut: int, inward: int) -> bool:
-            if math.isinf(cuts[cut]) or not self.crossing(cuts[cut], inward):
+            if math.isinf(cuts[cut]) or not self.boundary(cuts[cut], inward).crossing:
                 return False
             pole = (self.probe.near(self.drift, cuts[cut], inward).exponent < FLAT - 1).any()
             return not pole and real(cut - (inward > 0))
@@ -158,18 +157,30 @@ class Coefficients:
         return expression
 
     def blows_up(self, domain: Domain) -> bool:
-        """Whether a superlinear drift can carry solutions to infinity, against the noise (Feller's test)."""
-        for side in (side for side, end in zip((-1, 1), domain, strict=True) if math.isinf(end)):
-            points = side * 10.0 ** np.arange(-12, 30.5, 0.5)
-            a, b = np.broadcast_arrays(self.probe(self.drift, points), self.probe(self.diffusion, points))
-            with np.errstate(all="ignore"):
-                known = np.flatnonzero(np.isfinite(points * a + b**2).all(axis=0))
-                if len(known) > 1:
-                    near, far = known[-2:]
-                    superlinear = a[:, far] / a[:, near] > (points[far] / points[near]) ** (1 + FLAT)
-                    if (superlinear & (2 * points[far] * a[:, far] > 1.001 * b[:, far] ** 2)).any():
-                        return True
-        return False
+        """Whether solutions can reach an infinite end of the domain."""
+        ends = zip(domain, (1, -1), strict=True)
+        return any(self.boundary(end, inward).reachable for end, inward in ends if math.isinf(end))
+
+
+def with_limits_in_time(
+    formula: sp.Expr, values: Mapping[sp.Symbol, Any], states: Sequence[float], t0: float, t1: float
+) -> sp.Expr:
+    """The formula with its limit in place of each 0/0 in t, such as sin(t)/t, judged at these states."""
+    swapped = _swapped_if_singular(formula)
+    if swapped is None:
+        return formula
+    found = Coefficients(swapped, sp.S.One, Probe(values, np.array(states))).filled(
+        swapped, (t0, t1), (t0, t1)
+    )
+    return formula if found is swapped else found.xreplace({t: x, x: t})
+
+
+@remembered
+def _swapped_if_singular(formula: sp.Expr) -> sp.Expr | None:
+    """With t and x exchanged, so that what finds a limit in x finds one in t."""
+    divisors = [power.base for power in formula.atoms(sp.Pow) if not power.exp.is_positive]
+    singular = sp.Tuple(*divisors, *formula.atoms(sp.log)).has(t)
+    return formula.xreplace({t: x, x: t}) if singular else None
 
 
 @remembered

@@ -9,13 +9,16 @@ import numpy as np
 import sympy as sp
 
 from .formulas.algebra import attempt, derivative
-from .formulas.numeric import evaluate
+from .formulas.numeric import evaluate, narrow_brackets
 from .formulas.symbols import t, x
+from .landmarks import Axis, Landmarks, triggers
 
 Domain = tuple[float, float]
 LINE: Domain = (-math.inf, math.inf)
 FLAT = 0.01  # a local exponent nearer to zero than this means a finite, nonzero limit
+_NEARLY_LINEAR = 0.9  # a local exponent above this lets x log(x) pass as linear
 _MOST_ZEROS = 16
+_MOST_LANDMARKS = 256
 _HIGHEST_DEGREE = 12
 # Distances from an end at zero, and relative ones from any other end, which is known only to rounding.
 _GAPS, _RELATIVE_GAPS = 100.0 ** np.arange(-20, -1), 10.0 ** np.arange(-11, -2)
@@ -44,6 +47,33 @@ class Near(NamedTuple):
     value: np.ndarray
     exponent: np.ndarray
     gap: float
+
+    def at(self, gap: float) -> np.ndarray:
+        """The value at another small distance."""
+        return self.value * (gap / self.gap) ** np.where(np.isfinite(self.exponent), self.exponent, 0)
+
+    @property
+    def vanishes(self) -> np.ndarray:
+        return self.exponent > FLAT
+
+    @property
+    def vanishes_linearly(self) -> np.ndarray:
+        """Or faster."""
+        return self.exponent > _NEARLY_LINEAR
+
+    @property
+    def is_steeper_than_linear(self) -> np.ndarray:
+        """Like a square root, or not vanishing at all."""
+        return self.exponent < 1 - FLAT
+
+    @property
+    def is_nonzero(self) -> np.ndarray:
+        """It has a nonzero limit, or a pole."""
+        return self.exponent <= FLAT
+
+    @property
+    def has_pole(self) -> np.ndarray:
+        return self.exponent < -FLAT
 
 
 class Probe:
@@ -98,19 +128,31 @@ class Probe:
         touches = turns[heights[0] < 1e-6 * heights[1]]
         return [_tidied(zero) for zero in (*once._sign_changes(expression, centre), *touches)]
 
-    def jumps(self, expression: sp.Expr, domain: Domain) -> bool:
+    def witnesses(self, formula: sp.Basic, domain: Domain, unit: float) -> np.ndarray:
+        """States that a grid could miss: on both sides of each switch, and amid each narrow feature."""
+        if not triggers(formula, x):
+            return np.zeros(0)
+        points, switches, _ = self._landmarks(formula, domain, unit)
+        spacing = np.diff(np.r_[domain[0], switches, domain[1]])
+        offsets = np.minimum(np.minimum(spacing[:-1], spacing[1:]), np.maximum(np.abs(switches), unit)) / 4
+        centres = np.setdiff1d(points, samples(domain, 12, unit))
+        beside = centres + 1e-6 * np.maximum(np.abs(centres), unit)  # on a 0/0, rounding decides the value
+        inner = samples(domain, 4, unit)[[0, -1]]  # and so it does right at a finite end
+        lower, upper = np.where(np.isinf(domain), domain, inner)
+        return np.unique(
+            np.r_[switches - offsets, switches + offsets, beside[(lower < beside) & (beside < upper)]]
+        )
+
+    def jumps(self, expression: sp.Expr, domain: Domain, unit: float) -> bool:
         """Whether it has a jump in x inside the domain."""
-        if any(step.has(x) for step in expression.atoms(sp.floor, sp.ceiling)):
-            return True
-        switches = [test.lhs - test.rhs for test in expression.atoms(sp.Rel)]
-        switches += [sign.args[0] for sign in expression.atoms(sp.sign)]
-        for place in {
-            zero for switch in switches if switch.has(x) for zero in (0.0, *self.zeros(switch, 0.0))
-        }:
-            sides = self(expression, place + np.array([-1, 1]) * (1e-10 * abs(place) or 1e-40))
-            if domain[0] < place < domain[1] and not np.allclose(sides[:, 0], sides[:, 1], rtol=1e-4, atol=0):
-                return True
-        return False
+        switches = self._landmarks(expression, domain, unit).switches
+        offsets = 1e-10 * np.maximum(np.abs(switches), 1e-9 * unit)
+        left, right = self(expression, switches - offsets), self(expression, switches + offsets)
+        return not np.allclose(left, right, rtol=1e-4, atol=0)
+
+    def _landmarks(self, formula: sp.Basic, domain: Domain, unit: float) -> Landmarks:
+        axis = Axis(x, {**self.values, t: self.times[len(self.times) // 2]})
+        return axis.landmarks(formula, samples(domain, 12, unit), _MOST_LANDMARKS)
 
     def _sign_changes(self, expression: sp.Expr, centre: float) -> np.ndarray:
         points = np.union1d(samples(LINE, 30), centre + samples(LINE))
@@ -119,11 +161,11 @@ class Probe:
         changes = np.flatnonzero(signs[:-1] != signs[1:])
         changes = changes[np.argsort(np.abs(points[changes] - centre))[:_MOST_ZEROS]]
         changes = changes[np.sign(points[changes]) == np.sign(points[changes + 1])]  # zero is a cut anyway
-        left, right = points[changes], points[changes + 1]
-        for _ in range(56 * bool(changes.size)):
-            middle = left / 2 + right / 2
-            beyond = np.sign(self(expression, middle)[0]) == signs[changes]
-            left, right = np.where(beyond, middle, left), np.where(beyond, right, middle)
+        left, right = narrow_brackets(
+            lambda middle: np.sign(self(expression, middle)[0]) != signs[changes],
+            points[changes],
+            points[changes + 1],
+        )
         return np.where(np.abs(self(expression, left)[0]) < np.abs(self(expression, right)[0]), left, right)
 
 

@@ -11,14 +11,16 @@ import numpy as np
 import sympy as sp
 
 from . import checks
-from .domain import Coefficients, describe, finite_ends
+from .domain import Coefficients, describe, finite_ends, with_limits_in_time
 from .formulas.algebra import ito_correction
 from .formulas.curves import Curve
 from .formulas.numeric import evaluate
 from .formulas.read import Formula, read, read_params
 from .formulas.symbols import dt, dW, symbol, t, t_n, x, x_n
 from .probe import LINE, Domain, Probe, samples
+from .timeline import spread, timeline_of
 
+_PROBED_TIMES = 128
 _TRIAL_TIMES = (0.37, 0.0, 1.9, 11.3, 137.1, 2500.7, -1.9)  # until a run says which times matter
 
 
@@ -159,12 +161,25 @@ class SDE:
 
 def coefficients_of(sde: SDE, t0: float, t1: float) -> Coefficients:
     times = (0.0, 0.0) if sde.autonomous else (t0, t1)
-    return Coefficients(sde.drift, sde.diffusion, _probe(tuple(sde.values.items()), *times))
+    return _coefficients(sde.drift, sde.diffusion, tuple(sde.values.items()), *times)
 
 
 @functools.lru_cache(maxsize=256)
-def _probe(values: tuple[tuple[sp.Symbol, Any], ...], t0: float, t1: float) -> Probe:
-    return Probe(dict(values), np.linspace(t0, t1, 128, endpoint=False) if t0 < t1 else np.array([t0]))
+def _coefficients(
+    drift: sp.Expr, diffusion: sp.Expr, values: tuple[tuple[sp.Symbol, Any], ...], t0: float, t1: float
+) -> Coefficients:
+    times = np.array([t0])
+    if t0 < t1:  # evenly, and within each window or pulse
+        starts, lengths = timeline_of((drift, diffusion), dict(values), math.nan, t0, t1).short_steps
+        brief = (starts + lengths / 2)[lengths < (t1 - t0) / _PROBED_TIMES]
+        times = np.union1d(np.linspace(t0, t1, _PROBED_TIMES, endpoint=False), spread(brief, _PROBED_TIMES))
+    return Coefficients(drift, diffusion, Probe(dict(values), times))
+
+
+def typical_state(sde: SDE) -> float:
+    """A point inside the domain, and not at its centre or at zero, where a formula may happen to vanish."""
+    points = samples(sde.domain, 2)
+    return float(points[len(points) * 7 // 10])
 
 
 def started(sde: SDE, starts: Domain | None, t0: float, t1: float) -> SDE:
@@ -178,16 +193,24 @@ def started(sde: SDE, starts: Domain | None, t0: float, t1: float) -> SDE:
 
 @functools.lru_cache(maxsize=256)
 def _started(sde: SDE, starts: Domain | None, t0: float, t1: float) -> SDE:
-    found, result = coefficients_of(sde, t0, t1), copy.copy(sde)
+    result = copy.copy(sde)
+    if not sde.autonomous:
+        states = [*(starts or ()), typical_state(sde)]
+        result.drift, result.diffusion = (
+            with_limits_in_time(part, sde.values, states, t0, t1) for part in (sde.drift, sde.diffusion)
+        )
+    found = coefficients_of(result, t0, t1)
     result.domain = domain = sde._kept_domain(found, starts)
     if any(sde.walls):
         free = copy.copy(sde)
         free.walls, free.declared_domain = (None, None), None
         result._free = _started(free, starts or (float(np.median(samples(domain, 2))),) * 2, t0, t1)
     else:
-        result.exits = tuple(end for end, inward in finite_ends(domain) if found.crossing(end, inward))
+        result.exits = tuple(
+            end for end, inward in finite_ends(domain) if found.boundary(end, inward).crossing
+        )
     parts = result.drift, result.diffusion = [
-        found.filled(part, domain, starts) for part in (sde.drift, sde.diffusion)
+        found.filled(part, domain, starts) for part in (found.drift, found.diffusion)
     ]
     if starts and not all(np.isfinite(found.probe(part, starts)[0]).all() for part in parts):
         raise sde._bad_start(starts)

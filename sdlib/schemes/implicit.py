@@ -62,7 +62,7 @@ class Lamperti(Scheme):
                 "'lamperti' needs a diffusion beta(t)*G(x) whose G has no zero inside the domain "
                 f"{describe(sde.domain)}; try 'implicit'"
             )
-        if probe.jumps(shape, sde.domain):
+        if probe.jumps(shape, sde.domain, setting.unit(sde)):
             raise NotApplicable(
                 "'lamperti' needs a diffusion with no jump in x, where it would miss a term; use 'euler'"
             )
