@@ -23,9 +23,11 @@ class Scheme:
     def _within_limits(self, sde: SDE, setting: Setting) -> Step:
         """`build` knows nothing of walls and barriers; they are put around its step."""
         free = sde.without_walls
-        step = self.build(free, setting)
+        step = within_limit(self.build, free, setting, tasks=_SYMBOLIC_TASKS)
         step = replace(step, domain=free.domain, keeps_domain=step.keeps_domain or free.domain == LINE)
-        return bounded(step, sde, setting) if any(sde.walls) or setting.barriers != (None, None) else step
+        if any(sde.walls) or setting.barriers != (None, None):
+            return within_limit(bounded, step, sde, setting, tasks=_SYMBOLIC_TASKS)
+        return step
 
     def step(self, sde: SDE) -> sp.Expr:
         """The formula for the next value, in `t_n`, `x_n`, `dt`, `dW` and the equation's parameters."""
@@ -50,7 +52,7 @@ def step_for(sde: SDE, scheme: Scheme, setting: Setting) -> Step:
 def _built(sde: SDE, scheme: Scheme, setting: Setting, state: tuple[object, ...]) -> Step:
     try:
         with shortfalls() as met:
-            step = within_limit(scheme._within_limits, sde, setting, tasks=_SYMBOLIC_TASKS)
+            step = scheme._within_limits(sde, setting)
     except (OutOfWork, RecursionError):
         raise NotApplicable(
             f"SymPy could not finish deriving {scheme!r} for this equation within the limit on symbolic "

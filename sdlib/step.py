@@ -16,6 +16,7 @@ from .formulas.symbols import FROZEN, H, R_dt, Snap, dt, dW, t, x
 from .probe import LINE, Domain, Probe, samples
 from .sde import SDE, coefficients_of
 from .table import as_markdown
+from .timeline import Timeline, timeline_of
 from .truncation import Truncation
 
 
@@ -32,6 +33,10 @@ class Setting:
     dt: float | None = None
     starts: Domain | None = None
     barriers: tuple[sp.Expr | None, sp.Expr | None] = (None, None)  # formulas in t at which paths stop
+    quantiles: tuple[float, ...] = ()  # of x0, if the paths start from several values
+    breakpoints: tuple[float, ...] = ()  # times that the run adds to its uniform grid
+    observed: tuple[sp.Expr, ...] = ()  # formulas in t and x that the study reads along the paths
+    multilevel: bool = False  # whether finer levels follow, and correct this one
 
     def coefficients(self, sde: SDE) -> Coefficients:
         return coefficients_of(sde, self.t0, self.t1)
@@ -49,9 +54,24 @@ class Setting:
         a, b = (abs(float(self.probe(sde)(part, start)[0, 0])) for part in (sde.drift, sde.diffusion))
         return b * math.sqrt(span) or a * span or 1
 
-    def points(self, sde: SDE) -> np.ndarray:
-        """Where to compare two formulas."""
-        return samples(sde.domain, 2, self.unit(sde))
+    def points(self, sde: SDE, decades: int = 2) -> np.ndarray:
+        """Where to compare two formulas: across the domain, and in every branch of the coefficients."""
+        unit = self.unit(sde)
+        return np.union1d(
+            samples(sde.domain, decades, unit), self.coefficients(sde).witnesses(sde.domain, unit)
+        )
+
+    def ends_in_a_pole(self, sde: SDE) -> bool:
+        """Whether the drift has no finite value at t1, like that of a bridge."""
+        if sde.autonomous:
+            return False
+        return not np.isfinite(evaluate(sde.drift, {**sde.values, t: self.t1, x: self.points(sde)})).any()
+
+    def timeline(self, sde: SDE) -> Timeline:
+        """Of the coefficients, the barriers and what is observed."""
+        barriers = (level for level in self.barriers if level is not None)
+        formulas = (sde.drift, sde.diffusion, *barriers, *self.observed)
+        return timeline_of(formulas, sde.values, max(self.starts or (1.0,), key=abs), self.t0, self.t1)
 
 
 @dataclass(frozen=True, repr=False)
@@ -72,7 +92,6 @@ class Step:
     substeps: int = 1  # the formula advances by this fraction of the user's dt
     domain: Domain = LINE
     in_law_only: bool = False  # its paths need not converge to the solution's on the same noise
-    derived: bool = False  # by this library from the equation, so that it need not be tested against it
     bare: "Step | None" = None  # the scheme's own step, if this one adds walls or barriers to it
 
     def row(self, name: sp.Symbol) -> int:

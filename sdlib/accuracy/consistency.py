@@ -1,6 +1,11 @@
-"""Whether a step that a user wrote belongs to the equation. A wrong one converges too, but to itself."""
+"""Whether a step belongs to the equation. A wrong one converges too, but to itself, so no pilot sees it.
+
+As dt tends to zero, the mean of a step's move over dt must tend to the drift, and its standard deviation
+over sqrt(dt) to the diffusion. We take both by quadrature over dW, from the compiled step.
+"""
 
 import functools
+import math
 import statistics
 
 import numpy as np
@@ -14,51 +19,64 @@ from ..formulas.symbols import t, x
 from ..sde import SDE
 from .pilot import SEED
 
-_NODES = 256  # equally likely, since Gauss's rule would misjudge a formula that jumps in dW
-_TINY_STEPS = (1e-6, 1e-8)  # as shares of the horizon
-_NEGLIGIBLE = (2e-3, 2e-2)  # for the drift, and for the noise
+_NODES = 64  # equally likely, since Gauss's rule would misjudge a formula that jumps in dW
+_TINY_STEP = 1e-9  # as a share of the horizon
+_LONGER = 100
+_NEGLIGIBLE = np.array([[2e-3], [2e-2]])  # a relative defect of the drift, and of the diffusion
+
+
+@np.errstate(all="ignore")
+def inconsistency(
+    sde: SDE, lane: Lane, states: np.ndarray, time: float, span: float, size: float
+) -> str | None:
+    """How a very short step from one of the `states` differs from the equation; None if none does.
+
+    `span` is the run's horizon and `size` the solution's. They say what defect is too small to matter.
+    """
+    dt = max(_TINY_STEP * span, 1e-13 * abs(time))
+    true, found = _of_the_equation(sde, states, time), _of_the_step(lane, states, time, dt)
+    rounding = 1e-14 * np.abs(states) / np.array([[dt], [math.sqrt(dt)]])
+    least_scale = np.array([[size / span], [1e-3 * size / math.sqrt(span)]])
+    floor = _NEGLIGIBLE * least_scale + rounding
+    defects = np.abs(found - true)
+    wrong = defects > _NEGLIGIBLE * np.abs(true) + floor
+    if wrong.any():
+        # Even this step is no test where the equation is stiff, and a longer one gives another value,
+        change = np.abs(_of_the_step(lane, states, time, _LONGER * dt) - found)
+        wrong &= change < np.minimum(defects / 4, np.abs(found) / 4 + floor)
+        # or where it reaches an end or a switch.
+        reach = 3 * (np.abs(true[0]) * dt + true[1] * math.sqrt(dt))
+        for side in (-1, 1):
+            beside = _of_the_equation(sde, states + side * reach, time + dt)
+            shift = np.abs(beside - true)
+            wrong &= (shift < defects / 4) & (shift <= 0.1 * np.abs(true) + floor).all(axis=0)
+    if not wrong.any():
+        return None
+    place, part = np.argwhere(wrong.T)[0]
+    when = "" if sde.autonomous else f" at t = {time:.3g}"
+    return (
+        f"however short, a step from x = {states[place]:.3g}{when} has the {('drift', 'diffusion')[part]} "
+        f"{found[part, place]:.4g} where the equation has {true[part, place]:.4g}"
+    )
+
+
+def _of_the_equation(sde: SDE, states: np.ndarray, time: float) -> np.ndarray:
+    values = {**sde.values, t: time, x: states}
+    return np.array([evaluate(sde.drift, values), np.abs(evaluate(sde.diffusion, values))])
+
+
+def _of_the_step(lane: Lane, states: np.ndarray, time: float, dt: float) -> np.ndarray:
+    """The drift and the diffusion that one step of this length has from each state."""
+    dt, x0 = (time + dt) - time, states.repeat(_NODES)
+    runner = Runner(Block(Job([lane], Grid(time, time, 0, 1), SEED), 0, x0), [lane], 1)
+    runner.advance(np.array([time, time + dt]), noise=np.tile(_normals() * math.sqrt(dt), len(states)))
+    moves = (runner.row(layout.VALUE)[0] - x0).reshape(len(states), _NODES)
+    means = moves.sum(axis=1) / _NODES
+    variances = ((moves - means[:, None]) ** 2).sum(axis=1) / _NODES
+    return np.array([means / dt, np.sqrt(variances / dt)])
 
 
 @functools.cache
 def _normals() -> np.ndarray:
     nodes = np.array([statistics.NormalDist().inv_cdf((k + 0.5) / _NODES) for k in range(_NODES)])
     return nodes / nodes.std()
-
-
-def inconsistency(
-    sde: SDE, lane: Lane, states: np.ndarray, t0: float, span: float, size: float
-) -> str | None:
-    """How the mean or variance of a tiny step differs from the equation's, if a tinier one's does too."""
-    worst, found = 0.0, None
-    for time in t0 + span * np.array([0.0] if sde.autonomous else [0.07, 0.41, 0.83]):
-        true = np.array(
-            [evaluate(part, {**sde.values, t: time, x: states}) for part in (sde.drift, sde.diffusion)]
-        )
-        true[1] = np.abs(true[1])
-        longer, shorter = (
-            _coefficients(lane, states, time, max(share * span, 1e-13 * abs(time))) for share in _TINY_STEPS
-        )
-        with np.errstate(all="ignore"):
-            # What each defect would add up to over the run, as a share of the solution's size.
-            reach = np.array([[span / size], [1 / (true[1].max() + 1e-3 * size / span**0.5)]])
-            defects = np.abs(shorter - true) * reach
-            lasting = (defects > np.array(_NEGLIGIBLE)[:, None]) & (
-                defects > np.abs(longer - true) * reach / 2
-            )
-        part, place = np.unravel_index(np.where(lasting, defects, 0).argmax(), defects.shape)
-        if lasting[part, place] and defects[part, place] > worst:
-            worst = defects[part, place]
-            found = (
-                f"however short, a step from x = {states[place]:.3g} has the {('drift', 'diffusion')[part]} "
-                f"{shorter[part, place]:.4g} where the equation has {true[part, place]:.4g}"
-            )
-    return found
-
-
-def _coefficients(lane: Lane, states: np.ndarray, time: float, dt: float) -> np.ndarray:
-    dt, x0 = (time + dt) - time, states.repeat(_NODES)
-    runner = Runner(Block(Job([lane], Grid(time, time, 0, 1), SEED, np.zeros(0, np.int64)), 0, x0), [lane], 1)
-    runner.advance(np.array([time, time + dt]), noise=np.tile(_normals() * dt**0.5, len(states)))
-    moves = (runner.row(layout.VALUE)[0] - x0).reshape(len(states), _NODES)
-    with np.errstate(all="ignore"):
-        return np.array([moves.mean(axis=1) / dt, moves.std(axis=1) / dt**0.5])

@@ -1,149 +1,172 @@
-"""A pilot run: a few paths with the step, and again with much finer steps on the same noise.
+"""A pilot run: a few paths with the run's step, and again with much finer steps on the same noise.
 
-It compares the two laws, not the paths, since in a double well right paths part ways.
+It covers the whole horizon, from the run's own starts. The finer steps also follow each switch and pulse in
+t, which the formulas tell of, since two uniform grids could both step over one.
 """
 
+import itertools
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..engine import layout
+from ..engine.block import Sieve
 from ..engine.grid import Grid
 from ..engine.job import Block, Job, Lane
 from ..engine.runner import Runner
 from ..probe import Domain
+from ..timeline import Timeline, spread, subdivided
+from .distance import Comparison, distance_between_laws
 
 TOLERANCE = 0.04  # of the solution's size; a step that is further off gets a warning
 GOOD = TOLERANCE / 2
 SEED = 20010748
 
-# Paths, and fine steps to a step. A pilot goes on to the next size only while it cannot tell.
-_SIZES = ((64, 8), (512, 16), (2048, 16))
-_MOST_PATH_STEPS = 2**22
+_FEWEST_PATHS, _FINER_AT_FIRST, _FINER = 64, 8, 16  # the last two are fine steps to a step
+# The larger pilots: their paths, but no more than fit into so many steps of paths. The last can take a
+# second or two, which a rare escape or extinction over a long horizon needs.
+SIZES = ((512, 2**22), (2048, 2**22), (2048, 2**28))
 _BEYOND_DOUBT = 0.8  # more than sampling can explain, even with the fewest paths
-_GROUPS = 8
-_SHAPE_WEIGHT = 0.5  # so that a spread is too far off at a tenth
+_GROUPS = 8  # independent ones, whose scatter shows the sampling error
+_STEPS_PER_CALL = 512
+_STEPS_IN_A_FEATURE = 16  # for each of the timeline's own
+_MOST_FEATURES_WATCHED = 8
+_ENDLESS = 2**62  # as a count of steps, so that the engine never takes a shorter last one
 
 
-@dataclass(frozen=True)
-class Case:
-    """What a pilot runs. `ends` are the finite ones; the noise dies out toward the `natural` ones."""
+@dataclass(frozen=True, eq=False)
+class PilotSetup:
+    """What a pilot runs."""
 
     lane: Lane
     substeps: int
-    starts: Domain
-    t0: float
-    ends: tuple[float, ...]
-    natural: tuple[float, ...]
+    starts: np.ndarray  # equally likely values of x0, increasing
+    final_drift: Callable[[np.ndarray], np.ndarray]
+    timeline: Timeline
+    breakpoints: tuple[float, ...]
+    ends: tuple[float, ...]  # the finite ones of the domain
+    quiet_ends: tuple[float, ...]  # those toward which the noise dies out
+    lenient: bool  # only an error that is beyond doubt counts, since finer levels will correct the rest
     stays_inside: bool
-    clock: int | None  # the carried value that says how long a path ran, if paths can stop
+    stop_rows: tuple[int, int] | None  # if paths can stop: the rows that say where one did, and when
 
 
 @dataclass(frozen=True)
-class Measured:
-    """The error is a share of `size`. It lies between `least` and `most`, as far as sampling can tell."""
+class PilotError:
+    """The step's error is a share of `size`, between `least` and `most` as far as sampling can tell."""
 
     least: float
     most: float
-    size: float
-    usual: Domain  # half of the paths go no lower, and half no higher
+    size: float  # of the solution
+    time: float  # at which the error is largest
+    usual: Domain  # half of the finer paths go no lower, and half no higher
+    reach: Domain  # none goes further
     lost: float  # the share of the finer paths that became infinite or NaN
-    time: float = math.nan  # at which the error is largest
-    collapsed: bool = False  # finer paths too landed on a natural end, where agreement proves nothing
+    collapsed: bool  # finer paths too landed on a quiet end, where agreement proves nothing
+    work: float  # fine steps for each path
 
 
-def side_by_side(case: Case, x0: np.ndarray, t0: float, finer: int, total: int) -> Runner:
-    """Lane 0 takes one step for `finer` of lane 1's."""
-    lanes = [replace(case.lane, stride=finer), case.lane]
-    return Runner(Block(Job(lanes, Grid(t0, t0, 0, total), SEED, np.zeros(0, np.int64)), 0, x0), lanes, total)
+def side_by_side(lane: Lane, x0: np.ndarray, t0: float, finer: int) -> Runner:
+    """A runner whose lane 0 takes one step for `finer` of lane 1's."""
+    lanes = [replace(lane, stride=finer), lane]
+    return Runner(Block(Job(lanes, Grid(t0, t0, 0, 1), SEED), 0, x0), lanes, _ENDLESS)
 
 
-def pilot(case: Case, dt: float, span: float, quick: bool = False) -> Measured:
-    """A `quick` one stops at the smallest size, and so may take noise for error."""
-    steps = math.ceil(span / dt - 1e-6)
-    found = _compare(case, dt, span, *_SIZES[0])
-    if quick or not GOOD < found.most < _BEYOND_DOUBT:
-        return replace(found, least=found.most)
-    for paths, finer in _SIZES[1:]:
-        affordable = _MOST_PATH_STEPS // (steps * finer * case.substeps * layout.TILE) * layout.TILE
-        found = _compare(case, dt, span, min(paths, max(affordable, layout.TILE)), finer)
-        if found.most <= TOLERANCE or found.least > TOLERANCE or affordable <= paths:
+def quick_pilot(setup: PilotSetup, dt: float) -> PilotError:
+    """The error of the step dt from the fewest paths, which may take noise for error."""
+    return _measure(setup, dt, _FEWEST_PATHS, _FINER_AT_FIRST)
+
+
+def pilot(setup: PilotSetup, dt: float, sizes: Sequence[tuple[int, int]] = SIZES) -> PilotError:
+    """The error of the step dt. It takes more paths only while it cannot tell whether the step passes."""
+    found, done = quick_pilot(setup, dt), 0
+    if found.most <= GOOD or found.least >= _BEYOND_DOUBT:
+        return found
+    work_per_tile = found.work * _FINER / _FINER_AT_FIRST * layout.TILE
+    for most_paths, most_work in sizes:
+        paths = min(most_paths, max(1, int(most_work / work_per_tile)) * layout.TILE)
+        if paths > done:
+            found, done = _measure(setup, dt, paths, _FINER), paths
+        if not found.least <= TOLERANCE < found.most:
             break
     return found
 
 
-def _compare(case: Case, dt: float, span: float, paths: int, finer: int) -> Measured:
-    per_step, steps = finer * case.substeps, math.ceil(span / dt - 1e-6)
-    total = math.ceil((span / dt - 1e-6) * per_step)
-    times = case.t0 + np.arange(total + 1) * (dt / per_step)
-    times[-1] = case.t0 + span
-    x0 = case.starts[0] + (case.starts[1] - case.starts[0]) / (paths - 1) * np.arange(paths)
-    runner = side_by_side(case, x0, case.t0, finer, total)
-    stops = sorted({min(total, max(1, steps // part) * per_step) for part in (steps, 8, 2, 1)})
-    seen = np.empty((len(stops), 2, paths))
-    for index, (start, stop) in enumerate(zip([0, *stops], stops, strict=False)):
-        runner.advance(times[start : stop + 1])
-        seen[index] = runner.row(layout.VALUE)
-    low, high = (float(np.sort(runner.row(row)[1])[paths // 2]) for row in (layout.LOWEST, layout.HIGHEST))
-    clocks = None if case.clock is None else runner.row(case.lane.program.carried_rows[case.clock])
-    with np.errstate(all="ignore"):
-        return _judged(
-            case, seen, clocks, times[stops], (low, high), groups=1 if paths == _SIZES[0][0] else _GROUPS
-        )
+def _measure(setup: PilotSetup, dt: float, paths: int, finer: int) -> PilotError:
+    timeline = setup.timeline
+    grid = Grid.uniform(timeline.t0, timeline.t1, dt).including(setup.breakpoints)
+    extra_times, looks = _times_in_features(timeline, dt), _looks(setup, grid)
+    x0 = setup.starts[np.arange(paths) * len(setup.starts) // paths]
+    runner = side_by_side(setup.lane, x0, timeline.t0, finer)
+    sieve = Sieve(runner, setup.stop_rows[0]) if setup.stop_rows else None
 
+    values, done, running, work = [], 0, paths, 0
+    for look in looks:
+        while done < look and running:
+            end = min(look, done + _STEPS_PER_CALL)
+            _advance(runner, subdivided(grid.times(done, end), setup.substeps), finer, extra_times)
+            done, work = end, work + (end - done) * running
+            running = sieve.sift() if sieve else paths
+        state = sieve.all_paths() if sieve else runner.lane_state[..., :paths]
+        values.append(state[:, layout.VALUE].copy())
 
-def _judged(
-    case: Case, seen: np.ndarray, clocks: np.ndarray | None, times: np.ndarray, usual: Domain, groups: int
-) -> Measured:
-    """`seen` is times x (coarse, fine) x paths."""
-    finite = np.isfinite(seen[-1])
-    lost, disagreement = 1 - finite[1].mean(), 0.0
-    if not finite.all():
-        disagreement, seen = abs(finite[0].mean() - finite[1].mean()), seen[..., finite.all(axis=0)]
-        if seen.shape[-1] < finite.shape[1] / 2:
-            return Measured(math.inf, math.inf, math.nan, usual, lost)
-    views, scales, size = _views(case, seen)
-    if clocks is not None:
-        clocks = clocks[:, finite.all(axis=0)]
-        views, scales = np.concatenate([views, clocks[None]]), np.append(scales, clocks[1].mean())
-    # The mean distance between equal quantiles (Wasserstein's), in independent groups to see its noise.
-    grouped = views[..., : views.shape[-1] // groups * groups].reshape(len(views), 2, -1, groups)
-    ranked = np.sort(grouped, axis=2)
-    gaps = (ranked[:, 0] - ranked[:, 1]) / np.maximum(scales, 1e-300)[:, None, None]
-    distances = np.abs(gaps.sum(axis=2)).sum(axis=1) / gaps[0].size
-    noise = gaps.std(axis=2, ddof=1).mean(axis=1) / math.sqrt(groups) if groups > 1 else 0
-    bounds = (float((distances - 1.5 * noise).max()), float(distances.max()))
-    least, most = (max(bound, disagreement) if bound == bound else math.inf for bound in bounds)
-    time = float(times[min(distances.argmax(), len(times) - 1)])
-    return Measured(
-        least, most, size, usual, lost, time, any((seen[:, 1] == end).any() for end in case.natural)
+    clocks = state[:, setup.stop_rows[1]] if setup.stop_rows else None
+    comparison = Comparison(np.array(values), x0, setup.final_drift, clocks, setup.ends, setup.quiet_ends)
+    found = distance_between_laws(
+        comparison, groups=1 if paths == _FEWEST_PATHS else _GROUPS, lenient=setup.lenient
+    )
+    lowest, highest = np.sort(state[1, layout.LOWEST]), np.sort(state[1, layout.HIGHEST])
+    return PilotError(
+        found.least,
+        found.most,
+        found.size,
+        time=float(grid.times(looks[found.look], looks[found.look])[0]),
+        usual=(float(lowest[paths // 2]), float(highest[paths // 2])),
+        reach=(float(lowest[0]), float(highest[-1])),
+        lost=1 - np.count_nonzero(np.isfinite(values[-1][1])) / paths,
+        collapsed=any((comparison.values[:, 1] == end).any() for end in setup.quiet_ends),
+        work=work * finer * setup.substeps / paths,
     )
 
 
-def _views(case: Case, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-    """What to compare, with scales: the values at each time, and at the last their spread and logarithm.
+def _times_in_features(timeline: Timeline, dt: float) -> np.ndarray:
+    """What the finer steps need besides their uniform grid."""
+    if not timeline.parts:
+        return np.zeros(0)
+    starts, lengths = timeline.short_steps
+    short = lengths < 2 * dt
+    within = starts[short, None] + lengths[short, None] * np.linspace(0, 1, _STEPS_IN_A_FEATURE + 1)
+    return np.union1d(within, timeline.around_jumps)
 
-    Also returns the size of the solution. That is its spread, or if larger its distance from an end (or from
-    zero), but no more than a few times the way it has come: an equation may live far from either.
-    """
-    count, ranked = seen.shape[-1], np.sort(seen[:, 1])
-    low, high = ranked[:, count // 200, None, None], ranked[:, -1 - count // 200, None, None]
-    means = seen[:, 1].clip(low[:, 0], high[:, 0]).sum(axis=1) / count
-    spreads = np.sqrt(((seen[:, 1].clip(low[:, 0], high[:, 0]) - means[:, None]) ** 2).sum(axis=1) / count)
-    distances = np.abs(means[:, None] - (case.ends or (0.0,))).min(axis=1)
-    travel = np.abs(means - sum(case.starts) / 2).max()
-    sizes = np.maximum(np.maximum(spreads, np.minimum(distances, 4 * travel)), 1e-9 * np.abs(means))
-    size = float(sizes.max())
-    values = seen.clip(low - size, high + size)  # a few wild paths are for `tails.py` to find
-    centred = values[-1] - values[-1].sum(axis=1, keepdims=True) / count
-    # Of either lane: where nearly all paths have died out, one survivor is no error of 100%.
-    spread = math.sqrt((centred * centred).sum(axis=1).max() / count)
-    views = [*values, centred]
-    scales = [*[size] * (len(seen) - 1), max(sizes[-1], spread), (spread + 1e-3 * sizes[-1]) / _SHAPE_WEIGHT]
-    for end in case.natural:
-        logs = np.log(np.abs(values[-1] - end))
-        if np.isfinite(logs[1]).all():
-            views.append(logs.clip(logs[1].min() - 1, logs[1].max() + 1))
-            scales.append(max(1, logs[1].std()))
-    return np.array(views), np.array(scales), size
+
+def _looks(setup: PilotSetup, grid: Grid) -> list[int]:
+    """The steps after which the laws are compared, so that an error is seen before the paths forget it."""
+    looks = {1, grid.steps // 8, grid.steps // 2, grid.steps}
+    if not setup.lenient:
+        looks.add(min(2, grid.steps))
+    looks |= set(itertools.takewhile(lambda step: step < grid.steps // 8, (8**k for k in itertools.count(3))))
+    if setup.timeline.parts and not setup.breakpoints:
+        starts, lengths = setup.timeline.short_steps
+        after_features = np.unique((starts + lengths - grid.t0)[lengths < grid.dt / 2] // grid.dt + 2)
+        looks |= {min(int(step), grid.steps) for step in spread(after_features, _MOST_FEATURES_WATCHED)}
+    return sorted(looks - {0})
+
+
+def _advance(runner: Runner, times: np.ndarray, finer: int, extra_times: np.ndarray) -> None:
+    """Lane 0 steps through `times`; lane 1 takes `finer` steps for each of those, and the extra ones."""
+    fine = subdivided(times, finer)
+    extra_times = extra_times[slice(*extra_times.searchsorted(times[[0, -1]]))]
+    if not extra_times.size:
+        runner.set_stride(0, finer)
+        return runner.advance(fine)
+    rounding = 2.0**-44 * np.abs(times).max() + 2.0**-32 * (times[-1] - times[0])
+    apart = fine.searchsorted(extra_times - rounding) == fine.searchsorted(extra_times + rounding)
+    fine = np.union1d(fine, extra_times[apart & (np.diff(extra_times, prepend=-math.inf) > rounding)])
+    first = 0
+    for stride, steps in itertools.groupby(np.diff(fine.searchsorted(times)).tolist()):
+        last = first + stride * len(list(steps))
+        runner.set_stride(0, stride)
+        runner.advance(fine[first : last + 1])
+        first = last

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..engine import layout
 from ..probe import Domain
-from .pilot import Case, Measured, side_by_side
+from .pilot import PilotError, PilotSetup, side_by_side
 
 _RUNGS = 2.0 ** (np.arange(1, 25) ** 2 / 16)  # close together at first, and up to 2^36
 _DRAWS = 7
@@ -14,7 +14,9 @@ _FINER = 32
 _GRADING = 5  # the finer steps start tiny, to follow a fast fall from far out
 
 
-def trusted_range(case: Case, measured: Measured, domain: Domain, dt: float, times: np.ndarray) -> Domain:
+def trusted_range(
+    setup: PilotSetup, measured: PilotError, domain: Domain, dt: float, times: np.ndarray
+) -> Domain:
     """The nearest states, below and above the usual ones, from which a step fails at all `times`."""
     size = max(measured.size, (measured.usual[1] - measured.usual[0]) / 2)
     ladders = [
@@ -22,7 +24,7 @@ def trusted_range(case: Case, measured: Measured, domain: Domain, dt: float, tim
         for edge, end in zip(measured.usual, domain, strict=True)
     ]
     states = np.concatenate(ladders)
-    wrong = np.logical_and.reduce([goes_wrong(case, states, size, dt, time) for time in times])
+    wrong = np.logical_and.reduce([goes_wrong(setup, states, size, dt, time) for time in times])
     below, above = (
         float(ladder[bad.argmax()]) if bad.any() else side * math.inf
         for ladder, bad, side in zip(ladders, wrong.reshape(2, -1), (-1, 1), strict=True)
@@ -30,21 +32,21 @@ def trusted_range(case: Case, measured: Measured, domain: Domain, dt: float, tim
     return below, above
 
 
-def goes_wrong(case: Case, states: np.ndarray, size: float, dt: float, time: float) -> np.ndarray:
+def goes_wrong(setup: PilotSetup, states: np.ndarray, size: float, dt: float, time: float) -> np.ndarray:
     """Whether most draws miss by more than the solution's size and most of the move, or by a factor of e."""
     x0 = states.repeat(_DRAWS)
-    total = _FINER * case.substeps
+    total = _FINER * setup.substeps
     shares = (
         np.arange(total + 1) // _FINER + (np.arange(total + 1) % _FINER / _FINER) ** _GRADING
-    ) / case.substeps
-    runner = side_by_side(case, x0, time, _FINER, total)
+    ) / setup.substeps
+    runner = side_by_side(setup.lane, x0, time, _FINER)
     rounding = 4 * math.ulp(abs(time) + dt) * np.arange(total + 1)  # no step may round to nothing
     runner.advance(time + dt * shares + rounding)
     coarse, fine = runner.row(layout.VALUE)
     with np.errstate(all="ignore"):
         wrong = ~(np.abs(coarse - fine) <= np.maximum(size, 0.75 * np.abs(fine - x0)) + 1e-9 * np.abs(x0))
-        for end in case.natural:
+        for end in setup.quiet_ends:
             resolved = np.abs(fine - end) > 1e-9 * abs(end) + 1e-12 * np.abs(x0 - end)
             wrong |= resolved & (np.abs(np.log(np.abs((coarse - end) / (fine - end)))) > 1)
-            wrong |= case.stays_inside & (coarse == end) & (np.abs(x0 - end) > 1e-9 * abs(end))
+            wrong |= setup.stays_inside & (coarse == end) & (np.abs(x0 - end) > 1e-9 * abs(end))
     return np.asarray(wrong.reshape(-1, _DRAWS).sum(axis=1) > _DRAWS / 2)

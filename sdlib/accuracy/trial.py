@@ -2,105 +2,160 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ..carried.stops import CLOCK
+from ..carried.stops import CLOCK, SIDE
 from ..domain import finite_ends
+from ..formulas.symbols import t, x
+from ..landmarks import Axis
 from ..lanes import lane_of
-from ..probe import FLAT, LINE, Domain
+from ..probe import LINE, Domain, samples
 from ..sde import SDE
 from ..step import Setting, Step
+from ..timeline import spread
 from .consistency import inconsistency
-from .pilot import TOLERANCE, Case, Measured, pilot
+from .hazards import Hazard, can_have_narrow_features, narrow_box, narrow_features, shielded_barrier
+from .pilot import SIZES, TOLERANCE, PilotError, PilotSetup, pilot
 from .tails import goes_wrong, trusted_range
 
-_SHORTCUTS = (128, 1024)  # counts of steps
-_LONGEST_PILOT = 4096
+_FEWEST_STEPS = 128  # of a pilot that stands in for one with more
+_STATES_ACROSS_THE_DOMAIN, _MOST_WITNESSES = 12, 32
 
 
-class Trial:
+class StepCheck:
     def __init__(self, sde: SDE, step: Step, setting: Setting) -> None:
         assert setting.dt is not None and setting.starts is not None
-        self.sde, self.step, self.setting = sde, step, setting
+        self.sde, self.step, self.setting, self.starts = sde, step, setting, setting.starts
         self.span = setting.t1 - setting.t0
         self.dt = min(setting.dt, self.span)
-        ends, probe = finite_ends(sde.domain), setting.probe(sde)
-        natural = [end for end in ends if (probe.near(sde.diffusion, *end).exponent > 1 - 10 * FLAT).all()]
-        # The finer steps keep the run's radius: the error of truncation is the user's choice, and is reported
-        # apart.
-        self.case = Case(
-            lane_of(sde, step, setting.dt), step.substeps, setting.starts, setting.t0,
-            tuple(end for end, _ in ends), tuple(end for end, _ in natural), step.stays_inside,
-            step.row(CLOCK) if CLOCK in dict(step.memory) else None,
-        )  # fmt: skip
+        self.coefficients, self.timeline = setting.coefficients(sde), setting.timeline(sde)
+        # The finer steps keep the run's radius: the error of truncation is the user's choice.
+        lane, ends = lane_of(sde, step, setting.dt), finite_ends(sde.domain)
+        rows = lane.program.carried_rows
+        self.setup = PilotSetup(
+            lane,
+            step.substeps,
+            np.array(setting.quantiles or setting.starts[:1]),
+            functools.partial(Axis(x, {**sde.values, t: setting.t1}), sde.drift),
+            self.timeline,
+            setting.breakpoints,
+            ends=tuple(end for end, _ in ends),
+            quiet_ends=tuple(
+                end for end, inward in ends if self.coefficients.boundary(end, inward).noise_dies_out
+            ),
+            lenient=setting.multilevel,
+            stays_inside=step.stays_inside,
+            stop_rows=(rows[step.row(SIDE)], rows[step.row(CLOCK)]) if SIDE in dict(step.memory) else None,
+        )
 
     @functools.cached_property
-    def measured(self) -> Measured:
-        """A step passes if a coarser one does, which keeps the pilot of a long run short."""
-        for steps in _SHORTCUTS[0 if self.sde.autonomous else 1 :]:
-            if (
-                self.span / self.dt > 2 * steps
-                and (found := self._pilot(self.span / steps)).most <= TOLERANCE
-            ):
-                gain = math.sqrt(self.dt * steps / self.span)
-                return replace(found, least=found.least * gain, most=found.most * gain)
-        return self._pilot(self.dt)
+    def error(self) -> PilotError:
+        """A step passes if a coarser one does, which keeps the pilot of a long run short.
 
-    def _pilot(self, dt: float, quick: bool = False) -> Measured:
-        found = pilot(self.case, dt, min(self.span, _LONGEST_PILOT * dt), quick)
+        The coarser one must itself follow every feature in t, or it could pass by missing one.
+        """
+        steps = _FEWEST_STEPS if self.sde.autonomous else 8 * _FEWEST_STEPS
+        if self.timeline.parts and 2 * steps * self.dt < self.span:
+            steps = max(steps, math.ceil(self.span / self.timeline.short_steps[1].min()))
+        while 2 * steps * self.dt < self.span:
+            found = self._pilot(self.span / steps, SIZES[:-1])
+            if found.most <= TOLERANCE:
+                gain = math.sqrt(self.dt * steps / self.span)  # at order 1/2
+                return replace(found, least=found.least * gain, most=found.most * gain)
+            steps *= 8
+        return self._pilot(self.dt, SIZES[:-1] if self.setup.lenient else SIZES)
+
+    def _pilot(self, dt: float, sizes: Sequence[tuple[int, int]]) -> PilotError:
+        found = pilot(self.setup, dt, sizes)
         if (
             found.collapsed
-            and goes_wrong(self.case, self._states(found), found.size, dt, self.setting.t0).any()
+            and goes_wrong(self.setup, self._visited(found), found.size, dt, self.setting.t0).any()
         ):
             return replace(found, least=math.inf, most=math.inf)
         return found
 
-    def _states(self, found: Measured) -> np.ndarray:
+    def _visited(self, found: PilotError) -> np.ndarray:
         """The starts, and a few states inside the domain that paths usually visit."""
         (low, high), (lower, upper) = found.usual, self.sde.domain
-        visited = np.linspace(low, high, 5) if math.isfinite(high - low) else ()
-        return np.array([*self.case.starts, *(state for state in visited if lower < state < upper)])
+        visited = [low + (high - low) * k / 4 for k in range(5)]
+        return np.array([*self.starts, *(state for state in visited if lower < state < upper)])
 
     @property
     def too_coarse(self) -> bool:
-        return self.measured.least > TOLERANCE
+        return self.error.least > TOLERANCE
 
-    @functools.cached_property
-    def advice(self) -> str:
-        """A step that a quick pilot finds good, or else the smallest that it found wanting."""
-        dt = self.dt
-        while self.span / dt <= _LONGEST_PILOT / 4:
-            dt /= 4
-            found = self._pilot(dt, quick=True)
-            if found.most <= TOLERANCE:
-                return f"dt = {dt:.3g} would do"
-        return f"try a dt below {dt / 2:.2g}"
+    @property
+    def passes(self) -> bool:
+        return not self.too_coarse and not self.inconsistency
+
+    @property
+    def size(self) -> float:
+        """Of the solution, even if the pilot lost its paths."""
+        return self.error.size if self.error.size > 0 else self.setting.unit(self.sde)
 
     @functools.cached_property
     def trusted(self) -> Domain:
-        if not self.measured.size > 0:
+        """Beyond this range, single steps go far wrong."""
+        if not self.error.size > 0:
             return LINE
         times = self.setting.t0 + (self.span - self.dt) * np.linspace(0, 1, 1 if self.sde.autonomous else 4)
-        return trusted_range(self.case, self.measured, self.sde.domain, self.dt, times)
+        return trusted_range(self.setup, self.error, self.sde.domain, self.dt, times)
 
     @functools.cached_property
     def inconsistency(self) -> str | None:
-        if self.step.derived:
-            return None
-        size = self.measured.size if self.measured.size > 0 else self.setting.unit(self.sde)
-        lane = lane_of(self.sde, self.step.bare or self.step, None)
-        return inconsistency(self.sde, lane, self._states(self.measured), self.setting.t0, self.span, size)
+        """Tested where paths go, on both sides of each switch, and across the domain."""
+        sde, unit = self.sde, self.setting.unit(self.sde)
+        witnesses = self.coefficients.witnesses(sde.domain, unit)
+        nearest = witnesses[np.argsort(np.abs(witnesses - self.starts[0]))[:_MOST_WITNESSES]]
+        across = spread(samples(sde.domain, 2, unit), _STATES_ACROSS_THE_DOMAIN)
+        states = np.concatenate([self._visited(self.error), nearest, across])
+        lane = lane_of(sde, self.step.bare or self.step, None)
+        times = self.timeline.sample_times.tolist()
+        return next(
+            filter(None, (inconsistency(sde, lane, states, time, self.span, self.size) for time in times)),
+            None,
+        )
+
+    @functools.cached_property
+    def hazards(self) -> list[Hazard]:
+        return self.hazards_at(self.dt)
+
+    @np.errstate(all="ignore")
+    def hazards_at(self, dt: float) -> list[Hazard]:
+        """Where paths may come to harm that the pilot cannot see, if their steps are of this length."""
+        sde, setting = self.sde, self.setting
+        found: list[Hazard] = []
+        for time in self.timeline.sample_times.tolist():
+            axis = Axis(x, {**sde.values, t: time})
+            if self.step.order != math.inf and can_have_narrow_features(
+                sde.drift, sde.diffusion, *setting.observed
+            ):
+                found += narrow_features(sde, setting.observed, axis, self._region(), dt, self.size)
+            if sde.walls == ("reflect", "reflect"):
+                found += narrow_box(sde, axis, dt)
+            for barrier, start in zip(setting.barriers, self.starts, strict=True):
+                if barrier is not None and (level := float(axis(barrier, np.array(start)))) not in sde.domain:
+                    found += shielded_barrier(sde, axis, level, start, dt)
+        return found
+
+    def _region(self) -> Domain:
+        """Where paths could go: the range that the pilot's did, and as much again on each side."""
+        low, high = self.error.reach if math.isfinite(sum(self.error.reach)) else self.starts
+        low, high, (lower, upper) = min(low, self.starts[0]), max(high, self.starts[1]), self.sde.domain
+        width = high - low + self.size
+        return max(low - width, lower + 1e-9 * width), min(high + width, upper - 1e-9 * width)
 
     @functools.cached_property
     def blows_up(self) -> bool:
-        """Whether the equation's own solutions can."""
-        reach = (
+        """Whether the equation's own solutions can, on a side where no barrier stops them."""
+        lower, upper = (
             end if level is None else 0.0
             for end, level in zip(self.sde.domain, self.setting.barriers, strict=True)
         )
-        return self.setting.coefficients(self.sde).blows_up((next(reach), next(reach)))
+        return self.coefficients.blows_up((lower, upper))
 
 
-trial_of = functools.lru_cache(maxsize=256)(Trial)
+check_of = functools.lru_cache(maxsize=256)(StepCheck)

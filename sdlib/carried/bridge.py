@@ -3,11 +3,15 @@
 from typing import NamedTuple
 
 import sympy as sp
+from sympy.logic.boolalg import Boolean
 
-from ..formulas.symbols import dt, t, t_n, x, x_n
+from ..formulas.algebra import derivative
+from ..formulas.symbols import FROZEN, dt, t, t_n, x, x_n
 from ..step import Stages
 
 _NEGLIGIBLE_EXPONENT = 40
+_REACH = 5  # moves of the noise in one step, beyond which the chance of getting there is negligible
+_TINY = 1e-150  # added to a noise, so that without any both distances are huge, and still in proportion
 
 
 class Barrier(NamedTuple):
@@ -16,42 +20,91 @@ class Barrier(NamedTuple):
     level: sp.Expr
     side: int
     noisy: bool = True  # if the noise vanishes there, a path arrives only where the scheme lands on it
+    in_reach: Boolean = sp.true  # a condition on t; false while it lies at an end that no solution reaches
 
     def at(self, share: sp.Expr | float) -> sp.Expr:
         """After this share of the step."""
         return self.level.xreplace({t: t_n + share * dt})
 
-    def is_reached(self, value: sp.Expr, share: float) -> sp.Expr:
-        return self.side * value >= self.side * self.at(share)
+    def is_reached(self, value: sp.Expr) -> Boolean:
+        """By this value at the end of the step."""
+        return (self.side * value >= self.side * self.at(1)) & self.counts
+
+    @property
+    def counts(self) -> Boolean:
+        """Whether it is in reach at the end of the step."""
+        return self.in_reach.xreplace({t: t_n + dt})
+
+    def met_at(self, share: sp.Expr | float, reached: sp.Expr, diffusion: sp.Expr) -> sp.Expr:
+        """The path's value on meeting it: its level or, if it jumps past the path, where the path is."""
+        if not self.level.has(t):
+            return self.level
+        reach = _REACH * sp.Abs(diffusion.xreplace(FROZEN), evaluate=False) * sp.sqrt(dt)
+        low, high = smaller(x_n, reached) - reach, larger(x_n, reached) + reach
+        return larger(low, smaller(self.at(share), high))
+
+
+def smaller(*values: sp.Expr) -> sp.Expr:
+    """Min, without SymPy's slow attempt to order the values."""
+    return sp.Min(*values, evaluate=False)
+
+
+def larger(*values: sp.Expr) -> sp.Expr:
+    return sp.Max(*values, evaluate=False)
+
+
+def noises(barrier: Barrier, diffusion: sp.Expr, reached: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """The noise on the way to the barrier, from the step's start and from its end."""
+    diffusion = diffusion.xreplace({t: t_n + dt / 2})
+    before, after = (
+        _noise_between(diffusion, x_n, barrier.at(0)),
+        _noise_between(diffusion, reached, barrier.at(1)),
+    )
+    if diffusion.has(x):  # beyond the barrier the noise may have no value
+        after = sp.Piecewise((after, barrier.side * (barrier.at(1) - reached) > 0), (before, True))
+    return before, after
+
+
+def _noise_between(diffusion: sp.Expr, value: sp.Expr, level: sp.Expr) -> sp.Expr:
+    """The b for which gap / b is the distance in Lamperti's variable, the integral of 1/b.
+
+    By the midpoint rule that is the noise half way. But where the noise grows steeply, a far barrier would
+    then seem near. So the distance is at least that of the first stretch, as far as one step reaches.
+    """
+
+    def noise_at(place: sp.Expr) -> sp.Expr:
+        return sp.Abs(diffusion.xreplace({x: place}), evaluate=False)
+
+    half_way = noise_at((value + level) / 2)
+    if diffusion.is_polynomial(x) and not derivative(diffusion, x).has(x):
+        return half_way
+    reach = _REACH * noise_at(value) * sp.sqrt(dt) + _TINY
+    stretches = larger(1, sp.Abs(level - value, evaluate=False) / reach)
+    return smaller(half_way, stretches * noise_at(value + (level - value) / (2 * stretches)))
 
 
 def distances(
     stages: Stages, barrier: Barrier, diffusion: sp.Expr, reached: sp.Expr
 ) -> tuple[sp.Expr, sp.Expr]:
-    """To the barrier from the step's start and from its end, in units of the noise; negative beyond it.
-
-    The noise is taken half way to the barrier, which is the midpoint rule for Lamperti's variable.
-    """
-    gaps = [barrier.side * (barrier.at(share) - value) for share, value in ((0, x_n), (1, reached))]
+    """To the barrier from the step's start and from its end, in units of the noise; negative beyond it."""
+    gap_before, gap_after = barrier.side * (barrier.at(0) - x_n), barrier.side * (barrier.at(1) - reached)
     if not barrier.noisy:
-        return gaps[0], gaps[1]
-    before, after = (
-        sp.Abs(diffusion.xreplace({t: t_n + dt / 2, x: (value + barrier.at(share)) / 2}), evaluate=False)
-        for share, value in ((0, x_n), (1, reached))
-    )
-    if diffusion.has(x):  # beyond the barrier the noise may have no value
-        after = sp.Piecewise((after, gaps[1] > 0), (before, True))
-    # Without noise both are huge, and still in proportion.
-    return stages.let("alpha", gaps[0] / (before + 1e-150)), stages.let("beta", gaps[1] / (after + 1e-150))
+        return gap_before, gap_after
+    before, after = noises(barrier, diffusion, reached)
+    return stages.let("alpha", gap_before / (before + _TINY)), stages.let("beta", gap_after / (after + _TINY))
 
 
-def chance_of_crossing(before: sp.Expr, after: sp.Expr, length: sp.Expr, noisy: bool = True) -> sp.Expr:
+def chance_of_crossing(barrier: Barrier, before: sp.Expr, after: sp.Expr, length: sp.Expr) -> sp.Expr:
+    """exp(-2 before after / length), for a bridge between these distances from the barrier."""
     exponent = 2 * before * after / length
-    capped = sp.Min(exponent, _NEGLIGIBLE_EXPONENT, evaluate=False)  # an underflow is very slow
-    between = [(sp.exp(-capped), (exponent < _NEGLIGIBLE_EXPONENT) & (before > 0))] if noisy else []
-    return sp.Piecewise((1, (before <= 0) | (after <= 0)), *between, (0, True), evaluate=False)
+    capped = smaller(exponent, _NEGLIGIBLE_EXPONENT)  # an underflow is very slow
+    cases = [] if barrier.in_reach is sp.true else [(0, ~barrier.counts)]
+    cases.append((1, (before <= 0) | (after <= 0)))
+    if barrier.noisy:
+        cases.append((sp.exp(-capped), (exponent < _NEGLIGIBLE_EXPONENT) & (before > 0)))
+    return sp.Piecewise(*cases, (0, True), evaluate=False)
 
 
-def extreme(side: int, start: sp.Expr, end: sp.Expr, variance: sp.Expr, uniform: sp.Expr) -> sp.Expr:
-    """The lowest (side -1) or highest value of a bridge; a smaller `uniform` puts it further out."""
-    return (start + end + side * sp.sqrt((end - start) ** 2 - 2 * variance * sp.log(uniform))) / 2
+def extreme(side: int, start: sp.Expr, end: sp.Expr, variance: sp.Expr, log_uniform: sp.Expr) -> sp.Expr:
+    """The lowest (side -1) or highest value of a bridge, drawn by the logarithm of a uniform number."""
+    return (start + end + side * sp.sqrt((end - start) ** 2 - 2 * variance * log_uniform)) / 2

@@ -37,11 +37,15 @@ class Payoff(NamedTuple):
 def paying(step: Step, payoff: Payoff, coarser: bool) -> Step:
     """`VALUE` in its memory is the path's payoff if the run ends there."""
     stages = Stages(step.stages)
-    uses_height = sp.Tuple(step.expression, *(part for _, part in step.stages)).has(H)  # H knows the midpoint
-    split = coarser and not uses_height and bool(payoff.barriers) + len(payoff.extremes) == 1
+    formulas = sp.Tuple(step.expression, *(part for _, part in step.stages))
+    uses_height = formulas.has(H)
+    # The midpoint must be free to draw: H tells of it, and a reflecting wall has drawn from the same bridge.
+    split = coarser and not formulas.has(H, dV) and bool(payoff.barriers) + len(payoff.extremes) == 1
     free, alive = stages.let("y", step.expression), 1 - _GONE if payoff.barriers else sp.S.One
     chances = _chances(stages, payoff, free, split)
-    cases = [(barrier.at(1), barrier.is_reached(free, 1)) for barrier in payoff.barriers]
+    cases = [
+        (barrier.met_at(1, free, payoff.diffusion), barrier.is_reached(free)) for barrier in payoff.barriers
+    ]
     reached = stages.let("z", sp.Piecewise(*cases, (free, True))) if cases else free
     memory = dict(step.memory)
 
@@ -63,7 +67,10 @@ def paying(step: Step, payoff: Payoff, coarser: bool) -> Step:
 
     paid = _PAID if payoff.barriers else sp.S.Zero
     for barrier in payoff.barriers:
-        level, name = barrier.at(sp.S.Half), _EXTREMES[barrier.side][0]
+        level, name = (
+            stages.let("B", barrier.met_at(sp.S.Half, free, payoff.diffusion)),
+            _EXTREMES[barrier.side][0],
+        )
         there = before | {t: t_n + dt / 2, x: level, side: sp.S(barrier.side)}
         there[name] = (sp.Max if barrier.side > 0 else sp.Min)(before[name], level)
         paid += _weighted(stages.let("w", alive * chances[barrier.side]), payoff.formula.xreplace(there))
@@ -91,18 +98,20 @@ def _chances(stages: Stages, payoff: Payoff, free: sp.Expr, split: bool) -> dict
     found = {}
     for barrier in payoff.barriers:
         before, after = distances(stages, barrier, payoff.diffusion, free)
-        chance = chance_of_crossing(before, after, dt, barrier.noisy)
+        chance = chance_of_crossing(barrier, before, after, dt)
         if split and barrier.noisy:
             bump = sp.sign(payoff.diffusion, evaluate=False) * (first_half[dW] - dW / 2)
             middle = stages.let("gamma", (before + after) / 2 - barrier.side * bump)
             first, second = (
-                stages.let("q", chance_of_crossing(*gap, dt / 2))
+                stages.let("q", chance_of_crossing(barrier, *gap, dt / 2))
                 for gap in ((before, middle), (middle, after))
             )
-            chance = sp.Piecewise((1, (before <= 0) | (after <= 0)), (first + second - first * second, True))
+            chance = sp.Piecewise(
+                (1, ((before <= 0) | (after <= 0)) & barrier.counts), (first + second - first * second, True)
+            )
         found[barrier.side] = stages.let("p", chance)
     if len(found) == 2:  # a step that ends beyond one barrier may have met the other first
-        beyond = {barrier.side: barrier.is_reached(free, 1) for barrier in payoff.barriers}
+        beyond = {barrier.side: barrier.is_reached(free) for barrier in payoff.barriers}
         found = {
             way: stages.let("p", sp.Piecewise((1 - found[-way], beyond[way]), (found[way], True)))
             for way in found
@@ -122,5 +131,5 @@ def _extreme(
     found = []
     for start, end, draw, length in pieces:
         uniform = crossing + (1 - crossing) * sp.erfc(way * draw / sp.sqrt(2 * length)) / 2
-        found.append(stages.let("e", extreme(way, start, end, noise**2 * length, sp.Min(uniform, 1))))
+        found.append(stages.let("e", extreme(way, start, end, noise**2 * length, sp.log(sp.Min(uniform, 1)))))
     return sp.Min(sp.Max(*found), payoff.bounds[1]) if way > 0 else sp.Max(sp.Min(*found), payoff.bounds[0])

@@ -1,13 +1,13 @@
-"""Steps that are mirrored at a wall, or that stop at a wall or a barrier."""
+"""Steps that are reflected at a wall, or that stop at a wall or a barrier."""
 
 from dataclasses import replace
 
 import sympy as sp
 
 from ..formulas.algebra import remembered
-from ..formulas.symbols import CHANCE, dt, t_n, x_n
+from ..formulas.symbols import CHANCE, dt, dV, log_erfc, t_n, x_n
 from ..step import Stages, Step
-from .bridge import Barrier, chance_of_crossing, distances
+from .bridge import Barrier, chance_of_crossing, distances, extreme, larger, noises
 
 # What a path that can stop carries: the side at which it did, or 0; the time that it has run; and of its
 # last step the start, the length and the two distances to the barrier.
@@ -18,18 +18,30 @@ _SPENT = sp.Dummy("spent", real=True)
 
 
 @remembered
-def mirrored(step: Step, walls: tuple[Barrier, ...]) -> Step:
-    """Exact in law where the noise is additive and there is no drift, and of weak order 1 otherwise."""
+def reflected(step: Step, walls: tuple[Barrier, ...], diffusion: sp.Expr) -> Step:
+    """Lépingle's scheme: push the step back by as far as the extreme of its bridge went past the wall.
+
+    That is Skorokhod's reflection of the bridge, so for one wall and constant coefficients it is exact.
+    What is still outside is mirrored: at a wall where the noise vanishes, or after a push across a box.
+    """
     stages = Stages(step.stages)
-    free, (level, side, _) = stages.let("y", step.expression), walls[0]
+    free = pushed = stages.let("y", step.expression)
+    log_uniform = log_erfc(sp.Abs(dV) / sp.sqrt(2 * dt))
+    for wall in (wall for wall in walls if wall.noisy):
+        variance = sp.Mul(*(stages.let("b", noise) for noise in noises(wall, diffusion, free))) * dt
+        furthest = extreme(wall.side, x_n, free, variance, log_uniform)
+        pushed -= wall.side * stages.let("K", larger(wall.side * (furthest - wall.level), 0))
+    pushed, first = stages.let("z", pushed), walls[0]
     if len(walls) == 1:
-        back = level - side * sp.Abs(free - level)
+        mirrored = first.level - first.side * sp.Abs(pushed - first.level)
     else:
-        width = walls[1].level - level
-        folded = sp.Abs(free - level - 2 * width * sp.floor((free - level + width) / (2 * width)))
-        back = sp.Min(level + folded, walls[1].level)
-    outside = sp.Or(*(wall.is_reached(free, 1) for wall in walls))
-    return replace(step, expression=sp.Piecewise((back, outside), (free, True)), stages=(*stages,))
+        width = walls[1].level - first.level
+        folded = sp.Abs(
+            pushed - first.level - 2 * width * sp.floor((pushed - first.level + width) / (2 * width))
+        )
+        mirrored = sp.Min(first.level + folded, walls[1].level)
+    outside = sp.Or(*(wall.is_reached(pushed) for wall in walls))
+    return replace(step, expression=sp.Piecewise((mirrored, outside), (pushed, True)), stages=(*stages,))
 
 
 @remembered
@@ -43,7 +55,7 @@ def stopped(step: Step, barriers: tuple[Barrier, ...], diffusion: sp.Expr) -> St
     free = stages.let("y", step.expression)
     gaps = [distances(stages, barrier, diffusion, free) for barrier in barriers]
     chances = [
-        stages.let("p", chance_of_crossing(*gap, dt, barrier.noisy))
+        stages.let("p", chance_of_crossing(barrier, *gap, dt))
         for gap, barrier in zip(gaps, barriers, strict=True)
     ]
     rise = stages.let("rise", (1 - _SPENT) * (sum(chances) - (sp.Mul(*chances) if chances[1:] else 0)))
@@ -77,6 +89,6 @@ def stopped(step: Step, barriers: tuple[Barrier, ...], diffusion: sp.Expr) -> St
         AFTER: once_stopping(after, AFTER),
         _SPENT: _SPENT + rise,
     }
-    level = at_barrier("B", [barrier.at(1) for barrier in barriers])
+    level = at_barrier("B", [barrier.met_at(1, free, diffusion) for barrier in barriers])
     expression = sp.Piecewise((level, stops), (free, running), (x_n, True), evaluate=False)
     return replace(step, expression=expression, stages=(*stages,), memory=(*step.memory, *memory.items()))

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ..accuracy.pilot import GOOD, TOLERANCE, Measured
-from ..accuracy.trial import trial_of
+from ..accuracy.pilot import GOOD, TOLERANCE, PilotError
+from ..accuracy.trial import check_of
 from ..domain import finite_ends
 from ..probe import FLAT, LINE
 from ..scheme import Scheme, step_for
@@ -37,7 +37,7 @@ class Auto(Scheme):
 
     def _within_limits(self, sde: SDE, setting: Setting) -> Step:
         remarks: dict[Scheme, str] = {}
-        best: tuple[Scheme, Step, Measured | None] | None = None
+        best: tuple[Scheme, Step, PilotError | None] | None = None
         for scheme in _candidates(sde.without_walls, setting):
             try:
                 step = step_for(sde, scheme, setting)
@@ -50,13 +50,16 @@ class Auto(Scheme):
             if setting.dt is None or setting.starts is None:
                 best = scheme, step, None
                 break
-            trial = trial_of(sde, step, setting)
-            found = trial.measured
+            check = check_of(sde, step, setting)
+            if check.inconsistency:
+                remarks[scheme] = f"{step.name} does not solve this equation: {check.inconsistency}"
+                continue
+            found = check.error
             remarks[scheme] = f"{step.name} is less accurate at this dt"
             if best is None or _clearly_better(found, best[2]):
                 best = scheme, step, found
             # Where solutions blow up, a step that seems to do better only hides it.
-            if best[0] is scheme and (found.least <= GOOD or (found.lost and trial.blows_up)):
+            if best[0] is scheme and (found.least <= GOOD or (found.lost and check.blows_up)):
                 break
         if best is None:
             raise NotApplicable(
@@ -71,7 +74,7 @@ class Auto(Scheme):
         )
 
 
-def _clearly_better(new: Measured, old: Measured | None) -> bool:
+def _clearly_better(new: PilotError, old: PilotError | None) -> bool:
     assert old is not None
     return 2 * new.most < old.least or (old.least > TOLERANCE and new.most < old.least)
 
@@ -94,9 +97,7 @@ def _candidates(sde: SDE, setting: Setting) -> Iterator[Scheme]:
         yield _LAMPERTI
     if sde.domain != LINE:
         yield _SD
-        reachable = any(
-            (probe.near(sde.diffusion, *end).exponent < 1 - FLAT).any() for end in finite_ends(sde.domain)
-        )
+        reachable = any(coefficients.boundary(*end).reachable for end in finite_ends(sde.domain))
         yield from (_QE, _LAMPERTI) if reachable else (_LAMPERTI, _QE)
         yield from (_EULER, _IMPLICIT) if sde.exits else (_IMPLICIT,)
     elif is_linear(sde.drift):

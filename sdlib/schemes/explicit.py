@@ -25,7 +25,7 @@ class Euler(Scheme):
         a, b = frozen(sde)
         move = (a * dt + b * dW).xreplace(CLIPPED if self.truncation else {})
         name = "truncated Euler" if self.truncation else "Euler"
-        return Step(name, x_n + move, order=0.5, derived=True, freeze=(a, b), truncation=self.truncation)
+        return Step(name, x_n + move, order=0.5, freeze=(a, b), truncation=self.truncation)
 
 
 class Milstein(Scheme):
@@ -34,7 +34,7 @@ class Milstein(Scheme):
     def build(self, sde: SDE, setting: Setting) -> Step:
         a, b = frozen(sde)
         correction = ito_correction(sde.diffusion, x).xreplace(FROZEN) * (dW**2 - dt)
-        return Step("Milstein", x_n + a * dt + b * dW + correction, order=1, derived=True)
+        return Step("Milstein", x_n + a * dt + b * dW + correction, order=1)
 
 
 class Tamed(Scheme):
@@ -54,7 +54,7 @@ class Tamed(Scheme):
         else:
             damping = 1 + sp.sqrt(dt) * sp.Abs(x_n) ** number(self.power)
             name, move = "tamed Euler, both coefficients", (a * dt + b * dW) / damping
-        return Step(name, x_n + move, order=0.5, derived=True)
+        return Step(name, x_n + move, order=0.5)
 
 
 class Balanced(Scheme):
@@ -63,7 +63,7 @@ class Balanced(Scheme):
     def build(self, sde: SDE, setting: Setting) -> Step:
         a, b = frozen(sde)
         move = (a * dt + b * dW) / (1 + sp.Abs(a) * dt + sp.Abs(b * dW))
-        return Step("balanced", x_n + move, order=0.5, derived=True)
+        return Step("balanced", x_n + move, order=0.5)
 
 
 class Adaptive(Scheme):
@@ -93,7 +93,6 @@ class Adaptive(Scheme):
             x_n + now_a * dt + now_b * dW,
             f"its formula advances by one of {self.substeps} parts of the step.",
             order=0.5,
-            derived=True,
             stages=stages,
             memory=memory,
             substeps=self.substeps,

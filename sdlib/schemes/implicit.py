@@ -26,10 +26,18 @@ def _repels(drift: sp.Expr, probe: Probe, end: float, inward: int) -> bool:
     return bool(np.all((inward * value > 0) & (exponent < -FLAT)))
 
 
+def _require_drift_at_the_end(name: str, sde: SDE, setting: Setting) -> None:
+    if setting.dt is not None and setting.ends_in_a_pole(sde):
+        raise NotApplicable(
+            f"{name!r} takes the drift at the end of each step, and it is not finite at t1; use 'auto'"
+        )
+
+
 class Implicit(Scheme):
     """Drift-implicit Euler, order 1/2: for a stiff or superlinear drift."""
 
     def build(self, sde: SDE, setting: Setting) -> Step:
+        _require_drift_at_the_end("implicit", sde, setting)
         probe, bounds, ends = setting.probe(sde), [-sp.oo, sp.oo], bounds_of(sde)
         repelling = [
             inward for end, inward in finite_ends(sde.domain) if _repels(sde.drift, probe, end, inward)
@@ -42,7 +50,6 @@ class Implicit(Scheme):
             Root(residual, x_n, *bounds),
             order=0.5,
             keeps_domain=len(repelling) == len(finite_ends(sde.domain)),
-            derived=True,
         )
 
 
@@ -54,6 +61,7 @@ class Lamperti(Scheme):
     """
 
     def build(self, sde: SDE, setting: Setting) -> Step:
+        _require_drift_at_the_end("lamperti", sde, setting)
         probe, points = setting.probe(sde), setting.points(sde)
         scale, shape = scale_and_shape(sde.diffusion)
         signs = np.unique(np.sign(probe(shape, points)))
@@ -86,7 +94,6 @@ class Lamperti(Scheme):
             Root(residual, x_n, *bounds_of(sde)),
             order=1,
             keeps_domain=True,
-            derived=True,
         )
 
 

@@ -45,13 +45,15 @@ class QuadraticExponential(Scheme):
         if len(ends) == 1:
             end, _, inward = ends[0]
             parts = (inward * sde.drift - inflows[0], sde.diffusion**2)
-            rate, spread = (quotient(part, inward * (x - end), ends, probe) for part in parts)
+            rate, spread = (quotient(part, inward * (x - end), ends, sde.domain, probe) for part in parts)
             formula, stages = _on_half_line(end, inward, inflows[0], rate, spread)
         else:
             lower, upper = (end.formula for end in ends)
             share = (x - lower) / (upper - lower)
             parts = (sde.drift - (inflows[0] * (1 - share) - inflows[1] * share), sde.diffusion**2)
-            rest, spread = (quotient(part, (x - lower) * (upper - x), ends, probe) for part in parts)
+            rest, spread = (
+                quotient(part, (x - lower) * (upper - x), ends, sde.domain, probe) for part in parts
+            )
             formula, stages = _on_interval(lower, upper, *inflows, rest, spread)
         return Step(
             "quadratic-exponential",
@@ -61,7 +63,6 @@ class QuadraticExponential(Scheme):
             stays_inside=all((exponent > 1 - FLAT).all() for exponent in drifts + noises),
             stages=(*stages,),
             in_law_only=True,
-            derived=True,
         )
 
 

@@ -31,9 +31,7 @@ class Splitting(Scheme):
         _require_domain_kept(sde, setting, drift)
         formula, stages = _composed(drift, beta, flow, *bounds_of(sde))
         reason = "it alternates between the drift and the exact flow of the noise."
-        return Step(
-            "splitting", formula, reason, order=1.5, keeps_domain=True, stages=(*stages,), derived=True
-        )
+        return Step("splitting", formula, reason, order=1.5, keeps_domain=True, stages=(*stages,))
 
 
 def _flow_of_the_noise(sde: SDE, setting: Setting) -> flows.Flow:

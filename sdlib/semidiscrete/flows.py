@@ -10,7 +10,7 @@ import sympy as sp
 from ..formulas.algebra import at, attempt, derivative, remembered
 from ..formulas.numeric import agree, evaluate
 from ..formulas.symbols import Snap, x
-from ..probe import Probe, samples
+from ..probe import Domain, Probe, samples
 from ..sde import SDE
 from ..step import End, ends_of
 
@@ -138,22 +138,28 @@ def candidates(sde: SDE, diffusion: sp.Expr, highest_power: float = 1) -> Iterat
         yield exponential(-at(diffusion, x, 0) / slope, 1)
 
 
-def quotient(numerator: sp.Expr, denominator: sp.Expr, ends: Sequence[End], probe: Probe) -> sp.Expr:
-    """numerator / denominator, written to have a value at the ends, where the denominator vanishes."""
-    places, (formula, place, inward) = [end.place for end in ends], ends[0]
+def quotient(
+    numerator: sp.Expr, denominator: sp.Expr, zeros: Sequence[End], domain: Domain, probe: Probe
+) -> sp.Expr:
+    """numerator / denominator on all of `domain`, written to have a value at its `zeros` too."""
+    places, (formula, place, inward) = [zero.place for zero in zeros], zeros[0]
     for rewrite in (_as_one_power, _term_by_term, _factored):
         written = attempt(rewrite, numerator, denominator)
         if written is not None and np.isfinite(probe(written, places)).all():
             return written
     plain = numerator / denominator
-    if len(ends) == 2:
-        inside, points = (formula + ends[1].formula) / 2, samples((places[0], places[1]), 2)
+    if len(zeros) == 2:
+        inside, points = (formula + zeros[1].formula) / 2, samples(domain, 2)
     else:  # at every scale, so that the answer does not depend on the units
-        inside, points = formula + inward, place + inward * (abs(place) * 1e-3 + samples((0, np.inf), 30))
-    if agree(probe(plain, points), probe(plain, probe(inside, 0.0).item())).all():
+        distances = abs(place) * 1e-3 + samples((0, np.inf), 30)
+        inside, points = formula + inward, np.r_[place - distances, place + distances]
+    points = np.r_[
+        points[(domain[0] < points) & (points < domain[1])], probe.witnesses(plain, domain, abs(place) or 1)
+    ]
+    if agree(probe(plain, points), probe(plain, probe(inside, 0.0).item())).all():  # it is free of x
         return attempt(sp.simplify, at(plain, x, inside)) or at(plain, x, inside)
-    # On an end, the quotient multiplies a distance of zero.
-    return sp.Piecewise((0, sp.Or(*(sp.Eq(x, end.formula) for end in ends))), (sp.powsimp(plain), True))
+    # At a zero, the quotient multiplies a distance of zero.
+    return sp.Piecewise((0, sp.Or(*(sp.Eq(x, zero.formula) for zero in zeros))), (sp.powsimp(plain), True))
 
 
 def _as_one_power(numerator: sp.Expr, denominator: sp.Expr) -> sp.Expr:

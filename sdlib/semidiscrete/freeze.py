@@ -10,8 +10,6 @@ from ..sde import SDE
 from ..step import End, NotApplicable, ends_of, frozen
 from . import flows
 
-NEARLY_LINEAR = 0.9  # a local exponent above this lets x log(x) pass as linear
-
 
 def find_freeze(sde: SDE, probe: Probe) -> tuple[sp.Expr, sp.Expr]:
     """The paper's f and g, in t_n, x_n and x."""
@@ -24,14 +22,14 @@ def find_freeze(sde: SDE, probe: Probe) -> tuple[sp.Expr, sp.Expr]:
         flow = (flows.logistic if linear_noise else flows.sine)(ends[0].formula, ends[1].formula)
     else:
         flow = (flows.exponential if linear_noise else flows.root)(ends[0].formula, ends[0].inward)
-    beta = flows.quotient(sde.diffusion, flow.shape, ends, probe)
+    beta = flows.quotient(sde.diffusion, flow.shape, ends, sde.domain, probe)
     if not linear_noise:
         return _with_frozen_drift(sde.drift, flow, beta)
     if any(inflow != 0 for inflow in inflows) or not all(
         vanishes_linearly(sde.drift, probe, end) for end in ends
     ):
         return _with_linear_drift(sde.drift, flow, beta)
-    return _with_frozen_rate(flows.quotient(sde.drift, flow.shape, ends, probe), flow, beta)
+    return _with_frozen_rate(flows.quotient(sde.drift, flow.shape, ends, sde.domain, probe), flow, beta)
 
 
 @remembered
@@ -78,7 +76,7 @@ def is_linear(expression: sp.Expr) -> bool:
 
 
 def vanishes_linearly(expression: sp.Expr, probe: Probe, end: End) -> bool:
-    return bool((probe.near(expression, end.place, end.inward).exponent > NEARLY_LINEAR).all())
+    return bool(probe.near(expression, end.place, end.inward).vanishes_linearly.all())
 
 
 def drift_at(sde: SDE, probe: Probe, end: End) -> sp.Expr:
@@ -106,7 +104,7 @@ def _on_the_line(sde: SDE, probe: Probe) -> tuple[sp.Expr, sp.Expr]:
         return all(vanishes_linearly(expression, probe, side) for side in sides)
 
     def over_x(expression: sp.Expr) -> sp.Expr:
-        return flows.quotient(expression, x, sides[:1], probe).xreplace(FROZEN)
+        return flows.quotient(expression, x, sides[:1], sde.domain, probe).xreplace(FROZEN)
 
     if not linear_at_zero(sp.expand_mul(sde.drift - inflow)):
         return frozen(sde)

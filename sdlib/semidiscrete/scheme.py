@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
-from ..formulas.algebra import remembered
+from ..formulas.algebra import remembered, substituted
 from ..formulas.numeric import agree
 from ..formulas.read import Formula, read
 from ..formulas.symbols import THAWED, t, t_n, x, x_n
-from ..probe import Probe, samples
 from ..scheme import Scheme
 from ..sde import SDE
 from ..step import NotApplicable, Setting, Step, checked_truncation
@@ -37,24 +36,21 @@ class SemiDiscrete(Scheme):
         self.drift, self.diffusion, self.truncation = drift, diffusion, checked_truncation(truncation)
 
     def freeze(self, sde: SDE, setting: Setting) -> tuple[sp.Expr, sp.Expr]:
+        """The paper's f and g, which are checked to give back the equation's drift and diffusion."""
         if (step := self._singular(sde, setting)) and step.freeze:
             return step.freeze
         if self.drift is None or self.diffusion is None:
-            return find_freeze(sde, setting.probe(sde))
-        parts = []
-        for name, formula, true in (
-            ("drift", self.drift, sde.drift),
-            ("diffusion", self.diffusion, sde.diffusion),
-        ):
-            parts.append(read(f"the frozen {name}", formula, (t_n, t, x_n, x), sde.params))
-            thawed, points = parts[-1].xreplace(THAWED), samples(sde.domain, 4, setting.unit(sde))
-            probe = Probe(sde.values, np.linspace(setting.t0, setting.t1, 64))
-            if thawed != true and not agree(probe(thawed, points), probe(true, points)).all():
-                raise ValueError(
-                    f"the frozen {name} does not give back the equation's: with x_n = x and t_n = t it is "
-                    f"{thawed}, but the {name} is {true}"
-                )
-        return parts[0], parts[1]
+            freeze = find_freeze(sde, setting.probe(sde))
+            if mismatch := _mismatch(freeze, sde, setting):
+                raise NotApplicable(f"{mismatch}; use 'auto', or give a freeze yourself")
+            return freeze
+        f, g = (
+            read(f"the frozen {name}", formula, (t_n, t, x_n, x), sde.params)
+            for name, formula in (("drift", self.drift), ("diffusion", self.diffusion))
+        )
+        if mismatch := _mismatch((f, g), sde, setting):
+            raise ValueError(mismatch)
+        return f, g
 
     def _singular(self, sde: SDE, setting: Setting) -> Step | None:
         return singular_step(sde, setting.probe(sde), bool(self.truncation)) if self.drift is None else None
@@ -71,9 +67,27 @@ class SemiDiscrete(Scheme):
             name=f"{'truncated ' * bool(self.truncation)}semi-discrete, {step.name}",
             reason=f"on each step it solves {_written(step.freeze)}{step.reason}.",
             order=0.5,
-            derived=True,
             truncation=self.truncation,
         )
+
+
+def _mismatch(freeze: tuple[sp.Expr, sp.Expr], sde: SDE, setting: Setting) -> str | None:
+    """How the freeze fails the paper's condition that f(t, t, x, x) is a(t, x), and likewise g; or None."""
+    probe = setting.probe(sde)
+    for name, part, true in zip(("drift", "diffusion"), freeze, (sde.drift, sde.diffusion), strict=True):
+        if (thawed := substituted(part, *THAWED.items())) == true:
+            continue
+        points = setting.points(sde, 4)
+        found, expected = probe(thawed, points), probe(true, points)
+        with np.errstate(all="ignore"):  # terms that cancel leave a rounding error of their own size
+            rounding = 1e-9 * sum(np.abs(probe(term, points)) for term in sp.Add.make_args(thawed))
+            wrong = np.isfinite(expected) & ~agree(found, expected) & ~(np.abs(found - expected) <= rounding)
+        if wrong.any():
+            return (
+                f"the frozen {name} does not give back the equation's: with x_n = x and t_n = t it is "
+                f"{thawed}, but the {name} is {true}"
+            )
+    return None
 
 
 @remembered

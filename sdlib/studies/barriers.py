@@ -8,7 +8,6 @@ import numpy as np
 import sympy as sp
 
 from ..formulas.numeric import evaluate
-from ..formulas.read import read
 from ..formulas.symbols import t
 from .experiment import Experiment
 
@@ -22,8 +21,7 @@ def place_barriers(experiment: Experiment, lower: Any, upper: Any) -> None:
         if given is None or (isinstance(given, numbers.Real) and given == side * math.inf):
             levels.append(None)
             continue
-        levels.append(level := read(name, given, (t,), sde.params))
-        experiment.require_curves_cover(level)
+        levels.append(level := experiment.read(name, given, (t,)))
         heights = evaluate(level, {**sde.values, t: times})
         if not np.isfinite(heights).all():
             raise ValueError(f"{name} has no finite value at t = {times[~np.isfinite(heights)][0]:g}")
@@ -36,4 +34,4 @@ def place_barriers(experiment: Experiment, lower: Any, upper: Any) -> None:
             raise ValueError(
                 f"{name} lies beyond the domain's end at {end:g}, where no path can reach it; move it inside"
             )
-    experiment.barriers = levels[0], levels[1]
+    experiment.settle(barriers=tuple(levels))

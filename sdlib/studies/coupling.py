@@ -102,7 +102,7 @@ class Plan:
             self.truth_lanes = [add(truth, truth_dt, 1)] * len(levels)
         per_level = list(zip(levels, strides, self.truth_lanes, strict=True))
         self.scheme_lanes = [[add(step, *level) for level in per_level] for step in steps]
-        self.job = Job(self.lanes, experiment.grid(fine / split), experiment.seed, np.zeros(0, np.int64))
+        self.job = Job(self.lanes, experiment.grid(fine / split), experiment.seed)
 
     def final_errors(self, outcome: Outcome, lanes: list[int]) -> np.ndarray:
         return outcome.final[lanes] - outcome.final[self.truth_lanes]

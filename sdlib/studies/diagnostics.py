@@ -3,10 +3,13 @@
 import math
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ..accuracy.trial import Trial, trial_of
+from ..accuracy.hazards import Hazard
+from ..accuracy.pilot import TOLERANCE, quick_pilot
+from ..accuracy.trial import StepCheck
 from ..checks import SimulationWarning
 from ..domain import describe
 from ..engine.job import Outcome
@@ -24,6 +27,11 @@ _LOST = "became infinite or NaN, and so does any mean over them; try a smaller d
 _FAR = "went {beyond}, where the step is too coarse, and may be far off; use a smaller dt"
 _TOUCHED = "landed on an end of the domain that the equation cannot reach; use a smaller dt or t1"
 _CHECK_IT = "check its formula, or use 'auto'"
+_UNRESOLVED = (
+    "the formulas switch or cycle in t more often, or more briefly, than the check of the step can follow; "
+    "split the run into shorter ones"
+)
+_MOST_STEPS_ADVISED = 4096
 
 
 @dataclass(frozen=True)
@@ -48,9 +56,10 @@ class Watch:
 
     def __init__(self, experiment: Experiment, step: Step, dt: float, lane: int = 0) -> None:
         self.experiment, self.step, self.dt, self.lane = experiment, step, dt, lane
-        self.trial = trial_of(experiment.sde, step, experiment.setting(dt))
+        self.check = experiment.check(step, dt)
         self.radius = radius_of(step, dt)
         self.counts, self.seen, self.lost_outside = np.zeros(5, np.int64), 0, 0
+        self.visits = Visits(self.check.hazards)
 
     def add(self, outcome: Outcome) -> None:
         lowest, highest, final = (
@@ -60,7 +69,8 @@ class Watch:
         )
         x0 = self.experiment.x0[self.seen :][: len(lowest)]
         self.seen += len(lowest)
-        (lower, upper), (low, high) = self.step.domain, self.trial.trusted
+        self.visits.add(lowest, highest)
+        (lower, upper), (low, high) = self.step.domain, self.check.trusted
         least, most = max(lower, low, -self.radius), min(upper, high, self.radius)
         if least < lowest.min() and highest.max() < most and not math.isnan(final.min()):
             return
@@ -80,47 +90,93 @@ class Watch:
 
     def diagnostics(self) -> Diagnostics:
         truncated, left, lost, far, touched = (count / self.seen for count in self.counts.tolist())
-        return Diagnostics(truncated, left, lost, 1.0 if self.trial.too_coarse else far, touched)
+        too_coarse = 1.0 if self.check.too_coarse else max(far, self.visits.count / self.seen)
+        return Diagnostics(truncated, left, lost, too_coarse, touched)
 
     def doubts(self, advise: bool = True) -> list[str]:
         """Advice on a step that is too coarse takes further pilot runs."""
         _, left, lost, far, touched = self.counts.tolist()
-        trial, exits, counts, on_the_step = self.trial, self.experiment.sde.exits, {}, []
-        counts[_EXITED if exits else _LEFT] = left
+        check, exits = self.check, self.experiment.sde.exits
+        counts = {_EXITED if exits else _LEFT: left}
         lost -= self.lost_outside if exits else 0
-        if lost and (trial.measured.lost or not trial.too_coarse) and trial.blows_up:
+        blew_up = lost and (check.error.lost or not check.too_coarse) and check.blows_up
+        if blew_up:
             counts[_BLEW_UP] = lost
         else:
-            counts |= {_LOST: lost, _FAR: 0 if trial.too_coarse else far, _TOUCHED: touched}
-            if trial.inconsistency:
-                on_the_step = [f"the scheme does not solve this equation: {trial.inconsistency}; {_CHECK_IT}"]
-            elif trial.too_coarse and not (exits and left):
-                on_the_step = [self._too_coarse() + (self._advice() if advise else "")]
-        on_paths = [
+            counts |= {_LOST: lost, _FAR: 0 if check.too_coarse else far, _TOUCHED: touched}
+        doubts = [
             f"{count:,} of {self.seen:,} paths "
-            + what.format(domain=describe(self.step.domain), beyond=_beyond(trial))
+            + what.format(domain=describe(self.step.domain), beyond=_beyond(check))
             for what, count in counts.items()
             if count
         ]
-        return [f"at dt = {self.dt:g}, {doubt}" for doubt in on_paths + on_the_step]
-
-    def _too_coarse(self) -> str:
-        error, time = self.trial.measured.most, self.trial.measured.time
-        how_far = "completely"
-        if error < 0.9:
-            how_far = f"by roughly {float(f'{error:.1g}'):.0%} of the solution's size or spread"
-        when = f" at t = {time:g}" if time < self.experiment.t1 - self.dt / 2 else ""
-        return f"the step is too coarse for this equation: a pilot run finds the results off {how_far}{when}"
+        doubts += self.visits.doubts(self.seen, "use a smaller dt") + step_doubts(check)
+        # Where the equation itself loses paths, that is what the pilot measures, and it has been said.
+        if check.too_coarse and not (check.inconsistency or blew_up or (exits and left)):
+            doubts.append(too_coarse(check) + (self._advice() if advise else ""))
+        return [f"at dt = {self.dt:g}, {doubt}" for doubt in doubts]
 
     def _advice(self) -> str:
-        advice = f"; {self.trial.advice}"
+        """A smaller step that passes the very check that a run with it would get, if one is soon found."""
+        dt, advice = self.check.dt, "; try a smaller dt"
+        if self.check.setting.ends_in_a_pole(self.experiment.sde):
+            return (
+                "; the drift is infinite at t1, so no dt follows the last steps: end the run a little earlier"
+            )
+        while self.check.span / dt <= _MOST_STEPS_ADVISED / 4:
+            dt = float(f"{dt / 4:.3g}")
+            smaller = self.experiment.check(self.step, dt)
+            if quick_pilot(smaller.setup, dt).least <= 2 * TOLERANCE and smaller.error.most <= TOLERANCE:
+                advice = f"; dt = {dt:.3g} would do"
+                break
+            advice = f"; dt = {dt:.3g} is still too coarse"
         if self.experiment.is_accurate("auto", self.dt):
             advice += f", and 'auto' ({self.experiment.step('auto', self.dt).name}) does at this dt"
         return advice
 
 
-def _beyond(trial: Trial) -> str:
-    low, high = trial.trusted
+class Visits:
+    """Counts the paths that have been to a hazard."""
+
+    def __init__(self, hazards: list[Hazard]) -> None:
+        self.hazards, self.count, self.first = hazards, 0, ""
+
+    def add(self, lowest: np.ndarray, highest: np.ndarray) -> None:
+        visited: Any = False
+        for low, high, what in self.hazards:
+            visited = visited | (lowest <= high) & (highest >= low)
+            self.first = self.first or (what if visited.any() else "")
+        self.count += int(np.count_nonzero(visited))
+
+    def doubts(self, paths: int, remedy: str) -> list[str]:
+        return (
+            [f"{self.count:,} of {paths:,} paths met {self.first}, and may be far off; {remedy}"]
+            if self.count
+            else []
+        )
+
+
+def step_doubts(check: StepCheck) -> list[str]:
+    """What no smaller step would cure."""
+    doubts = []
+    if check.inconsistency:
+        doubts.append(f"the scheme does not solve this equation: {check.inconsistency}; {_CHECK_IT}")
+    if not check.timeline.resolved:
+        doubts.append(_UNRESOLVED)
+    return doubts
+
+
+def too_coarse(check: StepCheck) -> str:
+    error, time = check.error.most, check.error.time
+    how_far = "completely"
+    if error < 0.9:
+        how_far = f"by roughly {float(f'{error:.1g}'):.0%} of the solution's size or spread"
+    when = f" at t = {time:g}" if time < check.setting.t1 - check.dt / 2 else ""
+    return f"the step is too coarse for this equation: a pilot run finds the results off {how_far}{when}"
+
+
+def _beyond(check: StepCheck) -> str:
+    low, high = check.trusted
     return " or ".join(
         f"{word} {edge:.3g}" for word, edge in (("below", low), ("above", high)) if math.isfinite(edge)
     )

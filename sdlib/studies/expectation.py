@@ -1,6 +1,7 @@
 """The mean of a payoff to a given accuracy, with no step or number of paths to choose."""
 
 import contextlib
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,24 +10,27 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..accuracy.trial import trial_of
+from ..accuracy.integrand import breakpoints_for
 from ..carried.limits import barriers_of, bounded
-from ..carried.payoff import FEATURES, VALUE, Payoff, paying
+from ..carried.payoff import FEATURES, VALUE, Payoff, integral, paying
 from ..domain import describe
 from ..engine.job import Job
 from ..formulas.read import Formula, read
 from ..formulas.symbols import t, x
+from ..landmarks import parts
 from ..scheme import Scheme
 from ..sde import SDE
 from ..step import Step, bounds_of
 from ..table import Estimate, ShownAsTable, Table
+from ..timeline import PARTS_PER_STEP
 from .barriers import place_barriers
-from .diagnostics import footnotes, warn
+from .diagnostics import footnotes, step_doubts, too_coarse, warn
 from .experiment import Experiment
 from .multilevel import Multilevel
 
 MAX_WORK = 1e11  # steps of paths: some minutes on a laptop
 _FIRST_STEPS = (2, 4, 8, 16, 32, 64, 256, 1024, 4096)
+_STEPS_IF_NONE_PASSES = 256
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -85,9 +89,13 @@ def expectation(
     experiment = Experiment(sde, checks.real("x0", x0), t0, t1, 1, seed, threads, executor, progress)
     place_barriers(experiment, lower, upper)
     carried = _read_payoff(experiment, payoff, integrand)
-    step, steps = _first_level(experiment, scheme, carried)
-    sampler = _Sampler(experiment, step, steps, carried)
-    estimate = Multilevel(sampler, steps, tol, max_work)
+    step, dt = _first_level(experiment, scheme, carried)
+    if carried.formula.has(integral) and carried.integrand.has(x):
+        experiment.settle(
+            breakpoints=tuple(breakpoints_for(carried.integrand, experiment.check(step, dt)).tolist())
+        )
+    sampler = _Sampler(experiment, step, dt, carried)
+    estimate = Multilevel(sampler, sampler.first_grid.steps, tol, max_work)
     with np.errstate(all="ignore"):
         doubts = estimate.run()
         rows = [
@@ -101,7 +109,11 @@ def expectation(
         ]
         value, se, bias = estimate.value, estimate.se, estimate.bias
     work = sum(level.paths * level.cost for level in estimate.levels)
-    doubts = sampler.doubts(math.isfinite(value + se)) + doubts
+    doubts = sampler.doubts(estimate.levels[-1].steps, math.isfinite(value + se)) + doubts
+    if carried.integrand != x and not carried.formula.has(integral):
+        doubts.append(
+            "the payoff does not use integral, so the integrand has no effect; write integral in it"
+        )
     return Expectation(value, se, bias, Table(rows), work, tol, experiment.seed, step, warn(doubts))
 
 
@@ -110,41 +122,62 @@ def _read_payoff(experiment: Experiment, payoff: Formula, integrand: Formula) ->
     formula = read("payoff", payoff, (t, x, *FEATURES), sde.params)
     if clashes := [name.name for name in FEATURES if name.name in sde.params and formula.has(name)]:
         raise ValueError(f"params: {clashes[0]!r} has a meaning in a payoff; rename the parameter")
-    inner = read("integrand", integrand, (t, x), sde.params)
-    experiment.require_curves_cover(formula, inner)
-    return Payoff(formula, inner, barriers_of(sde, experiment.setting(None)), sde.diffusion, bounds_of(sde))
+    experiment.require_curves_cover(formula)
+    inner = experiment.read("integrand", integrand, (t, x))
+    barriers = barriers_of(sde, experiment.setting(None))
+    observed = [inner] if formula.has(integral) else []
+    if barriers:  # then the payoff is read at any time, and its switches in t count
+        observed += [part for part in parts(formula, t) if not part.has(x, *FEATURES)]
+    experiment.settle(observed=tuple(observed), multilevel=True)
+    return Payoff(formula, inner, barriers, sde.diffusion, bounds_of(sde))
 
 
-def _first_level(experiment: Experiment, scheme: Scheme | str, payoff: Payoff) -> tuple[Step, int]:
-    """The scheme, and the fewest steps at which a pilot finds it accurate."""
+def _first_level(experiment: Experiment, scheme: Scheme | str, payoff: Payoff) -> tuple[Step, float]:
+    """The scheme, and the longest step at which it passes its check; the experiment gets its breakpoints.
+
+    If no step passes, the finest level has to, once it is known.
+    """
     span, choices = experiment.t1 - experiment.t0, [scheme]
+    timeline = experiment.setting(None).timeline(experiment.sde)
     # Between grid points a path is known to first order only, so there the splitting would gain nothing.
-    if isinstance(scheme, str) and scheme.lower() == "auto" and not (payoff.barriers or payoff.extremes):
+    looks_between = payoff.barriers or payoff.extremes or "reflect" in experiment.sde.walls
+    if isinstance(scheme, str) and scheme.lower() == "auto" and not looks_between:
         choices.insert(0, "splitting")
-    for choice in choices:
-        for steps in _FIRST_STEPS:
-            with contextlib.suppress(ValueError):  # its conditions may hold at a smaller step
-                if experiment.is_accurate(choice, span / steps):
-                    return experiment.step_without_substeps(choice, span / steps), steps
-    return experiment.step_without_substeps(scheme, span / _FIRST_STEPS[-3]), _FIRST_STEPS[-3]
+    for choice, steps in itertools.product(choices, _FIRST_STEPS):
+        experiment.settle(breakpoints=tuple(timeline.breakpoints(steps).tolist()))
+        with contextlib.suppress(ValueError):  # its conditions may hold at a smaller step
+            step = experiment.step_without_substeps(choice, dt := span / steps)
+            check = experiment.check(step, dt)
+            low, high = check.error.reach
+            if check.passes and not any(
+                hazard.low <= high and low <= hazard.high for hazard in check.hazards_at(dt / PARTS_PER_STEP)
+            ):
+                return step, dt
+    experiment.settle(breakpoints=tuple(timeline.breakpoints(_STEPS_IF_NONE_PASSES).tolist()))
+    return experiment.step_without_substeps(scheme, dt := span / _STEPS_IF_NONE_PASSES), dt
 
 
 class _Sampler:
-    """Runs a level's paths: at its step and, on the same noise, at twice that."""
+    """Runs a level's paths: at its step and, on the same noise, at twice that.
 
-    def __init__(self, experiment: Experiment, step: Step, steps: int, payoff: Payoff) -> None:
+    Each level divides every step of the first one's grid alike, so all have its breakpoints.
+    """
+
+    def __init__(self, experiment: Experiment, step: Step, dt: float, payoff: Payoff) -> None:
         self.experiment, self.span = experiment, experiment.t1 - experiment.t0
-        self.trial = trial_of(experiment.sde, step, experiment.setting(self.span / steps))
+        self.check, self.first_grid = experiment.check(step, dt), experiment.grid(dt)
         walled = bounded(step.bare or step, experiment.sde, experiment.setting(None), stop_at_barriers=False)
         self.finer, self.coarser = (paying(walled, payoff, coarser) for coarser in (False, True))
         self.seen = self.left = self.lost = 0
+        self.lowest = self.highest = float(experiment.starts[0])  # of all paths
 
     def __call__(self, level: int, steps: int, paths: range) -> Iterator[np.ndarray]:
-        experiment, dt = self.experiment, self.span / steps
-        lanes = [experiment.lane(self.finer, dt)] + [
-            experiment.lane(self.coarser, 2 * dt, stride=2) for _ in range(level > 0)
-        ]
-        job = Job(lanes, experiment.grid(dt), experiment.seed << 32 | steps, np.zeros(0, np.int64))
+        experiment, finer = self.experiment, steps // self.first_grid.steps
+        dt = self.first_grid.dt / finer
+        lanes = [experiment.lane(self.finer, dt)]
+        if level > 0:
+            lanes.append(experiment.lane(self.coarser, 2 * dt, stride=2))
+        job = Job(lanes, self.first_grid.divided(finer), experiment.seed << 32 | steps)
         (lower, upper), row = experiment.sde.domain, self.finer.row(VALUE)
         with experiment.run(job, paths=paths) as outcomes:
             for outcome in outcomes:
@@ -153,20 +186,30 @@ class _Sampler:
                     self.left += int(
                         np.count_nonzero((outcome.lowest[0] < lower) | (outcome.highest[0] > upper))
                     )
+                self.lowest = min(self.lowest, outcome.lowest[0].min())
+                self.highest = max(self.highest, outcome.highest[0].max())
                 values = outcome.carried[:, row]
                 if not math.isfinite(values.sum()):
                     self.lost += int(np.count_nonzero(~np.isfinite(outcome.final).all(axis=0)))
                 yield values[0] - values[1] if level else values[0]
 
-    def doubts(self, finite: bool) -> list[str]:
-        doubts, of_all = [], f"of {self.seen:,} paths"
-        if self.trial.inconsistency:
-            doubts.append(f"the scheme does not solve this equation: {self.trial.inconsistency}")
+    def doubts(self, finest_steps: int, finite: bool) -> list[str]:
+        doubts, of_all = step_doubts(self.check), f"of {self.seen:,} paths"
+        dt = self.first_grid.dt * self.first_grid.steps / finest_steps
+        at_finest = f"even at the finest level, with dt = {dt:.3g},"
+        if self.check.too_coarse and not (doubts or self.lost):
+            finest = self.experiment.check(self.check.step, dt)
+            if finest.too_coarse:
+                doubts.append(f"{at_finest} {too_coarse(finest)}; try another scheme, or a smaller tol")
+        for low, high, what in self.check.hazards_at(dt):
+            if self.lowest <= high and low <= self.highest:
+                doubts.append(f"{at_finest} paths met {what}, so the value may be far off")
+                break
         if self.left:
             doubts.append(f"{self.left:,} {of_all} left the domain {describe(self.experiment.sde.domain)}")
         if self.lost:
             cause = (
-                "the equation's own solutions can blow up" if self.trial.blows_up else "try another scheme"
+                "the equation's own solutions can blow up" if self.check.blows_up else "try another scheme"
             )
             doubts.append(
                 f"the levels do not converge: {self.lost:,} {of_all} became infinite or NaN; {cause}"

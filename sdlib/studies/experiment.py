@@ -2,30 +2,34 @@
 
 import concurrent.futures
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from .. import checks
-from ..accuracy.trial import trial_of
+from ..accuracy.trial import StepCheck, check_of
 from ..carried.payoff import FEATURES
 from ..choice.named import as_scheme
+from ..domain import with_limits_in_time
 from ..engine.grid import Grid
 from ..engine.job import Job, Lane, Outcome
 from ..engine.parallel import available_cores, outcomes
 from ..formulas.algebra import remembered
-from ..formulas.curves import Unnamed, curve
+from ..formulas.curves import Unnamed, curve, data_of
 from ..formulas.numeric import evaluate
+from ..formulas.read import Formula, read
 from ..formulas.symbols import t, x
 from ..lanes import lane_of
 from ..scheme import Scheme, step_for
-from ..sde import SDE, started
+from ..sde import SDE, started, typical_state
 from ..step import NotApplicable, Setting, Step
 
 MAX_SAVED = 250_000_000  # values of x, 4 GB together with w
 MAX_PATHS = 10**12
+_QUANTILES = 64
 
 
 class Experiment:
@@ -64,12 +68,23 @@ class Experiment:
         if progress not in (None, True, False):
             raise TypeError(f"progress must be True, False or None, not {progress!r}")
         self.executor, self.progress = executor, progress
-        self.barriers: tuple[sp.Expr | None, sp.Expr | None] = None, None
+        self._setting = Setting(self.t0, self.t1, None, self.starts, quantiles=_quantiles(starts))
         self.require_curves_cover(self.sde.drift, self.sde.diffusion)
+
+    def settle(self, **known: Any) -> None:
+        """Record more of what is known of the run, as fields of its `Setting`."""
+        self._setting = replace(self._setting, **known)
+
+    def read(self, name: str, formula: Formula, variables: Sequence[sp.Symbol]) -> sp.Expr:
+        """A barrier or an integrand, made ready for the times of this run as the coefficients are."""
+        found = read(name, formula, variables, self.sde.params)
+        self.require_curves_cover(found)
+        states = (*self.starts, typical_state(self.sde))
+        return with_limits_in_time(found, self.sde.values, states, self.t0, self.t1)
 
     def require_curves_cover(self, *formulas: sp.Expr) -> None:
         for name, argument in _curves_in_time(*formulas):
-            data = name.value if isinstance(name, Unnamed) else self.sde.values[name]
+            data = data_of(name, self.sde.values)
             needed = evaluate(argument, {**self.sde.values, t: np.linspace(self.t0, self.t1, 257)})
             slack = 1e-9 * (data.span[1] - data.span[0])
             if not data.period and (
@@ -91,17 +106,20 @@ class Experiment:
         return step
 
     def setting(self, dt: float | None) -> Setting:
-        return Setting(self.t0, self.t1, dt, self.starts, self.barriers)
+        return replace(self._setting, dt=dt)
+
+    def check(self, step: Step, dt: float) -> StepCheck:
+        return check_of(self.sde, step, self.setting(dt))
 
     def is_accurate(self, scheme: Scheme | str, dt: float) -> bool:
-        """Whether the scheme applies, and passes its trial."""
+        """Whether the scheme applies, and passes its check."""
         try:
-            return not trial_of(self.sde, self.step(scheme, dt), self.setting(dt)).too_coarse
+            return self.check(self.step(scheme, dt), dt).passes
         except NotApplicable:
             return False
 
     def grid(self, dt: float) -> Grid:
-        return Grid.uniform(self.t0, self.t1, dt)
+        return Grid.uniform(self.t0, self.t1, dt).including(self._setting.breakpoints)
 
     def lane(self, step: Step, dt: float, **placing: Any) -> Lane:
         return lane_of(self.sde, step, dt, **placing)
@@ -115,6 +133,14 @@ class Experiment:
         """
         x0, first = (self.x0, 0) if paths is None else (np.broadcast_to(self.x0[0], len(paths)), paths.start)
         return contextlib.closing(outcomes(job, x0, dW, self.threads, self.executor, self.progress, first))
+
+
+def _quantiles(starts: np.ndarray) -> tuple[float, ...]:
+    """Equally likely values that stand for the starts, in a pilot; none if there is but one."""
+    if len(starts) == 1:
+        return ()
+    middles = (2 * np.arange(_QUANTILES) + 1) * len(starts) // (2 * _QUANTILES)
+    return tuple(np.sort(starts)[middles].tolist())
 
 
 @remembered

@@ -18,6 +18,7 @@ from ..scheme import Scheme
 from ..sde import SDE
 from ..step import Step
 from ..table import Estimate, ShownAsTable, Table, data_frame
+from ..timeline import timeline_of
 from .barriers import place_barriers
 from .diagnostics import Diagnostics, Watch, footnotes, warn
 from .experiment import Experiment, default_paths, require_room
@@ -97,18 +98,18 @@ def first_passage(
     dt = checks.positive("dt", dt)
     experiment = Experiment(sde, x0, t0, t1, default_paths(paths, x0), seed, threads, executor, progress)
     place_barriers(experiment, lower, upper)
-    levels = {
-        side: level for side, level in zip((-1, 1), experiment.barriers, strict=True) if level is not None
-    }
+    barriers = experiment.setting(dt).barriers
+    levels = {side: level for side, level in zip((-1, 1), barriers, strict=True) if level is not None}
     if not levels:
         raise ValueError("there is no barrier; give lower, upper or both")
     require_room(experiment.paths, 2, "use fewer paths, or expectation() for a mean")
+    timeline = timeline_of(levels.values(), experiment.sde.values, 0.0, experiment.t0, experiment.t1)
+    experiment.settle(breakpoints=tuple(timeline.around_jumps.tolist()))
     step = experiment.step_without_substeps(scheme, dt)
     job = Job(
         [experiment.lane(step, dt)],
         experiment.grid(dt),
         experiment.seed,
-        np.zeros(0, np.int64),
         until=step.row(SIDE),
     )
 
@@ -131,7 +132,10 @@ def first_passage(
                     before, np.abs(after), length, uniforms(experiment.seed, places[there], 1, 3)
                 )
                 time[places[there]], side[places[there]] = since + share * length, way
-                x[places[there]] = evaluate(level, {**experiment.sde.values, t: time[places[there]]})
+                met = places[there][
+                    length > 2 * timeline.instant
+                ]  # the others stay where it jumped past them
+                x[met] = evaluate(level, {**experiment.sde.values, t: time[met]})
             watch.add(outcome)
     time[np.isnan(x)] = math.nan
     ends, doubts = (experiment.t0, experiment.t1), warn(watch.doubts())

@@ -8,7 +8,7 @@ from backward import backward_mean
 from support import SIGMAS, assert_mean, doubts_allowed
 
 import sdlib as sd
-from sdlib.accuracy.trial import trial_of
+from sdlib.accuracy.trial import check_of
 
 SIS = sd.SDE("x*(0.5*(100 - x) - 45)", "0.001*x*(100 - x)")
 
@@ -167,7 +167,7 @@ def test_a_warning_says_how_far_off_and_its_advice_works():
 def test_the_verdict_is_the_same_for_any_seed_and_any_workers():
     verdicts = set()
     for seed, threads in ((0, 1), (1, 2), (None, 3)):
-        trial_of.cache_clear()
+        check_of.cache_clear()
         verdicts.add(*sd.simulate(SIS, "implicit", x0=90, t1=1, dt=0.1, seed=seed, threads=threads).warnings)
     assert len(verdicts) == 1
 

@@ -5,7 +5,7 @@ import numpy as np
 from timing import in_turn, ratio
 
 import sdlib as sd
-from sdlib.accuracy.trial import Trial
+from sdlib.accuracy.trial import StepCheck
 from sdlib.sde import started
 from sdlib.step import Setting
 
@@ -79,9 +79,12 @@ def new_values(name, family, x0):
 def cost_of_the_check(name, family, x0):
     sde = started(family(0), (x0, x0), 0, 1)
     step, setting = sd.derive(sde, x0=x0, dt=1e-4), Setting(0, 1, 1e-4, (x0, x0))
-    seconds = in_turn(
-        lambda seed: Trial(sde, step, setting).trusted, lambda seed: ours(sde, x0, seed, steps=10_000)
-    )
+
+    def check(seed):
+        found = StepCheck(sde, step, setting)
+        return found.trusted, found.inconsistency, found.hazards
+
+    seconds = in_turn(check, lambda seed: ours(sde, x0, seed, steps=10_000))
     return ratio(f"the check of the step, as a share of 10,000 x 10,000: {name}", *seconds, 0.1, True)
 
 

@@ -1,0 +1,39 @@
+"""Features in t that an integrand gets from the paths, as when a fast fall carries them over its hump."""
+
+import numpy as np
+import sympy as sp
+
+from ..engine.block import run_block
+from ..engine.grid import Grid
+from ..engine.job import Block, Job
+from ..formulas.numeric import evaluate
+from ..formulas.symbols import t, x
+from ..landmarks import variation
+from ..timeline import TOLERANCE
+from .pilot import SEED
+from .trial import StepCheck
+
+_PATHS = 64
+_STEPS = 1021  # a prime, so that no round number of cycles falls in step with it
+_EARLY_SHARES = 2.0 ** (-np.arange(20, 100) / 4)  # of the horizon: ever shorter steps toward the start
+_STANDARD_ERRORS = 5
+
+
+@np.errstate(all="ignore")
+def breakpoints_for(integrand: sp.Expr, check: StepCheck) -> np.ndarray:
+    """The checked grid's breakpoints, with those that it needs to follow the integrand's mean over paths."""
+    setting, known = check.setting, np.array(check.setting.breakpoints)
+    early = check.timeline.not_near(setting.t0 + check.span * _EARLY_SHARES, np.r_[setting.t0, known])
+    grid = Grid.uniform(setting.t0, setting.t1, check.span / _STEPS).including(
+        np.union1d(known, early).tolist()
+    )
+    # Without the start itself: an integrand that jumps there is a fault that every level sees.
+    job = Job([check.setup.lane], grid, SEED, saved=np.arange(1, grid.steps + 1))
+    paths, times = run_block(Block(job, 0, np.full(_PATHS, check.starts[0]))).x, grid.times(1, grid.steps)
+    values = evaluate(integrand, {**check.sde.values, t: times[:, None], x: paths})
+    means, errors = values.mean(axis=1), values.std(axis=1) / np.sqrt(_PATHS)
+    if not np.isfinite(errors).all():
+        return known
+    # Where few paths give it a value, their scatter at one time says little; so the largest counts.
+    allowed = TOLERANCE * variation(means) + _STANDARD_ERRORS * errors.max()
+    return check.timeline.following(round(check.span / check.dt), known, times, means, allowed)
