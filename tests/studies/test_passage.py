@@ -121,6 +121,52 @@ def test_a_drift_against_a_reflecting_wall():
     )
 
 
+def test_a_wall_under_a_drift_has_the_right_density_beside_it_at_a_coarse_step():
+    found = ends(sd.SDE(-0.5, 1, domain=(0, math.inf), walls="reflect"), 80, x0=0, dt=0.5)
+    assert stats.kstest(found, stats.expon.cdf).pvalue > 1e-5
+
+
+def test_a_wall_that_the_equation_never_reaches_changes_nothing():
+    free, walled = (
+        sd.SDE("1 - x", "sqrt(x)", domain=(0, math.inf), walls=kind) for kind in (None, "reflect")
+    )
+    np.testing.assert_array_equal(ends(free, 1, x0=0.1, dt=0.02), ends(walled, 1, x0=0.1, dt=0.02))
+
+
+def test_walls_that_one_step_spans_are_warned_of():
+    with pytest.warns(sd.SimulationWarning, match="closer together than a step's move"):
+        sd.simulate(sd.SDE(100, 1, domain=(0, 0.02), walls="reflect"), x0=0.01, t1=1, dt=0.1)
+
+
+@doubts_allowed
+@pytest.mark.parametrize(
+    ("sde", "barrier"),
+    [
+        (sd.SDE("0.5/x", 1), {"lower": 0}),
+        (sd.SDE("1/x", 1), {"lower": "where(t < 50, 0, 0.5)"}),
+        (sd.SDE("-tan(x)", 1), {"upper": "pi/2"}),
+        (sd.models.cir(1, 0.5, 1), {"lower": 0, "scheme": "qe"}),
+        (sd.SDE("-300*x", "x"), {"lower": 0}),  # where paths underflow
+    ],
+)
+def test_no_path_arrives_at_an_end_that_cannot_be_reached(sde, barrier):
+    assert not sd.first_passage(sde, x0=1, t1=10, dt=0.02, paths=2000, seed=0, **barrier).side.any()
+    assert sd.expectation(sde, "abs(side)", x0=1, t1=0.1, tol=0.1, seed=0, max_work=1e6, **barrier).value == 0
+
+
+@pytest.mark.parametrize(("noise", "upper"), [("0.2*x**2", 1e5), ("0.1*x**3", 1e3), ("exp(x)/30", 40)])
+def test_steep_noise_brings_a_far_barrier_no_nearer(noise, upper):
+    hit = sd.first_passage(sd.SDE(0, noise), x0=1, t1=0.25, dt=0.001, upper=upper, paths=2000, seed=0)
+    assert not hit.side.any()
+
+
+def test_a_barrier_beside_a_pole_is_warned_of():
+    with pytest.warns(
+        sd.SimulationWarning, match="met the barrier at 1e-05, near which the equation changes"
+    ):
+        sd.first_passage(sd.SDE("1/x", 1), x0=1, t1=10, dt=0.01, lower=1e-5, paths=2000, seed=0)
+
+
 def test_an_absorbing_wall():
     found = ends(sd.SDE(0, 1, domain=(0, math.inf), walls="absorb"), 1, x0=1, dt=0.05)
     assert_mean(found, 1)
