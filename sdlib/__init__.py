@@ -7,21 +7,21 @@ import importlib
 from types import ModuleType
 
 from . import models
-from .assumptions.check import check_assumptions
-from .checks import SimulationWarning
-from .choice.named import derive
-from .scheme import Scheme
+from .accuracy.named import derive
+from .common.checks import SimulationWarning
+from .common.table import Estimate, Table
+from .equations.sde import SDE
 from .schemes.explicit import Adaptive, Euler, OneStep, Tamed
-from .sde import SDE
 from .semidiscrete.scheme import SemiDiscrete
-from .step import Step
+from .steps.scheme import Scheme
+from .steps.step import Step
+from .steps.truncation import Truncation
+from .studies.assumptions.check import check_assumptions
 from .studies.convergence import convergence
 from .studies.expectation import expectation
 from .studies.first_passage import first_passage
 from .studies.moments import moments
 from .studies.simulate import simulate
-from .table import Estimate, Table
-from .truncation import Truncation
 
 __all__ = [
     "SDE",

@@ -2,8 +2,8 @@
 
 import math
 
-from . import checks
-from .sde import SDE
+from .common import checks
+from .equations.sde import SDE
 
 __all__ = [
     "ait_sahalia",

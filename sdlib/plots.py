@@ -10,11 +10,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .common.table import Estimate
 from .studies.convergence import Errors
 from .studies.first_passage import FirstPassage
 from .studies.moments import Moments
 from .studies.simulate import Run
-from .table import Estimate
 
 __all__ = [
     "convergence",

@@ -14,9 +14,9 @@ from ..engine import layout
 from ..engine.grid import Grid
 from ..engine.job import Block, Job, Lane
 from ..engine.runner import Runner
+from ..equations.sde import SDE
 from ..formulas.numeric import evaluate
 from ..formulas.symbols import t, x
-from ..sde import SDE
 from .pilot import SEED
 
 _NODES = 64  # equally likely, since Gauss's rule would misjudge a formula that jumps in dW

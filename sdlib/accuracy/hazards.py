@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from ..equations.landmarks import Axis, triggers
+from ..equations.probe import Domain
+from ..equations.sde import SDE
+from ..equations.timeline import PARTS_PER_STEP
 from ..formulas.symbols import x
-from ..landmarks import Axis, triggers
-from ..probe import Domain
-from ..sde import SDE
-from ..timeline import PARTS_PER_STEP
 
 _SCAN_POINTS = 1025
 _MOST_LANDMARKS = 2**12

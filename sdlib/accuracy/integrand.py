@@ -6,12 +6,12 @@ import sympy as sp
 from ..engine.block import run_block
 from ..engine.grid import Grid
 from ..engine.job import Block, Job
+from ..equations.landmarks import variation
+from ..equations.timeline import TOLERANCE
 from ..formulas.numeric import evaluate
 from ..formulas.symbols import t, x
-from ..landmarks import variation
-from ..timeline import TOLERANCE
 from .pilot import SEED
-from .trial import StepCheck
+from .step_check import StepCheck
 
 _PATHS = 64
 _STEPS = 1021  # a prime, so that no round number of cycles falls in step with it

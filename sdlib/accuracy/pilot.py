@@ -16,8 +16,8 @@ from ..engine.block import Sieve
 from ..engine.grid import Grid
 from ..engine.job import Block, Job, Lane
 from ..engine.runner import Runner
-from ..probe import Domain
-from ..timeline import Timeline, spread, subdivided
+from ..equations.probe import Domain
+from ..equations.timeline import Timeline, spread, subdivided
 from .distance import Comparison, distance_between_laws
 
 TOLERANCE = 0.04  # of the solution's size; a step that is further off gets a warning

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..engine import layout
-from ..probe import Domain
+from ..equations.probe import Domain
 from .pilot import PilotError, PilotSetup, side_by_side
 
 _RUNGS = 2.0 ** (np.arange(1, 25) ** 2 / 16)  # close together at first, and up to 2^36

@@ -1,4 +1,8 @@
-"""What the notebooks share: reading their parameters, the paper's example, and writing their results."""
+"""What the notebooks share: reading their parameters, the paper's example, and writing their results.
+
+In: a notebook's parameters, figures and tests. Out: files of figures, tables and verdicts. Start with
+`report.py`, which a notebook calls; `cli.py` and `reproduce.py` are the command that runs the notebooks.
+"""
 
 from .paper import Example, example
 from .report import Report, quietly, start

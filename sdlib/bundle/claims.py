@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from .. import checks
-from ..files import write_atomically
-from ..table import Table, as_markdown
+from ..common import checks
+from ..common.files import write_atomically
+from ..common.table import Table, as_markdown
 from .results import read_table
 
 # For each kind, its section and the word for a test that comes out false.

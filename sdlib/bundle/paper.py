@@ -2,11 +2,12 @@
 
 from typing import NamedTuple
 
-from .. import checks, models
+from .. import models
+from ..common import checks
+from ..equations.sde import SDE
 from ..schemes.explicit import Euler
-from ..sde import SDE
 from ..semidiscrete.scheme import SemiDiscrete
-from ..truncation import Truncation
+from ..steps.truncation import Truncation
 
 
 class Example(NamedTuple):

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from .. import checks
+from ..common import checks
 from ..formulas.read import read
 
 _TRUTHS = {

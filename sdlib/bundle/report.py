@@ -7,10 +7,10 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from ..checks import SimulationWarning
-from ..files import write_atomically
-from ..statistics import Z95
-from ..table import Table
+from ..common.checks import SimulationWarning
+from ..common.files import write_atomically
+from ..common.statistics import Z95
+from ..common.table import Table
 from .claims import BY_READING, SHOWN, verdict, write_claims
 from .parameters import from_notebook
 from .results import write_table

@@ -14,8 +14,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from .. import checks
-from ..files import write_atomically
+from ..common import checks
+from ..common.files import write_atomically
 from .claims import write_claims
 from .parameters import declared, interpret
 from .report import PLACES

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ..files import write_atomically
-from ..table import Table
+from ..common.files import write_atomically
+from ..common.table import Table
 
 FORMAT = 1
 _FORMAT_LINE = "# sdlib table"

@@ -14,7 +14,7 @@ import llvmlite
 import llvmlite.binding as llvm
 import platformdirs
 
-from ..files import write_atomically
+from ..common.files import write_atomically
 from .release import engine_digest
 
 _LOCK = threading.Lock()  # LLVM's global context is not thread-safe

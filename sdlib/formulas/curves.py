@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from .. import checks
+from ..common import checks
 
 
 class Curve:

@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy as sp
 
-from ..checks import unknown
+from ..common.checks import unknown
 from .curves import curve
 from .operations import FUNCTIONS, INFINITY_REMEDY, OPERATORS, number, piecewise
 

@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import BooleanAtom
 
-from .. import checks
+from ..common import checks
 from .algebra import OutOfWork, remembered, within_limit
 from .curves import Curve, Unnamed, curve, is_curve, read_curve
 from .numeric import OPERATIONS

@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from .. import checks
+from ..common import checks
 from .algebra import within_limit
 from .curves import Curve, Unnamed, curve, interpolated
 from .operations import FUNCTIONS, OPERATORS, as_number, heaviside, number, piecewise

@@ -4,15 +4,15 @@ import math
 
 import sympy as sp
 
-from .. import checks
+from ..common import checks
+from ..equations.sde import SDE
 from ..formulas.algebra import ito_correction
 from ..formulas.operations import number
 from ..formulas.read import Formula, read
 from ..formulas.symbols import FROZEN, dt, dW, t_n, x, x_n
-from ..scheme import Scheme
-from ..sde import SDE
-from ..step import NotApplicable, Setting, Step, checked_truncation, frozen
-from ..truncation import CLIPPED, Truncation
+from ..steps.scheme import Scheme
+from ..steps.step import NotApplicable, Setting, Step, checked_truncation, frozen
+from ..steps.truncation import CLIPPED, Truncation
 
 
 class Euler(Scheme):

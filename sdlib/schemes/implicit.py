@@ -6,16 +6,16 @@ from collections.abc import Iterator
 import numpy as np
 import sympy as sp
 
-from ..domain import describe, finite_ends
+from ..equations.domain import describe, finite_ends
+from ..equations.probe import FLAT, Probe
+from ..equations.sde import SDE
 from ..formulas.algebra import attempt, derivative, remembered
 from ..formulas.curves import curve
 from ..formulas.numeric import agree
 from ..formulas.read import require_supported
 from ..formulas.symbols import FROZEN, Root, dt, dW, t, t_n, x, x_n, y
-from ..probe import FLAT, Probe
-from ..scheme import Scheme
-from ..sde import SDE
-from ..step import NotApplicable, Setting, Step, bounds_of, frozen
+from ..steps.scheme import Scheme
+from ..steps.step import NotApplicable, Setting, Step, bounds_of, frozen
 
 _AT_STEP_END = {t: t_n + dt, x: y}
 

@@ -2,14 +2,14 @@
 
 import sympy as sp
 
+from ..equations.probe import FLAT
+from ..equations.sde import SDE
 from ..formulas.algebra import remembered
 from ..formulas.symbols import Snap, dt, dW, exprel, log_erfc, x
-from ..probe import FLAT
-from ..scheme import Scheme
-from ..sde import SDE
 from ..semidiscrete.flows import quotient
 from ..semidiscrete.freeze import drift_at
-from ..step import NotApplicable, Setting, Stages, Step, ends_of
+from ..steps.scheme import Scheme
+from ..steps.step import NotApplicable, Setting, Stages, Step, ends_of
 
 _LARGEST_NORMAL = 9  # exceeded once in 10^19 draws
 _ALWAYS_ZERO = -0.6  # erfc is above 1.6 here, so that the draw is 0 for any psi above 1.5

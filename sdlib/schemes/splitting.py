@@ -4,16 +4,16 @@ import math
 
 import sympy as sp
 
-from ..domain import describe
+from ..equations.domain import describe
+from ..equations.probe import FLAT
+from ..equations.sde import SDE
 from ..formulas.algebra import remembered
 from ..formulas.numeric import agree
 from ..formulas.symbols import H, Snap, dt, dW, exprel, t, t_n, x, x_n
-from ..probe import FLAT
-from ..scheme import Scheme
-from ..sde import SDE
 from ..semidiscrete import flows
 from ..semidiscrete.freeze import is_linear, safe_slope
-from ..step import NotApplicable, Setting, Stages, Step, bounds_of, ends_of
+from ..steps.scheme import Scheme
+from ..steps.step import NotApplicable, Setting, Stages, Step, bounds_of, ends_of
 
 _OUTER_SHARE = ((3 - sp.sqrt(3)) / 6).evalf(17)
 

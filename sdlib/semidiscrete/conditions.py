@@ -5,13 +5,13 @@ import math
 import numpy as np
 import sympy as sp
 
-from ..domain import finite_ends
+from ..equations.domain import finite_ends
+from ..equations.probe import samples
+from ..equations.sde import SDE
 from ..formulas.algebra import at, attempt, remembered, substituted
 from ..formulas.symbols import THAWED, x, x_n
-from ..probe import samples
-from ..sde import SDE
-from ..step import NotApplicable, Setting
-from ..truncation import Truncation
+from ..steps.step import NotApplicable, Setting
+from ..steps.truncation import Truncation
 from .flows import Flow
 
 _ALTERNATIVE = "'auto', which then takes 'qe' or an implicit scheme"

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
+from ..equations.probe import Domain, Probe, samples
+from ..equations.sde import SDE
 from ..formulas.algebra import at, attempt, derivative, remembered
 from ..formulas.numeric import agree, evaluate
 from ..formulas.symbols import Snap, x
-from ..probe import Domain, Probe, samples
-from ..sde import SDE
-from ..step import End, ends_of
+from ..steps.step import End, ends_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,11 +3,11 @@
 import numpy as np
 import sympy as sp
 
+from ..equations.probe import FLAT, LINE, Probe
+from ..equations.sde import SDE
 from ..formulas.algebra import at, attempt, derivative, remembered
 from ..formulas.symbols import FROZEN, damping, x, x_n
-from ..probe import FLAT, LINE, Probe
-from ..sde import SDE
-from ..step import End, NotApplicable, ends_of, frozen
+from ..steps.step import End, NotApplicable, ends_of, frozen
 from . import flows
 
 

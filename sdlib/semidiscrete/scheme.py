@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
+from ..equations.sde import SDE
 from ..formulas.algebra import remembered, substituted
 from ..formulas.numeric import agree
 from ..formulas.read import Formula, read
 from ..formulas.symbols import THAWED, t, t_n, x, x_n
-from ..scheme import Scheme
-from ..sde import SDE
-from ..step import NotApplicable, Setting, Step, checked_truncation
-from ..truncation import Truncation
+from ..steps.scheme import Scheme
+from ..steps.step import NotApplicable, Setting, Step, checked_truncation
+from ..steps.truncation import Truncation
 from .freeze import find_freeze
 from .singular import singular_step
 from .solve import FrozenEquation

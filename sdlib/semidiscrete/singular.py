@@ -7,12 +7,12 @@ is frozen as a line in u. For k/x alone that gives its exact flow, sqrt(x^2 + 2 
 import numpy as np
 import sympy as sp
 
+from ..equations.probe import FLAT, Probe
+from ..equations.sde import SDE
 from ..formulas.algebra import attempt, derivative, remembered
 from ..formulas.symbols import FROZEN, Snap, damping, dt, dW, exprel, x, x_n
-from ..probe import FLAT, Probe
-from ..sde import SDE
-from ..step import End, Step, ends_of
-from ..truncation import CLIPPED
+from ..steps.step import End, Step, ends_of
+from ..steps.truncation import CLIPPED
 from .freeze import vanishes_linearly
 
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from ..equations.probe import LINE
+from ..equations.sde import SDE
 from ..formulas.algebra import at, attempt, derivative, remembered
 from ..formulas.numeric import agree, evaluate
 from ..formulas.read import require_supported
 from ..formulas.symbols import Snap, dt, dW, exprel, t, t_n, x, x_n
-from ..probe import LINE
-from ..sde import SDE
-from ..step import NotApplicable, Setting, Step, bounds_of
-from ..truncation import CLIPPED, Truncation
+from ..steps.step import NotApplicable, Setting, Step, bounds_of
+from ..steps.truncation import CLIPPED, Truncation
 from . import flows
 from .conditions import points_inward, split_conditions
 from .freeze import is_linear, safe_slope

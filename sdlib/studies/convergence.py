@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..scheme import Scheme
-from ..sde import SDE
-from ..statistics import FEW_PATHS, Z95, Means, log_slope
-from ..step import Step
-from ..table import Estimate, ResultsByName, ShownAsTable, Table, listed
+from ..common import checks
+from ..common.statistics import FEW_PATHS, Z95, Means, log_slope
+from ..common.table import Estimate, ResultsByName, ShownAsTable, Table, listed
+from ..equations.sde import SDE
+from ..steps.scheme import Scheme
+from ..steps.step import Step
 from .coupling import Plan, choose_reference, reference_doubts
 from .diagnostics import Diagnostics, footnotes, warn
 from .experiment import Experiment, default_paths

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from ..common import checks
+from ..common.table import listed
 from ..engine.job import Job, Lane, Outcome
-from ..scheme import Scheme
-from ..step import Step
-from ..table import listed
+from ..steps.scheme import Scheme
+from ..steps.step import Step
 from .diagnostics import Watch
 from .experiment import Experiment
 

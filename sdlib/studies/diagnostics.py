@@ -9,12 +9,12 @@ import numpy as np
 
 from ..accuracy.hazards import Hazard
 from ..accuracy.pilot import TOLERANCE, quick_pilot
-from ..accuracy.trial import StepCheck
-from ..checks import SimulationWarning
-from ..domain import describe
+from ..accuracy.step_check import StepCheck
+from ..common.checks import SimulationWarning
 from ..engine.job import Outcome
-from ..lanes import radius_of
-from ..step import Step
+from ..equations.domain import describe
+from ..steps.lanes import radius_of
+from ..steps.step import Step
 from .experiment import Experiment
 
 _LEFT = "left the domain {domain}; 'auto' picks a scheme that keeps it"

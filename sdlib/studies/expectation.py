@@ -9,20 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
 from ..accuracy.integrand import breakpoints_for
-from ..carried.limits import barriers_of, bounded
-from ..carried.payoff import FEATURES, VALUE, Payoff, integral, paying
-from ..domain import describe
+from ..common import checks
+from ..common.table import Estimate, ShownAsTable, Table
 from ..engine.job import Job
+from ..equations.domain import describe
+from ..equations.landmarks import parts
+from ..equations.sde import SDE
+from ..equations.timeline import PARTS_PER_STEP
 from ..formulas.read import Formula, read
 from ..formulas.symbols import t, x
-from ..landmarks import parts
-from ..scheme import Scheme
-from ..sde import SDE
-from ..step import Step, bounds_of
-from ..table import Estimate, ShownAsTable, Table
-from ..timeline import PARTS_PER_STEP
+from ..steps.path_functionals.boundary_conditions import barriers_of, bounded
+from ..steps.path_functionals.payoff import FEATURES, VALUE, Payoff, integral, paying
+from ..steps.scheme import Scheme
+from ..steps.step import Step, bounds_of
 from .barriers import place_barriers
 from .diagnostics import footnotes, step_doubts, too_coarse, warn
 from .experiment import Experiment

@@ -9,23 +9,23 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from .. import checks
-from ..accuracy.trial import StepCheck, check_of
-from ..carried.payoff import FEATURES
-from ..choice.named import as_scheme
-from ..domain import with_limits_in_time
+from ..accuracy.named import as_scheme
+from ..accuracy.step_check import StepCheck, check_of
+from ..common import checks
 from ..engine.grid import Grid
 from ..engine.job import Job, Lane, Outcome
 from ..engine.parallel import available_cores, outcomes
+from ..equations.domain import with_limits_in_time
+from ..equations.sde import SDE, started, typical_state
 from ..formulas.algebra import remembered
 from ..formulas.curves import Unnamed, curve, data_of
 from ..formulas.numeric import evaluate
 from ..formulas.read import Formula, read
 from ..formulas.symbols import t, x
-from ..lanes import lane_of
-from ..scheme import Scheme, step_for
-from ..sde import SDE, started, typical_state
-from ..step import NotApplicable, Setting, Step
+from ..steps.lanes import lane_of
+from ..steps.path_functionals.payoff import FEATURES
+from ..steps.scheme import Scheme, step_for
+from ..steps.step import NotApplicable, Setting, Step
 
 MAX_SAVED = 250_000_000  # values of x, 4 GB together with w
 MAX_PATHS = 10**12

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..carried.stops import AFTER, BEFORE, LENGTH, SIDE, SINCE
+from ..common import checks
+from ..common.table import Estimate, ShownAsTable, Table, data_frame
 from ..engine.chance import uniforms
 from ..engine.job import Job
+from ..equations.sde import SDE
+from ..equations.timeline import timeline_of
 from ..formulas.numeric import evaluate
 from ..formulas.read import Formula
 from ..formulas.symbols import t
-from ..scheme import Scheme
-from ..sde import SDE
-from ..step import Step
-from ..table import Estimate, ShownAsTable, Table, data_frame
-from ..timeline import timeline_of
+from ..steps.path_functionals.stops import AFTER, BEFORE, LENGTH, SIDE, SINCE
+from ..steps.scheme import Scheme
+from ..steps.step import Step
 from .barriers import place_barriers
 from .diagnostics import Diagnostics, Watch, footnotes, warn
 from .experiment import Experiment, default_paths, require_room

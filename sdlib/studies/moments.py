@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
+from ..common import checks
+from ..common.statistics import Means
+from ..common.table import Estimate, ShownAsTable, Table, listed
 from ..engine.job import Job
 from ..engine.layout import TILE
-from ..scheme import Scheme
-from ..sde import SDE
-from ..statistics import Means
-from ..step import Step
-from ..table import Estimate, ShownAsTable, Table, listed
+from ..equations.sde import SDE
+from ..steps.scheme import Scheme
+from ..steps.step import Step
 from .diagnostics import Diagnostics, Watch, footnotes, warn
 from .experiment import Experiment, default_paths, require_room
 

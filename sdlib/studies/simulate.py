@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
+from ..common import checks
+from ..common.table import Estimate, ShownAsTable, Table, data_frame
 from ..engine.job import Job
-from ..scheme import Scheme
-from ..sde import SDE
-from ..step import Step
-from ..table import Estimate, ShownAsTable, Table, data_frame
+from ..equations.sde import SDE
+from ..steps.scheme import Scheme
+from ..steps.step import Step
 from .diagnostics import Diagnostics, Watch, footnotes, warn
 from .experiment import Experiment, require_room
 

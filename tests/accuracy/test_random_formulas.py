@@ -7,11 +7,11 @@ from scipy import stats
 from support import doubts_allowed
 
 import sdlib as sd
-from sdlib.choice.named import NAMED
+from sdlib.accuracy.named import NAMED
 from sdlib.engine.grid import Grid
 from sdlib.engine.job import Job
 from sdlib.engine.parallel import outcomes
-from sdlib.lanes import lane_of
+from sdlib.steps.lanes import lane_of
 
 SCHEMES = [name for name in NAMED if name != "exact"]
 NORMALS = stats.norm.ppf((np.arange(16) + 0.5) / 16)

@@ -8,7 +8,7 @@ from backward import backward_mean
 from support import SIGMAS, assert_mean, doubts_allowed
 
 import sdlib as sd
-from sdlib.accuracy.trial import check_of
+from sdlib.accuracy.step_check import check_of
 
 SIS = sd.SDE("x*(0.5*(100 - x) - 45)", "0.001*x*(100 - x)")
 

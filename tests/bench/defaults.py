@@ -5,9 +5,9 @@ import numpy as np
 from timing import in_turn, ratio
 
 import sdlib as sd
-from sdlib.accuracy.trial import StepCheck
-from sdlib.sde import started
-from sdlib.step import Setting
+from sdlib.accuracy.step_check import StepCheck
+from sdlib.equations.sde import started
+from sdlib.steps.step import Setting
 
 models, PATHS, STEPS = sd.models, 10_000, 2000
 # The equation, x0, and Euler's drift and diffusion for NumPy, guarded as a practitioner would.

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ..formulas.algebra import derivative, remembered
-from ..formulas.symbols import FROZEN, START, H, dt, dV, dW, first_half, symbol, t, t_n, x, x_n
+from ...formulas.algebra import derivative, remembered
+from ...formulas.symbols import FROZEN, START, H, dt, dV, dW, first_half, symbol, t, t_n, x, x_n
 from ..step import Stages, Step
 from .bridge import Barrier, chance_of_crossing, distances, extreme
 

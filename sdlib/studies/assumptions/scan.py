@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..formulas.numeric import evaluate
-from ..formulas.operations import number
-from ..formulas.symbols import t, t_n, x, x_n
-from ..probe import Domain, samples
-from ..sde import SDE
-from ..step import Setting
+from ...equations.probe import Domain, samples
+from ...equations.sde import SDE
+from ...formulas.numeric import evaluate
+from ...formulas.operations import number
+from ...formulas.symbols import t, t_n, x, x_n
+from ...steps.step import Setting
 
 VARIABLES = (t_n, t, x_n, x)
 

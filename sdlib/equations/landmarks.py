@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from .formulas.algebra import derivative, remembered
-from .formulas.curves import curve, data_of
-from .formulas.numeric import evaluate, narrow_brackets
+from ..formulas.algebra import derivative, remembered
+from ..formulas.curves import curve, data_of
+from ..formulas.numeric import evaluate, narrow_brackets
 
 _SWITCHING = (sp.Rel, sp.Abs, sp.sign, sp.Min, sp.Max, sp.floor, sp.ceiling, curve)
 _PERIODIC = (sp.sin, sp.cos, sp.tan)

@@ -8,15 +8,15 @@ import numpy as np
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
-from .domain import Coefficients, describe, factors, finite_ends
-from .formulas.algebra import attempt, derivative, remembered, substituted
-from .formulas.numeric import evaluate
-from .formulas.operations import number
-from .formulas.symbols import FROZEN, H, R_dt, Snap, dt, dW, t, x
-from .probe import LINE, Domain, Probe, samples
-from .sde import SDE, coefficients_of
-from .table import as_markdown
-from .timeline import Timeline, timeline_of
+from ..common.table import as_markdown
+from ..equations.domain import Coefficients, describe, factors, finite_ends
+from ..equations.probe import LINE, Domain, Probe, samples
+from ..equations.sde import SDE, coefficients_of
+from ..equations.timeline import Timeline, timeline_of
+from ..formulas.algebra import attempt, derivative, remembered, substituted
+from ..formulas.numeric import evaluate
+from ..formulas.operations import number
+from ..formulas.symbols import FROZEN, H, R_dt, Snap, dt, dW, t, x
 from .truncation import Truncation
 
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .engine.job import Lane
-from .engine.layout import CurveTable
-from .engine.printer import program_of
-from .formulas.curves import Curve, data_of
-from .formulas.symbols import R_dt
-from .sde import SDE
+from ..engine.job import Lane
+from ..engine.layout import CurveTable
+from ..engine.printer import program_of
+from ..equations.sde import SDE
+from ..formulas.curves import Curve, data_of
+from ..formulas.symbols import R_dt
 from .step import Step
 
 

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from . import checks
+from ..common import checks
+from ..formulas.algebra import ito_correction
+from ..formulas.curves import Curve
+from ..formulas.numeric import evaluate
+from ..formulas.read import Formula, read, read_params
+from ..formulas.symbols import dt, dW, symbol, t, t_n, x, x_n
 from .domain import Coefficients, describe, finite_ends, with_limits_in_time
-from .formulas.algebra import ito_correction
-from .formulas.curves import Curve
-from .formulas.numeric import evaluate
-from .formulas.read import Formula, read, read_params
-from .formulas.symbols import dt, dW, symbol, t, t_n, x, x_n
 from .probe import LINE, Domain, Probe, samples
 from .timeline import spread, timeline_of
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from .formulas.curves import curve
-from .formulas.symbols import t
+from ..formulas.curves import curve
+from ..formulas.symbols import t
 from .landmarks import Axis, parts, variation
 
 _SCAN_POINTS = 1025

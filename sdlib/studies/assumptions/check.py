@@ -3,16 +3,16 @@
 from dataclasses import dataclass
 from typing import Any
 
-from .. import checks
-from ..choice.named import as_scheme
-from ..domain import describe
-from ..probe import LINE, Domain
-from ..scheme import Scheme, step_for
-from ..sde import SDE, started
-from ..semidiscrete.scheme import SemiDiscrete
-from ..step import NotApplicable, Setting
-from ..table import ResultsByName, Table
-from ..truncation import Truncation
+from ...accuracy.named import as_scheme
+from ...common import checks
+from ...common.table import ResultsByName, Table
+from ...equations.domain import describe
+from ...equations.probe import LINE, Domain
+from ...equations.sde import SDE, started
+from ...semidiscrete.scheme import SemiDiscrete
+from ...steps.scheme import Scheme, step_for
+from ...steps.step import NotApplicable, Setting
+from ...steps.truncation import Truncation
 from .growth import admissible_h, bounded_by_mu, khasminskii
 from .lipschitz import lipschitz_once_truncated, locally_lipschitz
 from .scan import Finding, Scan

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from . import checks
-from .formulas.numeric import bisect, evaluate
-from .formulas.read import Formula, read, read_params
-from .formulas.symbols import R_dt, dt, symbol, x_n
+from ..common import checks
+from ..formulas.numeric import bisect, evaluate
+from ..formulas.read import Formula, read, read_params
+from ..formulas.symbols import R_dt, dt, symbol, x_n
 
 u = symbol("u")
 CLIPPED = {x_n: sp.Max(-R_dt, sp.Min(x_n, R_dt))}

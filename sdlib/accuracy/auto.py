@@ -3,18 +3,18 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ..accuracy.pilot import GOOD, TOLERANCE, PilotError
-from ..accuracy.trial import check_of
-from ..domain import finite_ends
-from ..probe import FLAT, LINE
-from ..scheme import Scheme, step_for
+from ..equations.domain import finite_ends
+from ..equations.probe import FLAT, LINE
+from ..equations.sde import SDE
 from ..schemes.explicit import Euler
 from ..schemes.implicit import Implicit, Lamperti
 from ..schemes.quadratic_exponential import QuadraticExponential
-from ..sde import SDE
 from ..semidiscrete.freeze import is_linear
 from ..semidiscrete.scheme import SemiDiscrete
-from ..step import NotApplicable, Setting, Step
+from ..steps.scheme import Scheme, step_for
+from ..steps.step import NotApplicable, Setting, Step
+from .pilot import GOOD, TOLERANCE, PilotError
+from .step_check import check_of
 
 _SD, _QE, _LAMPERTI, _IMPLICIT, _EULER = (
     SemiDiscrete(),

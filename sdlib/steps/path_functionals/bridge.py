@@ -5,8 +5,8 @@ from typing import NamedTuple
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from ..formulas.algebra import derivative
-from ..formulas.symbols import FROZEN, dt, t, t_n, x, x_n
+from ...formulas.algebra import derivative
+from ...formulas.symbols import FROZEN, dt, t, t_n, x, x_n
 from ..step import Stages
 
 _NEGLIGIBLE_EXPONENT = 40

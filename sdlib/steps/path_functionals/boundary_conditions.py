@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import sympy as sp
 
-from ..formulas.numeric import evaluate
-from ..formulas.operations import number
-from ..formulas.symbols import t
-from ..sde import SDE
+from ...equations.sde import SDE
+from ...formulas.numeric import evaluate
+from ...formulas.operations import number
+from ...formulas.symbols import t
 from ..step import NotApplicable, Setting, Step
 from .bridge import Barrier
 from .stops import reflected, stopped

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..domain import finite_ends
-from ..formulas.algebra import attempt
-from ..formulas.operations import number
-from ..formulas.symbols import dt, x, x_n
-from ..probe import FLAT, samples
-from ..truncation import Truncation, u
+from ...equations.domain import finite_ends
+from ...equations.probe import FLAT, samples
+from ...formulas.algebra import attempt
+from ...formulas.operations import number
+from ...formulas.symbols import dt, x, x_n
+from ...steps.truncation import Truncation, u
 from .scan import Finding, Scan, with_values, witness
 
 

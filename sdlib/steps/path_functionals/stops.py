@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import sympy as sp
 
-from ..formulas.algebra import remembered
-from ..formulas.symbols import CHANCE, dt, dV, log_erfc, t_n, x_n
+from ...formulas.algebra import remembered
+from ...formulas.symbols import CHANCE, dt, dV, log_erfc, t_n, x_n
 from ..step import Stages, Step
 from .bridge import Barrier, chance_of_crossing, distances, extreme, larger, noises
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import sympy as sp
 
-from .carried.limits import bounded
-from .formulas.algebra import OutOfWork, shortfalls, within_limit
-from .probe import LINE
-from .sde import SDE, started
+from ..equations.probe import LINE
+from ..equations.sde import SDE, started
+from ..formulas.algebra import OutOfWork, shortfalls, within_limit
+from .path_functionals.boundary_conditions import bounded
 from .step import NotApplicable, Setting, Step
 
 _SYMBOLIC_TASKS = 3

@@ -10,9 +10,9 @@ import numpy as np
 import sympy as sp
 from sympy.codegen.cfunctions import log1p
 
+from ..formulas.algebra import remembered
+from ..formulas.symbols import t, x
 from .boundaries import Boundary, classify
-from .formulas.algebra import remembered
-from .formulas.symbols import t, x
 from .probe import FLAT, Domain, Probe, samples
 
 # For a function of z with poles or branch points, what vanishes there.

@@ -1,14 +1,14 @@
 """The schemes by name."""
 
-from .. import checks
-from ..scheme import Scheme, step_for
+from ..common import checks
+from ..equations.sde import SDE, started
 from ..schemes.explicit import Adaptive, Balanced, Euler, Exact, Milstein, Tamed
 from ..schemes.implicit import Implicit, Lamperti
 from ..schemes.quadratic_exponential import QuadraticExponential
 from ..schemes.splitting import Splitting
-from ..sde import SDE, started
 from ..semidiscrete.scheme import SemiDiscrete
-from ..step import Setting, Step
+from ..steps.scheme import Scheme, step_for
+from ..steps.step import Setting, Step
 from .auto import Auto
 
 NAMED: dict[str, Scheme] = {

@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 import sympy as sp
 
-from ..formulas.algebra import attempt, derivative
-from ..truncation import Truncation
+from ...formulas.algebra import attempt, derivative
+from ...steps.truncation import Truncation
 from .scan import VARIABLES, Finding, Scan, with_values, witness
 
 _STEPS = (1e-3, 1e-6, 1e-9, 1e-12, 1.0)

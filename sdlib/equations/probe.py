@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from .formulas.algebra import attempt, derivative
-from .formulas.numeric import evaluate, narrow_brackets
-from .formulas.symbols import t, x
+from ..formulas.algebra import attempt, derivative
+from ..formulas.numeric import evaluate, narrow_brackets
+from ..formulas.symbols import t, x
 from .landmarks import Axis, Landmarks, triggers
 
 Domain = tuple[float, float]

@@ -7,15 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..carried.stops import CLOCK, SIDE
-from ..domain import finite_ends
+from ..equations.domain import finite_ends
+from ..equations.landmarks import Axis
+from ..equations.probe import LINE, Domain, samples
+from ..equations.sde import SDE
+from ..equations.timeline import spread
 from ..formulas.symbols import t, x
-from ..landmarks import Axis
-from ..lanes import lane_of
-from ..probe import LINE, Domain, samples
-from ..sde import SDE
-from ..step import Setting, Step
-from ..timeline import spread
+from ..steps.lanes import lane_of
+from ..steps.path_functionals.stops import CLOCK, SIDE
+from ..steps.step import Setting, Step
 from .consistency import inconsistency
 from .hazards import Hazard, can_have_narrow_features, narrow_box, narrow_features, shielded_barrier
 from .pilot import SIZES, TOLERANCE, PilotError, PilotSetup, pilot

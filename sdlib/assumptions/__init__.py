@@ -1,5 +1,0 @@
-"""The paper's hypotheses, checked for one equation and one freeze.
-
-Algebra is tried first. Failing that, a search over sampled points looks for a counterexample; "holds,
-sampled" means that it found none, which is not a proof.
-"""

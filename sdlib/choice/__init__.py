@@ -1,1 +1,0 @@
-"""From a name, or from no choice at all, to the step that will run."""
