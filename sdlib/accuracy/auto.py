@@ -35,7 +35,7 @@ _MERITS = {
 class Auto(Scheme):
     """The first candidate that a pilot finds good; if there is none, the one that it finds clearly best."""
 
-    def _within_limits(self, sde: SDE, setting: Setting) -> Step:
+    def _step_with_boundaries(self, sde: SDE, setting: Setting) -> Step:
         remarks: dict[Scheme, str] = {}
         best: tuple[Scheme, Step, PilotError | None] | None = None
         for scheme in _candidates(sde.without_walls, setting):

@@ -112,7 +112,7 @@ class StepCheck:
         nearest = witnesses[np.argsort(np.abs(witnesses - self.starts[0]))[:_MOST_WITNESSES]]
         across = spread(samples(sde.domain, 2, unit), _STATES_ACROSS_THE_DOMAIN)
         states = np.concatenate([self._visited(self.error), nearest, across])
-        lane = lane_of(sde, self.step.bare or self.step, None)
+        lane = lane_of(sde, self.step.without_boundaries or self.step, None)
         times = self.timeline.sample_times.tolist()
         return next(
             filter(None, (inconsistency(sde, lane, states, time, self.span, self.size) for time in times)),

@@ -24,7 +24,7 @@ def start(notebook: str, namespace: dict[str, Any]) -> "Report":
     """Check the parameters in a notebook's `globals()`, and replace each by the value that was meant."""
     values = from_notebook(namespace)
     namespace.update(values)
-    _show_doubts_as_notes()
+    _show_warnings_as_notes()
     return Report(notebook, values)
 
 
@@ -33,7 +33,7 @@ def quietly() -> contextlib.AbstractContextManager[Any]:
     return warnings.catch_warnings(action="ignore", category=SimulationWarning)
 
 
-def _show_doubts_as_notes() -> None:
+def _show_warnings_as_notes() -> None:
     """Python's own format would store the kernel's temporary file name in the notebook."""
     usual = getattr(warnings.showwarning, "usual", warnings.showwarning)
 

@@ -13,9 +13,9 @@ import sympy as sp
 from ..formulas.algebra import derivative
 from ..formulas.curves import curve
 from ..formulas.symbols import (
-    CHANCE,
     ELEMENTARY,
     START,
+    UNIFORM,
     H,
     Root,
     Snap,
@@ -55,7 +55,7 @@ def program_of(
 ) -> tuple[Program, tuple[Any, ...]]:
     """The program, and for each of its numbers a float, a parameter, or a curve and a derivative's order."""
     printer, used = _Printer(), sp.Tuple(formula, *stages, *memory).free_symbols
-    constants = {role: name for role, name in (("start", START), ("chance", CHANCE)) if name in used}
+    constants = {role: name for role, name in (("start", START), ("uniform", UNIFORM)) if name in used}
     presets = tuple((role, len(memory) + row) for row, role in enumerate(constants))
     memory += tuple((name, name) for name in constants.values())
     for row, (name, _) in enumerate(memory):

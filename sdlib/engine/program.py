@@ -26,7 +26,7 @@ class Program:
     updates: tuple[int, ...]
     presets: tuple[
         tuple[str, int], ...
-    ] = ()  # which of those are the "start" or the "chance"; the rest start at 0
+    ] = ()  # which of those are the "start" or the "uniform"; the rest start at 0
 
     @functools.cached_property
     def text(self) -> str:

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from . import cache, layout
-from .chance import FIRST_WORD, key_of, uniforms
 from .job import Block, Lane
 from .layout import BROWNIAN, BUFFER_SIZE, ROWS, STREAM_ROWS, STREAMS, TILE, Call, LaneRecord, Stream
+from .seeds import FIRST_WORD, key_of, uniforms
 
 _VECTORS_AT_ONCE = 4
 _NO_ROWS = np.zeros(0)

@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 from sympy.codegen.cfunctions import log1p
 
-from ..formulas.algebra import remembered
+from ..formulas.algebra import cached
 from ..formulas.symbols import t, x
 from .boundaries import Boundary, classify
 from .probe import FLAT, Domain, Probe, samples
@@ -47,7 +47,7 @@ def factors(expression: sp.Expr) -> Iterator[sp.Expr]:
         yield expression
 
 
-@remembered
+@cached
 def _critical_parts(drift: sp.Expr, diffusion: sp.Expr) -> frozenset[sp.Expr]:
     """What vanishes at the zeros of the noise, at poles and at branch points."""
     both = sp.Tuple(drift, diffusion)
@@ -65,7 +65,7 @@ class Coefficients:
     probe: Probe
 
     @functools.lru_cache(maxsize=256)  # noqa: B019
-    def cuts(self, centre: float) -> list[float]:
+    def candidate_boundaries(self, centre: float) -> list[float]:
         """Where a domain could end."""
         parts = _critical_parts(self.drift, self.diffusion)
         found = sorted({0.0, *(zero for part in parts for zero in self.probe.zeros(part, centre))})
@@ -105,28 +105,31 @@ class Coefficients:
         return next(filter(None, (self.boundary(*end).crossing for end in open_ends)), None)
 
     def infer(self, starts: Domain | None) -> Domain | None:
-        """The smallest interval between cuts that holds `starts` and that solutions do not leave.
+        """The smallest interval between candidate boundaries that holds `starts` and that solutions do not leave.
 
         Without `starts`, it is the first one that reaches above zero. It ends early at a pole of the drift
         and where the coefficients stop being real, and is None if they are not real at `starts`.
         """
-        cuts = [-math.inf, *self.cuts(starts[0] if starts else 0.0), math.inf]
-        pieces = range(len(cuts) - 1)
+        candidates = [-math.inf, *self.candidate_boundaries(starts[0] if starts else 0.0), math.inf]
+        pieces = range(len(candidates) - 1)
 
         def real(piece: int) -> bool:
-            return piece in pieces and self.undefined_at((cuts[piece], cuts[piece + 1])) is None
+            return piece in pieces and self.undefined_at((candidates[piece], candidates[piece + 1])) is None
 
         def passes(cut: int, inward: int) -> bool:
-            if math.isinf(cuts[cut]) or not self.boundary(cuts[cut], inward).crossing:
+            if math.isinf(candidates[cut]) or not self.boundary(candidates[cut], inward).crossing:
                 return False
-            pole = (self.probe.near(self.drift, cuts[cut], inward).exponent < FLAT - 1).any()
+            pole = (self.probe.near(self.drift, candidates[cut], inward).exponent < FLAT - 1).any()
             return not pole and real(cut - (inward > 0))
 
         if starts is None:
-            order = sorted(pieces, key=lambda i: (cuts[i + 1] <= 0, abs(cuts[i])))
+            order = sorted(pieces, key=lambda i: (candidates[i + 1] <= 0, abs(candidates[i])))
             first = last = next(filter(real, order), None)
         else:
-            holding = [[i for i in pieces if cuts[i] <= start <= cuts[i + 1] and real(i)] for start in starts]
+            holding = [
+                [i for i in pieces if candidates[i] <= start <= candidates[i + 1] and real(i)]
+                for start in starts
+            ]
             first, last = (
                 (holding[0][-1], max(holding[0][-1], holding[1][0])) if all(holding) else (None, None)
             )
@@ -136,13 +139,19 @@ class Coefficients:
             first -= 1
         while passes(last + 1, -1):
             last += 1
-        return cuts[first], cuts[last + 1]
+        return candidates[first], candidates[last + 1]
 
-    def filled(self, expression: sp.Expr, domain: Domain, starts: Domain | None) -> sp.Expr:
+    def with_removable_singularities_filled(
+        self, expression: sp.Expr, domain: Domain, starts: Domain | None
+    ) -> sp.Expr:
         """The expression with its limit in place of each 0/0 in the domain."""
-        cuts = [cut for cut in self.cuts(starts[0] if starts else 0.0) if domain[0] <= cut <= domain[1]]
-        at_cuts = self.probe(expression, cuts)[0] if cuts else ()
-        for cut, value in zip(cuts, at_cuts, strict=True):
+        candidates = [
+            cut
+            for cut in self.candidate_boundaries(starts[0] if starts else 0.0)
+            if domain[0] <= cut <= domain[1]
+        ]
+        at_cuts = self.probe(expression, candidates)[0] if candidates else ()
+        for cut, value in zip(candidates, at_cuts, strict=True):
             sides = [side for side, end in ((1, domain[1]), (-1, domain[0])) if cut != end]
             limits = (
                 [] if math.isfinite(value) else [self.probe.near(expression, cut, side) for side in sides]
@@ -169,13 +178,13 @@ def with_limits_in_time(
     swapped = _swapped_if_singular(formula)
     if swapped is None:
         return formula
-    found = Coefficients(swapped, sp.S.One, Probe(values, np.array(states))).filled(
-        swapped, (t0, t1), (t0, t1)
-    )
+    found = Coefficients(
+        swapped, sp.S.One, Probe(values, np.array(states))
+    ).with_removable_singularities_filled(swapped, (t0, t1), (t0, t1))
     return formula if found is swapped else found.xreplace({t: x, x: t})
 
 
-@remembered
+@cached
 def _swapped_if_singular(formula: sp.Expr) -> sp.Expr | None:
     """With t and x exchanged, so that what finds a limit in x finds one in t."""
     divisors = [power.base for power in formula.atoms(sp.Pow) if not power.exp.is_positive]
@@ -183,6 +192,6 @@ def _swapped_if_singular(formula: sp.Expr) -> sp.Expr | None:
     return formula.xreplace({t: x, x: t}) if singular else None
 
 
-@remembered
+@cached
 def _growing_parts(drift: sp.Expr, diffusion: sp.Expr) -> frozenset[sp.Expr]:
     return frozenset(sp.Tuple(drift, diffusion).atoms(sp.Pow, sp.exp, sp.sinh, sp.cosh))

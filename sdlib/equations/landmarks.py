@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..formulas.algebra import derivative, remembered
+from ..formulas.algebra import cached, derivative
 from ..formulas.curves import curve, data_of
 from ..formulas.numeric import evaluate, narrow_brackets
 
@@ -108,13 +108,13 @@ def variation(heights: np.ndarray) -> float:
     return float(max(heights.max() / 2 - heights.min() / 2, 1e-9 * np.abs(heights).max()) * 2)
 
 
-@remembered
+@cached
 def parts(formula: sp.Basic, variable: sp.Symbol) -> list[sp.Expr]:
     """The subexpressions that depend on the variable and have numbers for values, the inner ones first."""
     return [node for node in _nodes(formula, variable) if isinstance(node, sp.Expr)]
 
 
-@remembered
+@cached
 def triggers(formula: sp.Basic, variable: sp.Symbol) -> list[_Trigger]:
     """Empty for sums and products of positive powers, which have neither switches nor narrow features."""
     found = (trigger for node in _nodes(formula, variable) for trigger in _triggers_of(node, variable))

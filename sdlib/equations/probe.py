@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..formulas.algebra import attempt, derivative
+from ..formulas.algebra import derivative, try_sympy
 from ..formulas.numeric import evaluate, narrow_brackets
 from ..formulas.symbols import t, x
 from .landmarks import Axis, Landmarks, triggers
@@ -119,7 +119,7 @@ class Probe:
     def zeros(self, expression: sp.Expr, centre: float) -> list[float]:
         """Its zeros at the first time; of very many, those nearest to `centre`."""
         once = Probe(self.values, self.times[:1])
-        if (factors := attempt(_polynomial_factors, expression)) is not None:
+        if (factors := try_sympy(_polynomial_factors, expression)) is not None:
             at_start = {**self.values, t: self.times[0]}
             found = [_roots([float(evaluate(c, at_start)) for c in coefficients]) for coefficients in factors]
             return [_tidied(zero) for zeros in found for zero in zeros]

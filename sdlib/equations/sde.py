@@ -66,7 +66,7 @@ class SDE:
         )
         self.declared_domain = None if domain is None else _read_domain(domain)
         self.walls = _read_walls(walls, self.declared_domain)
-        self._free: SDE | None = None
+        self._without_walls: SDE | None = None
         self.autonomous = not (self.drift.has(t) or self.diffusion.has(t))
         self.exits: tuple[float, ...] = ()  # ends that solutions can cross, into where they are not defined
         self.domain = self._first_domain()
@@ -78,7 +78,7 @@ class SDE:
     @property
     def without_walls(self) -> "SDE":
         """The equation that a scheme is derived for, once a run has started it."""
-        return self._free or self
+        return self._without_walls or self
 
     def exact_moments(self, x0: Any, t1: Any, t0: float = 0) -> tuple[Any, Any]:
         """The true mean and variance at `t1`; None for one that the equation was not given."""
@@ -130,7 +130,7 @@ class SDE:
             self.declared_domain,
             self.exits,
             self.walls,
-            self._free,
+            self._without_walls,
         )
 
     def __eq__(self, other: object) -> bool:
@@ -182,17 +182,17 @@ def typical_state(sde: SDE) -> float:
     return float(points[len(points) * 7 // 10])
 
 
-def started(sde: SDE, starts: Domain | None, t0: float, t1: float) -> SDE:
+def with_domain_for(sde: SDE, starts: Domain | None, t0: float, t1: float) -> SDE:
     """The equation with the domain that it has from x0 in `starts`, between t0 and t1."""
     if not isinstance(sde, SDE):
         raise TypeError(
             f"sde must be an SDE, such as SDE('-x', '1') or models.cir(), not {checks.excerpt(sde)}"
         )
-    return _started(sde, starts, t0, t1)
+    return _with_domain_for(sde, starts, t0, t1)
 
 
 @functools.lru_cache(maxsize=256)
-def _started(sde: SDE, starts: Domain | None, t0: float, t1: float) -> SDE:
+def _with_domain_for(sde: SDE, starts: Domain | None, t0: float, t1: float) -> SDE:
     result = copy.copy(sde)
     if not sde.autonomous:
         states = [*(starts or ()), typical_state(sde)]
@@ -204,13 +204,16 @@ def _started(sde: SDE, starts: Domain | None, t0: float, t1: float) -> SDE:
     if any(sde.walls):
         free = copy.copy(sde)
         free.walls, free.declared_domain = (None, None), None
-        result._free = _started(free, starts or (float(np.median(samples(domain, 2))),) * 2, t0, t1)
+        result._without_walls = _with_domain_for(
+            free, starts or (float(np.median(samples(domain, 2))),) * 2, t0, t1
+        )
     else:
         result.exits = tuple(
             end for end, inward in finite_ends(domain) if found.boundary(end, inward).crossing
         )
     parts = result.drift, result.diffusion = [
-        found.filled(part, domain, starts) for part in (found.drift, found.diffusion)
+        found.with_removable_singularities_filled(part, domain, starts)
+        for part in (found.drift, found.diffusion)
     ]
     if starts and not all(np.isfinite(found.probe(part, starts)[0]).all() for part in parts):
         raise sde._bad_start(starts)

@@ -20,15 +20,15 @@ _LOOPS_PER_CALL = 16
 _DENSE_MODULES = ("sympy.polys.densearith", "sympy.polys.densetools", "sympy.polys.galoistools")
 
 Result = TypeVar("Result")
-_SHORTFALLS: contextvars.ContextVar[set[str]] = contextvars.ContextVar("shortfalls")
+_LIMITS_REACHED: contextvars.ContextVar[set[str]] = contextvars.ContextVar("shortfalls")
 
 
-class OutOfWork(BaseException):
+class WorkLimitReached(BaseException):
     """Not an Exception, because SymPy catches those and tries something else."""
 
 
 def within_limit(task: Callable[..., Result], *arguments: Any, tasks: float = 1) -> Result:
-    """Call `task`, and raise OutOfWork once it overruns. A limit within it has a count of its own.
+    """Call `task`, and raise WorkLimitReached once it overruns. A limit within it has a count of its own.
 
     The tracer is swapped and put back in this one frame; across a generator's frames that would
     unbalance the tracer of a debugger or of coverage.
@@ -43,7 +43,7 @@ def within_limit(task: Callable[..., Result], *arguments: Any, tasks: float = 1)
             # Only on entering a plain function: Python swallows what is raised in a finaliser or a
             # garbage-collection callback, and then stops tracing.
             if left < 0 and not frame.f_code.co_flags & inspect.CO_GENERATOR:
-                raise OutOfWork
+                raise WorkLimitReached
 
     outer_tracer, precision = sys.gettrace(), mpmath.mp.prec
     sys.settrace(count)
@@ -61,52 +61,52 @@ def _cost_of_dense_call(frame: FrameType) -> int:
 
 
 @contextlib.contextmanager
-def shortfalls() -> Iterator[set[str]]:
+def limits_reached() -> Iterator[set[str]]:
     """Collects the names of the attempts in the block that met the limit."""
     met: set[str] = set()
-    token = _SHORTFALLS.set(met)
+    token = _LIMITS_REACHED.set(met)
     try:
         yield met
     finally:
-        _SHORTFALLS.reset(token)
+        _LIMITS_REACHED.reset(token)
 
 
-def remembered(function: Callable[..., Result]) -> Callable[..., Result]:
+def cached(function: Callable[..., Result]) -> Callable[..., Result]:
     """For algebra, which is slow and knows no parameter's value, so that new values need none of it."""
 
     @functools.lru_cache(maxsize=1024)
     def once(*arguments: Any) -> tuple[Result, set[str]]:
-        with shortfalls() as met:
+        with limits_reached() as met:
             return function(*arguments), met
 
     @functools.wraps(function)
     def again(*arguments: Any) -> Result:
         result, met = once(*arguments)
         if met:
-            _SHORTFALLS.get(set()).update(met)
+            _LIMITS_REACHED.get(set()).update(met)
         return result
 
     return again
 
 
-@remembered
-def attempt(task: Callable[..., Any], *arguments: Any) -> Any:
+@cached
+def try_sympy(task: Callable[..., Any], *arguments: Any) -> Any:
     """The result of a SymPy call, or None if SymPy gives up or needs too much work."""
     try:
         return within_limit(task, *arguments)
-    except OutOfWork:
-        _SHORTFALLS.get().add(task.__name__.strip("_").replace("_", " "))
+    except WorkLimitReached:
+        _LIMITS_REACHED.get().add(task.__name__.strip("_").replace("_", " "))
     except Exception:  # SymPy gives up with exceptions of many types
         pass
     return None
 
 
-@remembered
+@cached
 def substituted(expression: sp.Expr, *pairs: tuple[sp.Expr, sp.Expr]) -> sp.Expr:
     return expression.xreplace(dict(pairs))
 
 
-@remembered
+@cached
 def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     """The derivative along the real line, away from jumps; SymPy's own brings in complex parts and deltas."""
     if not expression.has(variable) or isinstance(expression, sp.sign | sp.floor | sp.ceiling):
@@ -128,13 +128,13 @@ def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     return sp.Add(*(outer.diff(slot).xreplace(inner) * derivative(inner[slot], variable) for slot in moving))
 
 
-@remembered
+@cached
 def ito_correction(diffusion: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     """b b' / 2, by way of (b^2)' / 4, which has no 0/0 where a square root vanishes."""
     return sp.powsimp(derivative(diffusion**2, variable) / 4)
 
 
-@remembered
+@cached
 def at(expression: sp.Expr, variable: sp.Symbol, point: Any) -> sp.Expr:
     """Substitute a point at which the expression is known to be finite, so that 0**q is 0."""
     value = expression.xreplace({variable: sp.S(point)})

@@ -9,7 +9,7 @@ from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import BooleanAtom
 
 from ..common import checks
-from .algebra import OutOfWork, remembered, within_limit
+from .algebra import WorkLimitReached, cached, within_limit
 from .curves import Curve, Unnamed, curve, is_curve, read_curve
 from .numeric import OPERATIONS
 from .operations import RECIPROCALS, as_number, checked, heaviside, number, with_short_exponents
@@ -49,7 +49,7 @@ def read(
             raise TypeError("give a string, a number, a SymPy expression or a function")
         curves = frozenset(name for name, value in params.items() if isinstance(value, Curve))
         return _read(formula, (*variables, *map(symbol, params)), curves)
-    except (OutOfWork, RecursionError):
+    except (WorkLimitReached, RecursionError):
         error: Exception = ValueError(
             "SymPy could not finish with it within the limit on symbolic work; write it more simply"
         )
@@ -60,7 +60,7 @@ def read(
     raise kind(f"cannot read {argument}{shown}: {error}") from error.__cause__
 
 
-@remembered
+@cached
 def _read(formula: str | sp.Basic, known: tuple[sp.Symbol, ...], curves: frozenset[str]) -> sp.Expr:
     return within_limit(_as_expression, formula, {name.name: name for name in known}, curves)
 

@@ -21,7 +21,7 @@ y = sp.Dummy("y", real=True)  # the unknown of an implicit step
 H = sp.Dummy("H", real=True)
 dV = sp.Dummy("dV", real=True)  # of a second Brownian motion, for draws within a step
 first_half = {noise: sp.Dummy(f"{noise.name}_1", real=True) for noise in (dW, dV)}  # in a lane of stride 2
-START, CHANCE = sp.symbols("x_0 U", cls=sp.Dummy, real=True)  # a path's x0, and a uniform number of its own
+START, UNIFORM = sp.symbols("x_0 U", cls=sp.Dummy, real=True)  # a path's x0, and a uniform number of its own
 
 
 def _exprel(z: Any) -> np.ndarray:

@@ -9,7 +9,7 @@ import sympy as sp
 from ..equations.domain import describe, finite_ends
 from ..equations.probe import FLAT, Probe
 from ..equations.sde import SDE
-from ..formulas.algebra import attempt, derivative, remembered
+from ..formulas.algebra import cached, derivative, try_sympy
 from ..formulas.curves import curve
 from ..formulas.numeric import agree
 from ..formulas.read import require_supported
@@ -107,8 +107,8 @@ def _antiderivative(integrand: sp.Expr, probe: Probe, points: np.ndarray) -> sp.
             yield factor * (sp.log(x) if logarithmic else x ** (exponent + 1) / (exponent + 1))
         if integrand.has(curve):
             return
-        yield attempt(_arcsine, integrand)
-        yield attempt(
+        yield try_sympy(_arcsine, integrand)
+        yield try_sympy(
             _integral,
             integrand,
             tuple(name for name, value in probe.values.items() if isinstance(value, float) and value > 0),
@@ -130,13 +130,13 @@ def _antiderivative(integrand: sp.Expr, probe: Probe, points: np.ndarray) -> sp.
     raise NotApplicable(f"'lamperti' needs the integral of {integrand}, and SymPy found none; try 'implicit'")
 
 
-@remembered
+@cached
 def scale_and_shape(diffusion: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """The factor that is free of x, and the rest."""
     return sp.expand_power_base(sp.factor_terms(diffusion)).as_independent(x, as_Add=False)
 
 
-@remembered
+@cached
 def _as_power(integrand: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     return sp.powsimp(integrand).as_coeff_exponent(x)
 

@@ -4,7 +4,7 @@ import sympy as sp
 
 from ..equations.probe import FLAT
 from ..equations.sde import SDE
-from ..formulas.algebra import remembered
+from ..formulas.algebra import cached
 from ..formulas.symbols import Snap, dt, dW, exprel, log_erfc, x
 from ..semidiscrete.flows import quotient
 from ..semidiscrete.freeze import drift_at
@@ -66,7 +66,7 @@ class QuadraticExponential(Scheme):
         )
 
 
-@remembered
+@cached
 def _on_half_line(
     end: sp.Expr, inward: int, inflow: sp.Expr, rate: sp.Expr, spread: sp.Expr
 ) -> tuple[sp.Expr, Stages]:
@@ -81,7 +81,7 @@ def _on_half_line(
     return end + inward * _Law(stages, mean, variance).draw(normal), stages
 
 
-@remembered
+@cached
 def _on_interval(
     lower: sp.Expr, upper: sp.Expr, rising: sp.Expr, falling: sp.Expr, rest: sp.Expr, spread: sp.Expr
 ) -> tuple[sp.Expr, Stages]:

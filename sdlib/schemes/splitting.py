@@ -7,7 +7,7 @@ import sympy as sp
 from ..equations.domain import describe
 from ..equations.probe import FLAT
 from ..equations.sde import SDE
-from ..formulas.algebra import remembered
+from ..formulas.algebra import cached
 from ..formulas.numeric import agree
 from ..formulas.symbols import H, Snap, dt, dW, exprel, t, t_n, x, x_n
 from ..semidiscrete import flows
@@ -70,7 +70,7 @@ def _require_domain_kept(sde: SDE, setting: Setting, drift: sp.Expr) -> None:
         raise NotApplicable(f"'splitting' cannot keep the domain {describe(sde.domain)}: {why}; use 'auto'")
 
 
-@remembered
+@cached
 def _composed(
     drift: sp.Expr, beta: sp.Expr, flow: flows.Flow, lower: sp.Expr, upper: sp.Expr
 ) -> tuple[sp.Expr, Stages]:

@@ -8,7 +8,7 @@ import sympy as sp
 from ..equations.domain import finite_ends
 from ..equations.probe import samples
 from ..equations.sde import SDE
-from ..formulas.algebra import at, attempt, remembered, substituted
+from ..formulas.algebra import at, cached, substituted, try_sympy
 from ..formulas.symbols import THAWED, x, x_n
 from ..steps.step import NotApplicable, Setting
 from ..steps.truncation import Truncation
@@ -35,10 +35,10 @@ def points_inward(
     return ()
 
 
-@remembered
+@cached
 def _thawed_at(line: sp.Expr, end: sp.Expr) -> sp.Expr:
     at_end = line.xreplace({x: end})
-    expanded = attempt(sp.expand_mul, at_end)
+    expanded = try_sympy(sp.expand_mul, at_end)
     return (at_end if expanded is None or expanded.has(x_n) else expanded).xreplace(THAWED)
 
 
@@ -90,11 +90,11 @@ def split_conditions(
     return (*conditions, *([f"dt <= {longest:.4g}"] if longest < math.inf else []))
 
 
-@remembered
+@cached
 def _sides(velocity: sp.Expr, end: sp.Expr, inward: int) -> tuple[sp.Expr, sp.Expr, str]:
     """That it points inward at the end, as left <= right, with no minus signs and no factor of 1/4."""
     speed = inward * at(velocity, x, end)
-    terms = sp.Add.make_args(attempt(sp.expand, speed) or speed)
+    terms = sp.Add.make_args(try_sympy(sp.expand, speed) or speed)
     scale = 4 if any(term.as_coeff_Mul(rational=True)[0].q == 4 for term in terms) else 1
     left = -sp.Add(*(scale * term for term in terms if term.could_extract_minus_sign()))
     right = sp.Add(*(scale * term for term in terms if not term.could_extract_minus_sign()))

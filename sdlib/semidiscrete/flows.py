@@ -9,7 +9,7 @@ import sympy as sp
 
 from ..equations.probe import Domain, Probe, samples
 from ..equations.sde import SDE
-from ..formulas.algebra import at, attempt, derivative, remembered
+from ..formulas.algebra import at, cached, derivative, try_sympy
 from ..formulas.numeric import agree, evaluate
 from ..formulas.symbols import Snap, x
 from ..steps.step import End, ends_of
@@ -50,16 +50,16 @@ class Flow:
             else derivative(self.shape**2, x) / 4
         )
 
-    @remembered
+    @cached
     def move(self, z: sp.Expr, u: sp.Expr) -> sp.Expr:
         return self.solution(z, u)
 
-    @remembered
+    @cached
     def factor_in(self, diffusion: sp.Expr) -> sp.Expr:
         """The beta in diffusion = beta G, if it has that form."""
         return at(diffusion / self.shape, x, self.inside)
 
-    @remembered
+    @cached
     def parts_of(self, f: sp.Expr, beta: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
         """The Stratonovich drift, and the inflow and the rate that make it inflow + rate G, if any do."""
         drift, rate = f - beta**2 * self.ito_term, sp.S.Zero
@@ -67,21 +67,21 @@ class Flow:
         if self.multiplicative:
             rises = (at(term, x, self.inside) - at(term, x, self.ends[0]) for term in sp.Add.make_args(drift))
             rate = sp.Add(*(rise / at(self.shape, x, self.inside) for rise in rises))
-        return drift, sp.S.Zero if attempt(sp.expand, inflow) == 0 else inflow, rate
+        return drift, sp.S.Zero if try_sympy(sp.expand, inflow) == 0 else inflow, rate
 
 
 def _half_line(end: sp.Expr, inward: int) -> tuple[sp.Expr, sp.Expr]:
     return (end, sp.oo) if inward > 0 else (-sp.oo, end)
 
 
-@remembered
+@cached
 def exponential(end: sp.Expr, inward: int) -> Flow:
     return Flow(
         "exponential", x - end, lambda z, u: end + (z - end) * sp.exp(u), *_half_line(end, inward), True
     )
 
 
-@remembered
+@cached
 def root(end: sp.Expr, inward: int, power: sp.Expr = sp.S.Half) -> Flow:
     """G = distance**power for a power other than 1. A path that reaches the end is reflected."""
     bounds = _half_line(end, inward)
@@ -95,7 +95,7 @@ def root(end: sp.Expr, inward: int, power: sp.Expr = sp.S.Half) -> Flow:
     )
 
 
-@remembered
+@cached
 def logistic(lower: sp.Expr, upper: sp.Expr) -> Flow:
     def move(z: sp.Expr, u: sp.Expr) -> sp.Expr:
         width, above = upper - lower, z - lower
@@ -104,7 +104,7 @@ def logistic(lower: sp.Expr, upper: sp.Expr) -> Flow:
     return Flow("two-sided exponential", (x - lower) * (upper - x), move, lower, upper, True)
 
 
-@remembered
+@cached
 def sine(lower: sp.Expr, upper: sp.Expr) -> Flow:
     def move(z: sp.Expr, u: sp.Expr) -> sp.Expr:
         angle = sp.asin(sp.sqrt(Snap((z - lower) / (upper - lower), 0, 1)))
@@ -144,7 +144,7 @@ def quotient(
     """numerator / denominator on all of `domain`, written to have a value at its `zeros` too."""
     places, (formula, place, inward) = [zero.place for zero in zeros], zeros[0]
     for rewrite in (_as_one_power, _term_by_term, _factored):
-        written = attempt(rewrite, numerator, denominator)
+        written = try_sympy(rewrite, numerator, denominator)
         if written is not None and np.isfinite(probe(written, places)).all():
             return written
     plain = numerator / denominator
@@ -157,7 +157,7 @@ def quotient(
         points[(domain[0] < points) & (points < domain[1])], probe.witnesses(plain, domain, abs(place) or 1)
     ]
     if agree(probe(plain, points), probe(plain, probe(inside, 0.0).item())).all():  # it is free of x
-        return attempt(sp.simplify, at(plain, x, inside)) or at(plain, x, inside)
+        return try_sympy(sp.simplify, at(plain, x, inside)) or at(plain, x, inside)
     # At a zero, the quotient multiplies a distance of zero.
     return sp.Piecewise((0, sp.Or(*(sp.Eq(x, zero.formula) for zero in zeros))), (sp.powsimp(plain), True))
 

@@ -5,7 +5,7 @@ import sympy as sp
 
 from ..equations.probe import FLAT, LINE, Probe
 from ..equations.sde import SDE
-from ..formulas.algebra import at, attempt, derivative, remembered
+from ..formulas.algebra import at, cached, derivative, try_sympy
 from ..formulas.symbols import FROZEN, damping, x, x_n
 from ..steps.step import End, NotApplicable, ends_of, frozen
 from . import flows
@@ -32,7 +32,7 @@ def find_freeze(sde: SDE, probe: Probe) -> tuple[sp.Expr, sp.Expr]:
     return _with_frozen_rate(flows.quotient(sde.drift, flow.shape, ends, sde.domain, probe), flow, beta)
 
 
-@remembered
+@cached
 def _with_frozen_rate(rate: sp.Expr, flow: flows.Flow, beta: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """The paper's choice: drift and noise are both a frozen factor times the running shape."""
     rate, beta = rate.xreplace(FROZEN), beta.xreplace(FROZEN)
@@ -41,7 +41,7 @@ def _with_frozen_rate(rate: sp.Expr, flow: flows.Flow, beta: sp.Expr) -> tuple[s
     return rate * flow.shape, beta * flow.shape
 
 
-@remembered
+@cached
 def _with_frozen_drift(drift: sp.Expr, flow: flows.Flow, beta: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """For square-root noise: all of the drift is frozen but the Itô term."""
     beta = beta.xreplace(FROZEN)
@@ -49,14 +49,14 @@ def _with_frozen_drift(drift: sp.Expr, flow: flows.Flow, beta: sp.Expr) -> tuple
     return drift.xreplace(FROZEN) + running - running.xreplace({x: x_n}), beta * flow.shape
 
 
-@remembered
+@cached
 def _with_linear_drift(drift: sp.Expr, flow: flows.Flow, beta: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """For a drift that does not vanish with the noise."""
     slope = safe_slope(drift, flow.lower, flow.upper)
     return drift.xreplace(FROZEN) + slope.xreplace(FROZEN) * (x - x_n), beta.xreplace(FROZEN) * flow.shape
 
 
-@remembered
+@cached
 def safe_slope(drift: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
     """The slope of a line through the drift at x that points inward at both ends; a linear drift's own.
 
@@ -66,12 +66,12 @@ def safe_slope(drift: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
     return slope if is_linear(drift) else -damping(slope, drift, x, lower, upper)
 
 
-@remembered
+@cached
 def is_linear(expression: sp.Expr) -> bool:
     slope = derivative(expression, x)
     if slope.has(x):
         return False
-    rest = attempt(sp.expand, expression - slope * x)  # a jump has no slope either
+    rest = try_sympy(sp.expand, expression - slope * x)  # a jump has no slope either
     return rest is not None and not rest.has(x)
 
 

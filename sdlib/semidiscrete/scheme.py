@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from ..equations.sde import SDE
-from ..formulas.algebra import remembered, substituted
+from ..formulas.algebra import cached, substituted
 from ..formulas.numeric import agree
 from ..formulas.read import Formula, read
 from ..formulas.symbols import THAWED, t, t_n, x, x_n
@@ -90,6 +90,6 @@ def _mismatch(freeze: tuple[sp.Expr, sp.Expr], sde: SDE, setting: Setting) -> st
     return None
 
 
-@remembered
+@cached
 def _written(freeze: tuple[sp.Expr, sp.Expr]) -> str:
     return "dx = ({}) dt + ({}) dW".format(*freeze)

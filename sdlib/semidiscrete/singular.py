@@ -9,7 +9,7 @@ import sympy as sp
 
 from ..equations.probe import FLAT, Probe
 from ..equations.sde import SDE
-from ..formulas.algebra import attempt, derivative, remembered
+from ..formulas.algebra import cached, derivative, try_sympy
 from ..formulas.symbols import FROZEN, Snap, damping, dt, dW, exprel, x, x_n
 from ..steps.step import End, Step, ends_of
 from ..steps.truncation import CLIPPED
@@ -33,13 +33,13 @@ def singular_step(sde: SDE, probe: Probe, truncated: bool) -> Step | None:
     )
 
 
-@remembered
+@cached
 def _step(
     drift: sp.Expr, diffusion: sp.Expr, end: End, pole: sp.Expr, multiplicative: bool, truncated: bool
 ) -> Step:
     distance = end.inward * (x - end.formula)
     u, stretch = distance ** (1 + pole), end.inward * (1 + pole) * distance**pole
-    speed = sp.powsimp(attempt(sp.expand_mul, stretch * drift) or stretch * drift)
+    speed = sp.powsimp(try_sympy(sp.expand_mul, stretch * drift) or stretch * drift)
     rate = damping(sp.powsimp(sp.expand_mul(derivative(speed, x) / stretch)), speed, u, 0, sp.oo).xreplace(
         FROZEN
     )

@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..equations.probe import LINE
 from ..equations.sde import SDE
-from ..formulas.algebra import at, attempt, derivative, remembered
+from ..formulas.algebra import at, cached, derivative, try_sympy
 from ..formulas.numeric import agree, evaluate
 from ..formulas.read import require_supported
 from ..formulas.symbols import Snap, dt, dW, exprel, t, t_n, x, x_n
@@ -139,7 +139,7 @@ class FrozenEquation:
         return self._clipped(result).xreplace({x: running})
 
     def _closed_form(self, integrand: sp.Expr) -> sp.Expr | None:
-        found = attempt(_safe_antiderivative, integrand)
+        found = try_sympy(_safe_antiderivative, integrand)
         if found is None or not np.isfinite(evaluate(found, {**self._trial, dt: 1e-3})).all():
             return None
         return found.xreplace({t: t_n + dt}) - found.xreplace({t: t_n})
@@ -159,9 +159,9 @@ class FrozenEquation:
         return bool(np.isfinite(values[0]).any() and agree(*values).all())
 
 
-@remembered
+@cached
 def _identical(first: sp.Expr, second: sp.Expr) -> bool:
-    return first == second or attempt(sp.expand, first - second) == 0
+    return first == second or try_sympy(sp.expand, first - second) == 0
 
 
 def _safe_antiderivative(integrand: sp.Expr) -> sp.Expr | None:

@@ -6,9 +6,9 @@ from dataclasses import replace
 import sympy as sp
 
 from ..equations.probe import LINE
-from ..equations.sde import SDE, started
-from ..formulas.algebra import OutOfWork, shortfalls, within_limit
-from .path_functionals.boundary_conditions import bounded
+from ..equations.sde import SDE, with_domain_for
+from ..formulas.algebra import WorkLimitReached, limits_reached, within_limit
+from .path_functionals.boundary_conditions import with_boundaries
 from .step import NotApplicable, Setting, Step
 
 _SYMBOLIC_TASKS = 3
@@ -20,18 +20,18 @@ class Scheme:
     def build(self, sde: SDE, setting: Setting) -> Step:
         raise NotImplementedError
 
-    def _within_limits(self, sde: SDE, setting: Setting) -> Step:
+    def _step_with_boundaries(self, sde: SDE, setting: Setting) -> Step:
         """`build` knows nothing of walls and barriers; they are put around its step."""
         free = sde.without_walls
         step = within_limit(self.build, free, setting, tasks=_SYMBOLIC_TASKS)
         step = replace(step, domain=free.domain, keeps_domain=step.keeps_domain or free.domain == LINE)
         if any(sde.walls) or setting.barriers != (None, None):
-            return within_limit(bounded, step, sde, setting, tasks=_SYMBOLIC_TASKS)
+            return within_limit(with_boundaries, step, sde, setting, tasks=_SYMBOLIC_TASKS)
         return step
 
     def step(self, sde: SDE) -> sp.Expr:
         """The formula for the next value, in `t_n`, `x_n`, `dt`, `dW` and the equation's parameters."""
-        return step_for(started(sde, None, 0.0, 1.0), self, Setting()).formula
+        return step_for(with_domain_for(sde, None, 0.0, 1.0), self, Setting()).formula
 
     def __repr__(self) -> str:
         given = ", ".join(f"{name}={value!r}" for name, value in vars(self).items() if value is not None)
@@ -51,9 +51,9 @@ def step_for(sde: SDE, scheme: Scheme, setting: Setting) -> Step:
 @functools.lru_cache(maxsize=256)
 def _built(sde: SDE, scheme: Scheme, setting: Setting, state: tuple[object, ...]) -> Step:
     try:
-        with shortfalls() as met:
-            step = scheme._within_limits(sde, setting)
-    except (OutOfWork, RecursionError):
+        with limits_reached() as met:
+            step = scheme._step_with_boundaries(sde, setting)
+    except (WorkLimitReached, RecursionError):
         raise NotApplicable(
             f"SymPy could not finish deriving {scheme!r} for this equation within the limit on symbolic "
             "work; use 'euler' or 'tamed', which need no algebra, or simplify the coefficients"

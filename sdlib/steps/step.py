@@ -13,7 +13,7 @@ from ..equations.domain import Coefficients, describe, factors, finite_ends
 from ..equations.probe import LINE, Domain, Probe, samples
 from ..equations.sde import SDE, coefficients_of
 from ..equations.timeline import Timeline, timeline_of
-from ..formulas.algebra import attempt, derivative, remembered, substituted
+from ..formulas.algebra import cached, derivative, substituted, try_sympy
 from ..formulas.numeric import evaluate
 from ..formulas.operations import number
 from ..formulas.symbols import FROZEN, H, R_dt, Snap, dt, dW, t, x
@@ -92,7 +92,9 @@ class Step:
     substeps: int = 1  # the formula advances by this fraction of the user's dt
     domain: Domain = LINE
     in_law_only: bool = False  # its paths need not converge to the solution's on the same noise
-    bare: "Step | None" = None  # the scheme's own step, if this one adds walls or barriers to it
+    without_boundaries: "Step | None" = (
+        None  # the scheme's own step, if this one adds walls or barriers to it
+    )
 
     def row(self, name: sp.Symbol) -> int:
         """Where the engine keeps this value of the memory."""
@@ -103,7 +105,7 @@ class Step:
 
     @property
     def formula(self) -> sp.Expr:
-        return _unguarded((self.bare or self).expression)
+        return _unguarded((self.without_boundaries or self).expression)
 
     def summary(self) -> str:
         if not self.keeps_domain:
@@ -116,8 +118,8 @@ class Step:
         return " ".join(filter(None, (f"{self.name}{':' if self.reason else '.'}", self.reason, promise)))
 
     def _equations(self) -> list[tuple[sp.Symbol, sp.Expr]]:
-        if self.bare:
-            return self.bare._equations()
+        if self.without_boundaries:
+            return self.without_boundaries._equations()
         carried = [(sp.Dummy(f"{name.name}'"), update) for name, update in self.memory]
         stages = [(name, _unguarded(value)) for name, value in self.stages]
         return [*stages, *carried, (sp.Symbol("x_{n+1}"), self.formula)]
@@ -194,9 +196,9 @@ def bounds_of(sde: SDE) -> tuple[sp.Expr, sp.Expr]:
     return formulas.get(1, -sp.oo), formulas.get(-1, sp.oo)
 
 
-@remembered
+@cached
 def _simple_roots(diffusion: sp.Expr) -> list[sp.Expr]:
-    parts = [part for part in factors(attempt(sp.factor, diffusion**2) or diffusion) if not part.has(t)]
+    parts = [part for part in factors(try_sympy(sp.factor, diffusion**2) or diffusion) if not part.has(t)]
     slopes = [derivative(part, x) for part in parts]
     return [
         -part.subs(x, 0) / slope

@@ -13,8 +13,8 @@ from ..common.table import Estimate, ResultsByName, ShownAsTable, Table, listed
 from ..equations.sde import SDE
 from ..steps.scheme import Scheme
 from ..steps.step import Step
-from .coupling import Plan, choose_reference, reference_doubts
-from .diagnostics import Diagnostics, footnotes, warn
+from .coupling import Plan, choose_reference, reference_warnings
+from .diagnostics import Diagnostics, warn, warning_notes
 from .experiment import Experiment, default_paths
 
 _ROUNDING = 1e-25  # a mean-square error this small, relative to the solution, is rounding
@@ -96,7 +96,7 @@ class Convergence(ResultsByName[Errors]):
             " ".join([f"{label} ({errors.step.name}): {errors.summary()}.", *errors.caveats()])
             for label, errors in self.items()
         ]
-        return Table(rows, [*orders, settings, *footnotes(self.warnings)])
+        return Table(rows, [*orders, settings, *warning_notes(self.warnings)])
 
 
 def convergence(
@@ -137,8 +137,8 @@ def convergence(
     squares, biases, size = [Means(covariance=True) for _ in steps], [Means() for _ in steps], Means()
     with experiment.run(plan.job) as outcomes, np.errstate(all="ignore"):
         for outcome in outcomes:
-            for watch in plan.watches:
-                watch.add(outcome)
+            for monitor in plan.monitors:
+                monitor.add(outcome)
             size.add(np.maximum(-outcome.lowest[0], outcome.highest[0]) ** 2)
             for lanes, square, bias in zip(plan.scheme_lanes, squares, biases, strict=True):
                 at_end = plan.final_errors(outcome, lanes)
@@ -147,18 +147,22 @@ def convergence(
                 )
                 bias.add(at_end)
 
-    doubts = [
-        f"the reference: {doubt}" for lane in set(plan.truth_lanes) for doubt in plan.watches[lane].doubts()
+    messages = [
+        f"the reference: {doubt}"
+        for lane in set(plan.truth_lanes)
+        for doubt in plan.monitors[lane].warnings()
     ]
-    doubts += reference_doubts(truth, truth_dt, levels)
+    messages += reference_warnings(truth, truth_dt, levels)
     errors = {}
     for (label, step), lanes, square, bias in zip(
         steps.items(), plan.scheme_lanes, squares, biases, strict=True
     ):
-        watches = [plan.watches[lane] for lane in lanes]
+        monitors = [plan.monitors[lane] for lane in lanes]
         exact = bool(np.all(square.mean <= _ROUNDING * size.mean) and np.isfinite(size.mean))
-        errors[label] = _errors(levels, square, bias, step, [watch.diagnostics() for watch in watches], exact)
-        own = [doubt for watch in watches for doubt in watch.doubts(advise=False)]
+        errors[label] = _errors(
+            levels, square, bias, step, [monitor.diagnostics() for monitor in monitors], exact
+        )
+        own = [doubt for monitor in monitors for doubt in monitor.warnings(advise=False)]
         if exact:
             own.append("it differs from the reference by rounding only, so there is no order to measure")
         elif square.fragile.any():
@@ -167,9 +171,9 @@ def convergence(
             )
         elif not np.isfinite(square.mean).all() and not own:
             own.append(f"the error is not finite at dt = {listed(levels[~np.isfinite(square.mean)])}")
-        doubts += [f"{label}: {doubt}" for doubt in own]
+        messages += [f"{label}: {doubt}" for doubt in own]
     return Convergence(
-        errors, levels, norm, truth, truth_dt or "same", experiment.paths, experiment.seed, warn(doubts)
+        errors, levels, norm, truth, truth_dt or "same", experiment.paths, experiment.seed, warn(messages)
     )
 
 

@@ -10,7 +10,7 @@ from ..common.table import listed
 from ..engine.job import Job, Lane, Outcome
 from ..steps.scheme import Scheme
 from ..steps.step import Step
-from .diagnostics import Watch
+from .diagnostics import PathMonitor
 from .experiment import Experiment
 
 _SAFE_RATIO = 8  # of a level's step to the reference's; a reference of order 1/2 then adds 1/8 at most
@@ -42,18 +42,18 @@ def _default_reference(experiment: Experiment, dt: Any) -> str:
     return "splitting" if experiment.is_accurate("splitting", dt) else "auto"
 
 
-def reference_doubts(truth: Step, dt: float | None, levels: np.ndarray) -> list[str]:
+def reference_warnings(truth: Step, dt: float | None, levels: np.ndarray) -> list[str]:
     if dt is None or truth.order == math.inf:
         return []
-    doubts = []
+    messages = []
     if (close := levels[levels < (_SAFE_RATIO - 0.01) * dt]).size:
-        doubts.append(
+        messages.append(
             f"the reference at reference_dt = {dt:g} is too coarse for dt = {listed(close)}, and biases the "
             f"error there; use reference_dt <= {levels.min() / 10:g}"
         )
     if truth.in_law_only:
-        doubts.append("the reference may converge in law only; trust the weak error, not the order")
-    return doubts
+        messages.append("the reference may converge in law only; trust the weak error, not the order")
+    return messages
 
 
 def _strides(steps: np.ndarray, fine: float) -> list[int] | None:
@@ -84,7 +84,7 @@ class Plan:
         needs = [(step.substeps, stride) for step in steps for stride in strides] + [(truth.substeps, 1)]
         split = math.lcm(*(parts // math.gcd(parts, stride) for parts, stride in needs))
         self.lanes: list[Lane] = []
-        self.watches: list[Watch] = []
+        self.monitors: list[PathMonitor] = []
 
         def add(step: Step, dt: float, stride: int, against: int | None = None) -> int:
             placing = {
@@ -92,7 +92,7 @@ class Plan:
                 "reference": against,
                 "compare_stride": stride * split,
             }
-            self.watches.append(Watch(experiment, step, dt, len(self.lanes)))
+            self.monitors.append(PathMonitor(experiment, step, dt, len(self.lanes)))
             self.lanes.append(experiment.lane(step, dt, **placing))
             return len(self.lanes) - 1
 

@@ -51,7 +51,7 @@ class Diagnostics:
         )
 
 
-class Watch:
+class PathMonitor:
     """Counts troubled paths of one lane, block by block."""
 
     def __init__(self, experiment: Experiment, step: Step, dt: float, lane: int = 0) -> None:
@@ -93,7 +93,7 @@ class Watch:
         too_coarse = 1.0 if self.check.too_coarse else max(far, self.visits.count / self.seen)
         return Diagnostics(truncated, left, lost, too_coarse, touched)
 
-    def doubts(self, advise: bool = True) -> list[str]:
+    def warnings(self, advise: bool = True) -> list[str]:
         """Advice on a step that is too coarse takes further pilot runs."""
         _, left, lost, far, touched = self.counts.tolist()
         check, exits = self.check, self.experiment.sde.exits
@@ -104,17 +104,17 @@ class Watch:
             counts[_BLEW_UP] = lost
         else:
             counts |= {_LOST: lost, _FAR: 0 if check.too_coarse else far, _TOUCHED: touched}
-        doubts = [
+        messages = [
             f"{count:,} of {self.seen:,} paths "
             + what.format(domain=describe(self.step.domain), beyond=_beyond(check))
             for what, count in counts.items()
             if count
         ]
-        doubts += self.visits.doubts(self.seen, "use a smaller dt") + step_doubts(check)
+        messages += self.visits.warnings(self.seen, "use a smaller dt") + step_warnings(check)
         # Where the equation itself loses paths, that is what the pilot measures, and it has been said.
         if check.too_coarse and not (check.inconsistency or blew_up or (exits and left)):
-            doubts.append(too_coarse(check) + (self._advice() if advise else ""))
-        return [f"at dt = {self.dt:g}, {doubt}" for doubt in doubts]
+            messages.append(too_coarse(check) + (self._advice() if advise else ""))
+        return [f"at dt = {self.dt:g}, {doubt}" for doubt in messages]
 
     def _advice(self) -> str:
         """A smaller step that passes the very check that a run with it would get, if one is soon found."""
@@ -148,7 +148,7 @@ class Visits:
             self.first = self.first or (what if visited.any() else "")
         self.count += int(np.count_nonzero(visited))
 
-    def doubts(self, paths: int, remedy: str) -> list[str]:
+    def warnings(self, paths: int, remedy: str) -> list[str]:
         return (
             [f"{self.count:,} of {paths:,} paths met {self.first}, and may be far off; {remedy}"]
             if self.count
@@ -156,14 +156,14 @@ class Visits:
         )
 
 
-def step_doubts(check: StepCheck) -> list[str]:
+def step_warnings(check: StepCheck) -> list[str]:
     """What no smaller step would cure."""
-    doubts = []
+    messages = []
     if check.inconsistency:
-        doubts.append(f"the scheme does not solve this equation: {check.inconsistency}; {_CHECK_IT}")
+        messages.append(f"the scheme does not solve this equation: {check.inconsistency}; {_CHECK_IT}")
     if not check.timeline.resolved:
-        doubts.append(_UNRESOLVED)
-    return doubts
+        messages.append(_UNRESOLVED)
+    return messages
 
 
 def too_coarse(check: StepCheck) -> str:
@@ -182,12 +182,12 @@ def _beyond(check: StepCheck) -> str:
     )
 
 
-def warn(doubts: list[str]) -> list[str]:
+def warn(messages: list[str]) -> list[str]:
     """Call straight from a study, so that the warning points at the user's line."""
-    if doubts:
-        warnings.warn("\n".join(doubts), SimulationWarning, stacklevel=3)
-    return doubts
+    if messages:
+        warnings.warn("\n".join(messages), SimulationWarning, stacklevel=3)
+    return messages
 
 
-def footnotes(doubts: list[str]) -> list[str]:
-    return [f"Warning: {doubt}." for doubt in doubts]
+def warning_notes(messages: list[str]) -> list[str]:
+    return [f"Warning: {doubt}." for doubt in messages]

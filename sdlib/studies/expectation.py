@@ -19,12 +19,12 @@ from ..equations.sde import SDE
 from ..equations.timeline import PARTS_PER_STEP
 from ..formulas.read import Formula, read
 from ..formulas.symbols import t, x
-from ..steps.path_functionals.boundary_conditions import barriers_of, bounded
-from ..steps.path_functionals.payoff import FEATURES, VALUE, Payoff, integral, paying
+from ..steps.path_functionals.boundary_conditions import barriers_of, with_boundaries
+from ..steps.path_functionals.payoff import FEATURES, VALUE, Payoff, integral, with_payoff
 from ..steps.scheme import Scheme
 from ..steps.step import Step, bounds_of
 from .barriers import place_barriers
-from .diagnostics import footnotes, step_doubts, too_coarse, warn
+from .diagnostics import step_warnings, too_coarse, warn, warning_notes
 from .experiment import Experiment
 from .multilevel import Multilevel
 
@@ -58,7 +58,7 @@ class Expectation(ShownAsTable):
             f"bias of about {self.bias:.2g}."
         )
         settings = f"tol = {self.tol:g}, seed {self.seed}; {self.step.name}, {self.work:.2g} steps of paths."
-        return Table(self.levels.rows, [found, settings, *footnotes(self.warnings)])
+        return Table(self.levels.rows, [found, settings, *warning_notes(self.warnings)])
 
 
 def expectation(
@@ -97,7 +97,7 @@ def expectation(
     sampler = _Sampler(experiment, step, dt, carried)
     estimate = Multilevel(sampler, sampler.first_grid.steps, tol, max_work)
     with np.errstate(all="ignore"):
-        doubts = estimate.run()
+        messages = estimate.run()
         rows = [
             {"level": index, "dt": sampler.span / level.steps, "paths": level.paths}
             | {
@@ -109,12 +109,12 @@ def expectation(
         ]
         value, se, bias = estimate.value, estimate.se, estimate.bias
     work = sum(level.paths * level.cost for level in estimate.levels)
-    doubts = sampler.doubts(estimate.levels[-1].steps, math.isfinite(value + se)) + doubts
+    messages = sampler.warnings(estimate.levels[-1].steps, math.isfinite(value + se)) + messages
     if carried.integrand != x and not carried.formula.has(integral):
-        doubts.append(
+        messages.append(
             "the payoff does not use integral, so the integrand has no effect; write integral in it"
         )
-    return Expectation(value, se, bias, Table(rows), work, tol, experiment.seed, step, warn(doubts))
+    return Expectation(value, se, bias, Table(rows), work, tol, experiment.seed, step, warn(messages))
 
 
 def _read_payoff(experiment: Experiment, payoff: Formula, integrand: Formula) -> Payoff:
@@ -166,8 +166,10 @@ class _Sampler:
     def __init__(self, experiment: Experiment, step: Step, dt: float, payoff: Payoff) -> None:
         self.experiment, self.span = experiment, experiment.t1 - experiment.t0
         self.check, self.first_grid = experiment.check(step, dt), experiment.grid(dt)
-        walled = bounded(step.bare or step, experiment.sde, experiment.setting(None), stop_at_barriers=False)
-        self.finer, self.coarser = (paying(walled, payoff, coarser) for coarser in (False, True))
+        walled = with_boundaries(
+            step.without_boundaries or step, experiment.sde, experiment.setting(None), stop_at_barriers=False
+        )
+        self.finer, self.coarser = (with_payoff(walled, payoff, coarser) for coarser in (False, True))
         self.seen = self.left = self.lost = 0
         self.lowest = self.highest = float(experiment.starts[0])  # of all paths
 
@@ -193,29 +195,29 @@ class _Sampler:
                     self.lost += int(np.count_nonzero(~np.isfinite(outcome.final).all(axis=0)))
                 yield values[0] - values[1] if level else values[0]
 
-    def doubts(self, finest_steps: int, finite: bool) -> list[str]:
-        doubts, of_all = step_doubts(self.check), f"of {self.seen:,} paths"
+    def warnings(self, finest_steps: int, finite: bool) -> list[str]:
+        messages, of_all = step_warnings(self.check), f"of {self.seen:,} paths"
         dt = self.first_grid.dt * self.first_grid.steps / finest_steps
         at_finest = f"even at the finest level, with dt = {dt:.3g},"
-        if self.check.too_coarse and not (doubts or self.lost):
+        if self.check.too_coarse and not (messages or self.lost):
             finest = self.experiment.check(self.check.step, dt)
             if finest.too_coarse:
-                doubts.append(f"{at_finest} {too_coarse(finest)}; try another scheme, or a smaller tol")
+                messages.append(f"{at_finest} {too_coarse(finest)}; try another scheme, or a smaller tol")
         for low, high, what in self.check.hazards_at(dt):
             if self.lowest <= high and low <= self.highest:
-                doubts.append(f"{at_finest} paths met {what}, so the value may be far off")
+                messages.append(f"{at_finest} paths met {what}, so the value may be far off")
                 break
         if self.left:
-            doubts.append(f"{self.left:,} {of_all} left the domain {describe(self.experiment.sde.domain)}")
+            messages.append(f"{self.left:,} {of_all} left the domain {describe(self.experiment.sde.domain)}")
         if self.lost:
             cause = (
                 "the equation's own solutions can blow up" if self.check.blows_up else "try another scheme"
             )
-            doubts.append(
+            messages.append(
                 f"the levels do not converge: {self.lost:,} {of_all} became infinite or NaN; {cause}"
             )
         elif not finite:
-            doubts.append(
+            messages.append(
                 "the levels do not converge: the payoff, or its square, is not finite on some paths"
             )
-        return doubts
+        return messages

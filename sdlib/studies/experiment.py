@@ -16,8 +16,8 @@ from ..engine.grid import Grid
 from ..engine.job import Job, Lane, Outcome
 from ..engine.parallel import available_cores, outcomes
 from ..equations.domain import with_limits_in_time
-from ..equations.sde import SDE, started, typical_state
-from ..formulas.algebra import remembered
+from ..equations.sde import SDE, typical_state, with_domain_for
+from ..formulas.algebra import cached
 from ..formulas.curves import Unnamed, curve, data_of
 from ..formulas.numeric import evaluate
 from ..formulas.read import Formula, read
@@ -54,7 +54,7 @@ class Experiment:
             raise ValueError(f"x0 has {len(starts)} values for {self.paths} paths; give one, or one per path")
         self.x0 = starts if len(starts) > 1 else np.ndarray(self.paths, float, starts.copy(), strides=(0,))
         self.starts = (float(starts.min()), float(starts.max())) if len(starts) > 1 else (starts.item(),) * 2
-        self.sde = started(sde, self.starts, self.t0, self.t1)
+        self.sde = with_domain_for(sde, self.starts, self.t0, self.t1)
         self.seed = checks.seed(seed)
         self.threads = available_cores() if threads is None else checks.whole("threads", threads)
         if not (
@@ -143,7 +143,7 @@ def _quantiles(starts: np.ndarray) -> tuple[float, ...]:
     return tuple(np.sort(starts)[middles].tolist())
 
 
-@remembered
+@cached
 def _curves_in_time(*formulas: sp.Expr) -> list[tuple[sp.Symbol, sp.Expr]]:
     calls = sorted(sp.Tuple(*formulas).atoms(curve), key=str)
     return [call.args[:2] for call in calls if call.args[1].has(t) and not call.args[1].has(x, *FEATURES)]

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..common import checks
 from ..common.table import Estimate, ShownAsTable, Table, data_frame
-from ..engine.chance import uniforms
 from ..engine.job import Job
+from ..engine.seeds import uniforms
 from ..equations.sde import SDE
 from ..equations.timeline import timeline_of
 from ..formulas.numeric import evaluate
@@ -20,7 +20,7 @@ from ..steps.path_functionals.stops import AFTER, BEFORE, LENGTH, SIDE, SINCE
 from ..steps.scheme import Scheme
 from ..steps.step import Step
 from .barriers import place_barriers
-from .diagnostics import Diagnostics, Watch, footnotes, warn
+from .diagnostics import Diagnostics, PathMonitor, warn, warning_notes
 from .experiment import Experiment, default_paths, require_room
 
 
@@ -72,7 +72,7 @@ class FirstPassage(ShownAsTable):
                 f"{self.t1:g}; it is above {least}."
             )
         settings = f"{len(self.time):,} paths, dt = {self.dt:g}, seed {self.seed}; {self.step.name}."
-        return Table(rows, [mean, settings, *footnotes(self.warnings)])
+        return Table(rows, [mean, settings, *warning_notes(self.warnings)])
 
 
 def first_passage(
@@ -113,7 +113,7 @@ def first_passage(
         until=step.row(SIDE),
     )
 
-    watch = Watch(experiment, step, dt)
+    monitor = PathMonitor(experiment, step, dt)
     time, x, side = (
         np.full(experiment.paths, math.inf),
         np.empty(experiment.paths),
@@ -121,7 +121,7 @@ def first_passage(
     )
     with experiment.run(job) as outcomes, np.errstate(all="ignore"):
         for outcome in outcomes:
-            places, carried = watch.seen + np.arange(outcome.final.shape[1]), outcome.carried[0]
+            places, carried = monitor.seen + np.arange(outcome.final.shape[1]), outcome.carried[0]
             x[places] = outcome.final[0]
             for way, level in levels.items():  # a path that an absorbing wall took has reached no barrier
                 there = carried[step.row(SIDE)] == way
@@ -136,11 +136,11 @@ def first_passage(
                     length > 2 * timeline.instant
                 ]  # the others stay where it jumped past them
                 x[met] = evaluate(level, {**experiment.sde.values, t: time[met]})
-            watch.add(outcome)
+            monitor.add(outcome)
     time[np.isnan(x)] = math.nan
-    ends, doubts = (experiment.t0, experiment.t1), warn(watch.doubts())
+    ends, messages = (experiment.t0, experiment.t1), warn(monitor.warnings())
     return FirstPassage(
-        time, side, x, (*levels,), *ends, dt, experiment.seed, step, watch.diagnostics(), doubts
+        time, side, x, (*levels,), *ends, dt, experiment.seed, step, monitor.diagnostics(), messages
     )
 
 

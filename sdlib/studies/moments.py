@@ -14,7 +14,7 @@ from ..engine.layout import TILE
 from ..equations.sde import SDE
 from ..steps.scheme import Scheme
 from ..steps.step import Step
-from .diagnostics import Diagnostics, Watch, footnotes, warn
+from .diagnostics import Diagnostics, PathMonitor, warn, warning_notes
 from .experiment import Experiment, default_paths, require_room
 
 _DEFAULT_TIMES = 100
@@ -65,7 +65,7 @@ class Moments(ShownAsTable):
             for i, power in enumerate(self.p)
         ]
         settings = f"{self.paths:,} paths, dt = {self.dt:g}, seed {self.seed}; {self.step.summary()}"
-        return Table(rows, [settings, *footnotes(self.warnings)])
+        return Table(rows, [settings, *warning_notes(self.warnings)])
 
 
 def moments(
@@ -98,10 +98,10 @@ def moments(
 
     step = experiment.step(scheme, dt)
     job = Job([experiment.lane(step, dt)], grid, experiment.seed, saved, step.substeps)
-    watch, signed, absolute = Watch(experiment, step, dt), Means(), [Means() for _ in powers]
+    monitor, signed, absolute = PathMonitor(experiment, step, dt), Means(), [Means() for _ in powers]
     with experiment.run(job) as outcomes, np.errstate(all="ignore"):
         for outcome in outcomes:
-            watch.add(outcome)
+            monitor.add(outcome)
             signed.add(outcome.x)
             for power, means in zip(powers.tolist(), absolute, strict=True):
                 means.add(np.abs(outcome.x) ** power)
@@ -109,17 +109,17 @@ def moments(
     value, se, fragile = (
         np.array([getattr(means, name) for means in absolute]) for name in ("mean", "se", "fragile")
     )
-    doubts = watch.doubts()
+    messages = monitor.warnings()
     if fragile.any():
-        doubts.append(
+        messages.append(
             f"a few paths carry the estimate for p = {listed(powers[fragile.any(axis=1)])}; use more paths"
         )
     overflow = (~np.isfinite(value) | np.isinf(se)).any(axis=1)
-    if overflow.any() and not watch.diagnostics().non_finite:
-        doubts.append(
+    if overflow.any() and not monitor.diagnostics().non_finite:
+        messages.append(
             f"|x|^p or its square overflows for p = {listed(powers[overflow])}; use a power nearer to 0"
         )
     return Moments(
         times, powers, value, se, fragile, signed.mean, signed.se,
-        dt, experiment.paths, experiment.seed, step, watch.diagnostics(), warn(doubts),
+        dt, experiment.paths, experiment.seed, step, monitor.diagnostics(), warn(messages),
     )  # fmt: skip

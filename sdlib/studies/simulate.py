@@ -12,7 +12,7 @@ from ..engine.job import Job
 from ..equations.sde import SDE
 from ..steps.scheme import Scheme
 from ..steps.step import Step
-from .diagnostics import Diagnostics, Watch, footnotes, warn
+from .diagnostics import Diagnostics, PathMonitor, warn, warning_notes
 from .experiment import Experiment, require_room
 
 _MEDIAN_OF_ABS_NORMAL = 0.6745
@@ -40,7 +40,7 @@ class Run(ShownAsTable):
         last = Estimate.mean_of(self.x[:, -1])
         row: dict[str, Any] = {"paths": len(self.x), "dt": self.dt, "seed": self.seed}
         row |= {f"mean at t = {self.t[-1]:g}": Estimate(last.value, last.se)}
-        return Table([row | self.diagnostics.columns()], [self.step.summary(), *footnotes(self.warnings)])
+        return Table([row | self.diagnostics.columns()], [self.step.summary(), *warning_notes(self.warnings)])
 
 
 def simulate(
@@ -84,21 +84,21 @@ def simulate(
 
     step = experiment.step(scheme, dt)
     job = Job([experiment.lane(step, dt)], grid, experiment.seed, saved, step.substeps)
-    watch = Watch(experiment, step, dt)
+    monitor = PathMonitor(experiment, step, dt)
     x, w = (np.empty((len(times), experiment.paths)) for _ in range(2))
     with experiment.run(job, increments) as outcomes:
         for outcome in outcomes:
             if outcome.x.shape == x.shape:  # the only block, so there is nothing to copy
                 x, w = outcome.x, outcome.w
             else:
-                place = slice(watch.seen, watch.seen + outcome.x.shape[1])
+                place = slice(monitor.seen, monitor.seen + outcome.x.shape[1])
                 x[:, place], w[:, place] = outcome.x, outcome.w
-            watch.add(outcome)
-    doubts = watch.doubts() + ([] if increments is None else _noise_doubts(increments, dt))
-    return Run(times, x.T, w.T, dt, experiment.seed, step, watch.diagnostics(), warn(doubts))
+            monitor.add(outcome)
+    messages = monitor.warnings() + ([] if increments is None else _noise_warnings(increments, dt))
+    return Run(times, x.T, w.T, dt, experiment.seed, step, monitor.diagnostics(), warn(messages))
 
 
-def _noise_doubts(increments: np.ndarray, dt: float) -> list[str]:
+def _noise_warnings(increments: np.ndarray, dt: float) -> list[str]:
     """A warning if the user's increments are far too large for the step, as unit normals are."""
     sample = increments[:100, :100]
     # By the median, since a few large increments may be meant.

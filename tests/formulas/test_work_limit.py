@@ -28,7 +28,7 @@ def test_a_long_fraction_in_an_exponent_needs_no_more_algebra(drift):
 
 
 def test_work_on_a_polynomial_of_huge_degree_counts_as_much():
-    with pytest.raises(algebra.OutOfWork):
+    with pytest.raises(algebra.WorkLimitReached):
         algebra.within_limit(sp.factor, 1 - sp.exp(x * sp.Rational(20000, 517)))
 
 
@@ -38,7 +38,7 @@ def test_a_task_that_is_cut_short_leaves_the_precision_alone():
         sp.expand((x + 1) ** 50)
 
     before = mpmath.mp.prec
-    with pytest.raises(algebra.OutOfWork):
+    with pytest.raises(algebra.WorkLimitReached):
         algebra.within_limit(task, tasks=1e-6)
     assert mpmath.mp.prec == before
 

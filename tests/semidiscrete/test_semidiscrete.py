@@ -126,7 +126,7 @@ def test_endless_symbolic_work_ends_in_a_message(monkeypatch, gl):
     class Endless(sd.Scheme):
         def build(self, sde, setting):
             while True:
-                algebra.attempt(sp.expand, (x + x_n + dt + dW) ** 40)
+                algebra.try_sympy(sp.expand, (x + x_n + dt + dW) ** 40)
                 sp.expand((x + x_n + dt + dW) ** 40)
 
     monkeypatch.setattr(algebra, "CALLS_PER_TASK", 10_000)

@@ -19,7 +19,7 @@ def barriers_of(sde: SDE, setting: Setting) -> tuple[Barrier, ...]:
     return tuple(_barrier(sde, setting, level, side) for level, side in levels if level is not None)
 
 
-def bounded(step: Step, sde: SDE, setting: Setting, stop_at_barriers: bool = True) -> Step:
+def with_boundaries(step: Step, sde: SDE, setting: Setting, stop_at_barriers: bool = True) -> Step:
     """A barrier takes the place of a wall on its side, which no path then reaches."""
     stops = list(barriers_of(sde, setting)) if stop_at_barriers else []
     reflecting, closed = [], True
@@ -48,7 +48,7 @@ def bounded(step: Step, sde: SDE, setting: Setting, stop_at_barriers: bool = Tru
         domain=sde.domain,
         keeps_domain=step.keeps_domain or closed,
         stays_inside=step.stays_inside and not any(sde.walls) and sde.domain == step.domain,
-        bare=step,
+        without_boundaries=step,
     )
 
 

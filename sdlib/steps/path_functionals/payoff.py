@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ...formulas.algebra import derivative, remembered
+from ...formulas.algebra import cached, derivative
 from ...formulas.symbols import FROZEN, START, H, dt, dV, dW, first_half, symbol, t, t_n, x, x_n
 from ..step import Stages, Step
 from .bridge import Barrier, chance_of_crossing, distances, extreme
 
 side, lowest, highest, integral = FEATURES = tuple(map(symbol, ("side", "lowest", "highest", "integral")))
-VALUE, _PAID, _GONE, _AREA, _DEPTH, _HEIGHT = sp.symbols(
+VALUE, _PAYOFF_SO_FAR, _CROSSED_PROBABILITY, _INTEGRAL, _DEPTH, _HEIGHT = sp.symbols(
     "value paid gone area depth height", cls=sp.Dummy, real=True
 )
 _EXTREMES = {-1: (lowest, _DEPTH), 1: (highest, _HEIGHT)}  # each is carried as its distance from the start
@@ -33,15 +33,15 @@ class Payoff(NamedTuple):
         return [way for way, (name, _) in _EXTREMES.items() if self.formula.has(name)]
 
 
-@remembered
-def paying(step: Step, payoff: Payoff, coarser: bool) -> Step:
+@cached
+def with_payoff(step: Step, payoff: Payoff, coarser: bool) -> Step:
     """`VALUE` in its memory is the path's payoff if the run ends there."""
     stages = Stages(step.stages)
     formulas = sp.Tuple(step.expression, *(part for _, part in step.stages))
     uses_height = formulas.has(H)
     # The midpoint must be free to draw: H tells of it, and a reflecting wall has drawn from the same bridge.
     split = coarser and not formulas.has(H, dV) and bool(payoff.barriers) + len(payoff.extremes) == 1
-    free, alive = stages.let("y", step.expression), 1 - _GONE if payoff.barriers else sp.S.One
+    free, alive = stages.let("y", step.expression), 1 - _CROSSED_PROBABILITY if payoff.barriers else sp.S.One
     chances = _chances(stages, payoff, free, split)
     cases = [
         (barrier.met_at(1, free, payoff.diffusion), barrier.is_reached(free)) for barrier in payoff.barriers
@@ -49,7 +49,9 @@ def paying(step: Step, payoff: Payoff, coarser: bool) -> Step:
     reached = stages.let("z", sp.Piecewise(*cases, (free, True))) if cases else free
     memory = dict(step.memory)
 
-    before = {integral: _AREA} | {name: START + way * carried for way, (name, carried) in _EXTREMES.items()}
+    before = {integral: _INTEGRAL} | {
+        name: START + way * carried for way, (name, carried) in _EXTREMES.items()
+    }
     after = dict(before)
     if payoff.formula.has(integral):
         start, end = payoff.integrand.xreplace(FROZEN), payoff.integrand.xreplace({t: t_n + dt, x: reached})
@@ -57,15 +59,15 @@ def paying(step: Step, payoff: Payoff, coarser: bool) -> Step:
             (derivative(payoff.integrand, x) * payoff.diffusion).xreplace(FROZEN) * H if uses_height else 0
         )
         bulge = sp.Piecewise((bulge, sp.Abs(bulge, evaluate=False) < 1e300), (0, True)) if bulge != 0 else 0
-        memory[_AREA] = after[integral] = stages.let("I", _AREA + ((start + end) / 2 + bulge) * dt)
-        before[integral] = _AREA + start * dt / 2
+        memory[_INTEGRAL] = after[integral] = stages.let("I", _INTEGRAL + ((start + end) / 2 + bulge) * dt)
+        before[integral] = _INTEGRAL + start * dt / 2
     for way in payoff.extremes:
         name, carried = _EXTREMES[way]
         found = stages.let("m", _extreme(stages, payoff, way, reached, split, chances.get(way, 0)))
         memory[carried] = stages.let("d", sp.Max(carried, way * (found - START)))
         after[name] = START + way * memory[carried]
 
-    paid = _PAID if payoff.barriers else sp.S.Zero
+    paid = _PAYOFF_SO_FAR if payoff.barriers else sp.S.Zero
     for barrier in payoff.barriers:
         level, name = (
             stages.let("B", barrier.met_at(sp.S.Half, free, payoff.diffusion)),
@@ -75,16 +77,18 @@ def paying(step: Step, payoff: Payoff, coarser: bool) -> Step:
         there[name] = (sp.Max if barrier.side > 0 else sp.Min)(before[name], level)
         paid += _weighted(stages.let("w", alive * chances[barrier.side]), payoff.formula.xreplace(there))
     if payoff.barriers:
-        memory[_PAID] = paid = stages.let("P", paid)
+        memory[_PAYOFF_SO_FAR] = paid = stages.let("P", paid)
         alive = stages.let("S", alive * (1 - sum(chances.values())))
-        memory[_GONE] = 1 - alive
+        memory[_CROSSED_PROBABILITY] = 1 - alive
     at_end = payoff.formula.xreplace(after | {t: t_n + dt, x: reached, side: sp.S.Zero})
     memory[VALUE] = sp.Piecewise(
         (sp.nan, sp.Ne(reached, reached, evaluate=False)),
         (paid + _weighted(alive, at_end), True),
         evaluate=False,
     )
-    expression = sp.Piecewise((x_n, sp.Eq(_GONE, 1)), (reached, True)) if payoff.barriers else reached
+    expression = (
+        sp.Piecewise((x_n, sp.Eq(_CROSSED_PROBABILITY, 1)), (reached, True)) if payoff.barriers else reached
+    )
     return replace(step, expression=expression, stages=(*stages,), memory=(*memory.items(),))
 
 

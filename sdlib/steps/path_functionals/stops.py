@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import sympy as sp
 
-from ...formulas.algebra import remembered
-from ...formulas.symbols import CHANCE, dt, dV, log_erfc, t_n, x_n
+from ...formulas.algebra import cached
+from ...formulas.symbols import UNIFORM, dt, dV, log_erfc, t_n, x_n
 from ..step import Stages, Step
 from .bridge import Barrier, chance_of_crossing, distances, extreme, larger, noises
 
@@ -14,10 +14,10 @@ from .bridge import Barrier, chance_of_crossing, distances, extreme, larger, noi
 SIDE, CLOCK, SINCE, LENGTH, BEFORE, AFTER = STOP = sp.symbols(
     "side clock since length before after", cls=sp.Dummy, real=True
 )
-_SPENT = sp.Dummy("spent", real=True)
+_CROSSED_PROBABILITY = sp.Dummy("spent", real=True)
 
 
-@remembered
+@cached
 def reflected(step: Step, walls: tuple[Barrier, ...], diffusion: sp.Expr) -> Step:
     """Lépingle's scheme: push the step back by as far as the extreme of its bridge went past the wall.
 
@@ -44,7 +44,7 @@ def reflected(step: Step, walls: tuple[Barrier, ...], diffusion: sp.Expr) -> Ste
     return replace(step, expression=sp.Piecewise((mirrored, outside), (pushed, True)), stages=(*stages,))
 
 
-@remembered
+@cached
 def stopped(step: Step, barriers: tuple[Barrier, ...], diffusion: sp.Expr) -> Step:
     """A path stops once its chance of having crossed, summed over its steps, passes a uniform number of its
     own.
@@ -58,10 +58,14 @@ def stopped(step: Step, barriers: tuple[Barrier, ...], diffusion: sp.Expr) -> St
         stages.let("p", chance_of_crossing(barrier, *gap, dt))
         for gap, barrier in zip(gaps, barriers, strict=True)
     ]
-    rise = stages.let("rise", (1 - _SPENT) * (sum(chances) - (sp.Mul(*chances) if chances[1:] else 0)))
+    rise = stages.let(
+        "rise", (1 - _CROSSED_PROBABILITY) * (sum(chances) - (sp.Mul(*chances) if chances[1:] else 0))
+    )
     running = sp.Eq(SIDE, 0)
-    stops = running & (rise > CHANCE - _SPENT)
-    at_first = (CHANCE - _SPENT) * sum(chances) < rise * chances[0]  # two barriers share the rise
+    stops = running & (rise > UNIFORM - _CROSSED_PROBABILITY)
+    at_first = (UNIFORM - _CROSSED_PROBABILITY) * sum(chances) < rise * chances[
+        0
+    ]  # two barriers share the rise
 
     def at_barrier(name: str, values: list[sp.Expr]) -> sp.Expr:
         return (
@@ -87,7 +91,7 @@ def stopped(step: Step, barriers: tuple[Barrier, ...], diffusion: sp.Expr) -> St
         LENGTH: once_stopping(dt, LENGTH),
         BEFORE: once_stopping(before, BEFORE),
         AFTER: once_stopping(after, AFTER),
-        _SPENT: _SPENT + rise,
+        _CROSSED_PROBABILITY: _CROSSED_PROBABILITY + rise,
     }
     level = at_barrier("B", [barrier.met_at(1, free, diffusion) for barrier in barriers])
     expression = sp.Piecewise((level, stops), (free, running), (x_n, True), evaluate=False)

@@ -8,7 +8,7 @@ from ...common import checks
 from ...common.table import ResultsByName, Table
 from ...equations.domain import describe
 from ...equations.probe import LINE, Domain
-from ...equations.sde import SDE, started
+from ...equations.sde import SDE, with_domain_for
 from ...semidiscrete.scheme import SemiDiscrete
 from ...steps.scheme import Scheme, step_for
 from ...steps.step import NotApplicable, Setting
@@ -44,7 +44,7 @@ def check_assumptions(
     if checks.real("p", p) < 2:
         raise ValueError(f"p must be at least 2, as in Assumption 3, not {p}")
     setting, scheme = Setting(*checks.horizon(t0, t1)), as_scheme(scheme)
-    sde = started(sde, None, setting.t0, setting.t1)
+    sde = with_domain_for(sde, None, setting.t0, setting.t1)
     freeze, truncation = _freeze(sde, scheme, setting)
     real = setting.coefficients(sde).undefined_at(LINE) is None
     scan = Scan(sde, setting, LINE if real and not sde.declared_domain else sde.domain, freeze or ())

@@ -7,7 +7,7 @@ import sympy as sp
 
 from ...equations.domain import finite_ends
 from ...equations.probe import FLAT, samples
-from ...formulas.algebra import attempt
+from ...formulas.algebra import try_sympy
 from ...formulas.operations import number
 from ...formulas.symbols import dt, x, x_n
 from ...steps.truncation import Truncation, u
@@ -18,7 +18,7 @@ def _polynomial(expression: sp.Expr, *variables: sp.Symbol) -> Any:
     """As a polynomial with numbers for coefficients, or None."""
     if expression.free_symbols - {*variables}:
         return None
-    return attempt(sp.Poly, expression, *variables)
+    return try_sympy(sp.Poly, expression, *variables)
 
 
 def khasminskii(scan: Scan, p: float) -> Finding:
@@ -108,7 +108,7 @@ def admissible_h(truncation: Truncation) -> Finding:
 
     s = sp.Dummy(positive=True)  # dt = exp(-s)
     h = with_values(truncation.h, truncation.values).xreplace({dt: sp.exp(-s)})
-    limit, scaled = (attempt(sp.limit, part, s, sp.oo) for part in (h, h * sp.exp(-s / 6)))
+    limit, scaled = (try_sympy(sp.limit, part, s, sp.oo) for part in (h, h * sp.exp(-s / 6)))
     products = steps ** (1 / 6) * heights
     known = all(value is not None and (value == sp.oo or value.is_real) for value in (limit, scaled))
     if known and limit != sp.oo:
@@ -119,7 +119,7 @@ def admissible_h(truncation: Truncation) -> Finding:
         )
     if not known:
         return Finding("undecided", "sampled", "SymPy could not find the limits of h at 0")
-    method = "symbolic" if attempt(lambda: h.diff(s).is_positive) else "sampled"
+    method = "symbolic" if try_sympy(lambda: h.diff(s).is_positive) else "sampled"
     return Finding(
         "holds",
         method,

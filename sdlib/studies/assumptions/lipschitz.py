@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import sympy as sp
 
-from ...formulas.algebra import attempt, derivative
+from ...formulas.algebra import derivative, try_sympy
 from ...steps.truncation import Truncation
 from .scan import VARIABLES, Finding, Scan, with_values, witness
 
@@ -27,7 +27,7 @@ def _is_lipschitz_form(node: sp.Expr) -> bool:
 
 def locally_lipschitz(scan: Scan) -> Finding:
     if all(
-        attempt(lambda part: _is_lipschitz_form(with_values(part, scan.sde.values)), part)
+        try_sympy(lambda part: _is_lipschitz_form(with_values(part, scan.sde.values)), part)
         for part in scan.freeze.values()
     ):
         return Finding("holds", "symbolic", "f and g are built from locally Lipschitz functions")
@@ -53,7 +53,7 @@ def lipschitz_once_truncated(scan: Scan, truncation: Truncation, h_finding: Find
     if linear and max(map(abs, slopes)) <= truncation.h_at(1) and h_finding.verdict == "holds":
         return Finding("holds", h_finding.method, "f and g are linear, with slopes of at most h(1)")
     for decades, step in itertools.product((2, 6), _STEPS):
-        radius, bound = attempt(truncation.radius, step), float(truncation.h_at(step))
+        radius, bound = try_sympy(truncation.radius, step), float(truncation.h_at(step))
         for name, formula in scan.freeze.items() if radius else ():
             for moving, points in scan.lines(formula, decades):
                 slope, first, second = scan.steepest(formula, moving, points, radius)
