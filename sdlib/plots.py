@@ -232,7 +232,8 @@ def convergence(
         bars = np.minimum(2 * np.nan_to_num(errors.mse_se), 0.9 * errors.mse)
         axes.errorbar(errors.dts[shown], errors.mse[shown], bars[shown], capsize=2, **look(label))
         drawn += zip(errors.dts[shown], errors.mse[shown], strict=True)
-        lost += [str(label)] * (not np.isfinite(errors.mse).all())
+        if not np.isfinite(errors.mse).all():
+            lost.append(str(label))
     axes.set_xscale("log")
     if drawn:
         steps, heights = np.array(drawn).T

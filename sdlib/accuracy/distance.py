@@ -13,10 +13,11 @@ import numpy as np
 
 COARSE, FINE = range(2)
 _TRIMMED = 200  # one path in so many, at each side, is too wild to count in a size; `tails.py` looks there
-_SPREAD_WEIGHT = 0.5  # so that a spread is too far off at about a tenth
-_WELL_WEIGHT = 0.25  # and the spread within wells, which says less of the whole law, at a fifth
+_SPREAD_WEIGHT = 0.5  # so that a spread is too far off at about an eighth
+_WELL_WEIGHT = 0.25  # and the spread within wells, which says less of the whole law, at a fifth or more
 _FIRST_STEP_WEIGHT = 0.5  # since an error that outlasts the first step counts in full at the second
-_STANDARD_ERRORS = 2  # what sampling is granted to explain
+_STANDARD_ERRORS = 2  # of the distance: what sampling is granted to explain
+_LENIENT_ERRORS = 1.5  # of each quantile, which is far more
 
 
 class Comparison(NamedTuple):
@@ -39,7 +40,8 @@ class Distance(NamedTuple):
 def distance_between_laws(paths: Comparison, groups: int, lenient: bool) -> Distance:
     """With more than one group, their scatter gives the sampling error.
 
-    A `lenient` comparison has neither of the last two weights, and grants sampling each quantile's error.
+    A `lenient` comparison grants sampling more, and does not look within wells. It picks the first level of
+    `expectation`, so seeded results depend on it.
     """
     finite = np.isfinite(paths.values[-1])
     lost_differently = 0.0
@@ -53,29 +55,32 @@ def distance_between_laws(paths: Comparison, groups: int, lenient: bool) -> Dist
     views, scales, size = _views(paths, lenient)
     count = views.shape[-1] // groups * groups
     ranked = np.sort(views[..., :count].reshape(len(views), 2, -1, groups), axis=2)
-    gaps = (ranked[:, COARSE] - ranked[:, FINE]) / np.maximum(scales, 1e-300)[:, None, None]
-    total = gaps.sum(axis=2, keepdims=True)
-    distances = np.abs(total).sum(axis=(1, 2)) / count
-    least = most = distances
+    gaps = (ranked[:, COARSE] - ranked[:, FINE]) / scales[:, None, None]
+    least = most = distances = np.abs(gaps.sum(axis=2)).sum(axis=1) / count
     if groups > 1 and lenient:
-        least = distances - 1.5 * gaps.std(axis=2, ddof=1).mean(axis=1) / math.sqrt(groups)
-    elif groups == 1 and not lenient:  # where paths part ways, a few of them can agree in law by luck
-        parting = (views[:, COARSE] - views[:, FINE]).std(axis=1) / np.maximum(scales, 1e-300)
-        most = distances + _STANDARD_ERRORS * parting / math.sqrt(count)
+        least = distances - _LENIENT_ERRORS * gaps.std(axis=2, ddof=1).mean(axis=1) / math.sqrt(groups)
     elif groups > 1:
-        # Noise alone gives a distance too. It gives none on average if each group's gaps count with the
-        # sign that the other groups find.
-        by_group = (gaps * np.sign(total - gaps)).mean(axis=1)
-        estimates, margins = (
-            by_group.mean(axis=1),
-            _STANDARD_ERRORS * by_group.std(axis=1, ddof=1) / groups**0.5,
-        )
-        least, most = estimates - margins, np.minimum(distances, estimates + margins)
+        estimates, errors = _cross_validated(gaps)
+        least = estimates - _STANDARD_ERRORS * errors
+        most = np.minimum(distances, estimates + _STANDARD_ERRORS * errors)
+    elif not lenient:  # where paths part ways, a few of them can agree in law by luck
+        parting = (views[:, COARSE] - views[:, FINE]).std(axis=1) / scales
+        most = distances + _STANDARD_ERRORS * parting / math.sqrt(count)
     least, most = (
         math.inf if math.isnan(bound) else max(float(bound), lost_differently)
         for bound in (least.max(), most.max())
     )
     return Distance(least, most, size, min(int(distances.argmax()), len(paths.values) - 1))
+
+
+def _cross_validated(gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of |gap| for each view, and its standard error, from gaps as views x quantiles x groups.
+
+    Noise alone has a positive mean of |gap|. It has none if each group's gaps count with the sign that
+    the other groups find.
+    """
+    by_group = (gaps * np.sign(gaps.sum(axis=2, keepdims=True) - gaps)).mean(axis=1)
+    return by_group.mean(axis=1), by_group.std(axis=1, ddof=1) / math.sqrt(gaps.shape[2])
 
 
 def _views(paths: Comparison, lenient: bool) -> tuple[np.ndarray, np.ndarray, float]:
@@ -108,7 +113,7 @@ def _views(paths: Comparison, lenient: bool) -> tuple[np.ndarray, np.ndarray, fl
         views.append((moves, math.sqrt((moves[FINE] ** 2).mean()) / _SPREAD_WEIGHT + 1e-9 * size))
     if paths.clocks is not None:
         views.append((paths.clocks, paths.clocks[FINE].mean()))
-    return np.array([view for view, _ in views]), np.array([scale for _, scale in views]), size
+    return np.array([view for view, _ in views]), np.maximum([scale for _, scale in views], 1e-300), size
 
 
 def _wells(states: np.ndarray, drift: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:

@@ -5,7 +5,7 @@ They are read from the formulas, on a scan of x that holds every landmark.
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -13,16 +13,15 @@ import sympy as sp
 from ..equations.landmarks import Axis, triggers
 from ..equations.probe import Domain
 from ..equations.sde import SDE
-from ..equations.timeline import PARTS_PER_STEP
+from ..equations.timeline import PARTS_PER_STEP, TOLERANCE
 from ..formulas.symbols import x
 
 _SCAN_POINTS = 1025
 _MOST_LANDMARKS = 2**12
 _NARROW = 1 / 4  # of a step's move; a wider feature is resolved by the pilot's finer steps
 _LEAST_KICK = 0.1  # of a step's move, for a peak of the drift; less is the ordinary bend of a smooth one
-_LEAST_POTENTIAL = (
-    0.5  # the integral of 2a/b^2 over a peak; paths pass a wall of height U about e^-U as often
-)
+_LEAST_POTENTIAL = 0.5  # U, the integral of 2a/b^2 over a peak, which lets paths by e^-U times as often
+_LEAST_CONTRAST = 1.5  # between a peak or dip of the noise and its surroundings
 _LEAST_DELAY = 0.1  # what a peak or dip of the noise adds to the time to cross the solution's size
 _MOST_SHIELDING = 0.2  # about the share by which a bridge may overrate the chance of reaching a barrier
 
@@ -34,11 +33,16 @@ class Hazard(NamedTuple):
     high: float
     what: str
 
+    def is_between(self, lowest: Any, highest: Any) -> Any:
+        return (lowest <= self.high) & (highest >= self.low)
+
 
 def narrow_features(
     sde: SDE, observed: tuple[sp.Expr, ...], axis: Axis, region: Domain, dt: float, size: float
 ) -> Iterator[Hazard]:
     """Peaks and dips in `region` that are narrower than a step's move, and strong enough to matter."""
+    if not any(triggers(formula, x) for formula in (sde.drift, sde.diffusion, *observed)):
+        return
     formulas = sp.Tuple(sde.drift, sde.diffusion, *observed)
     points = axis.landmarks(formulas, np.linspace(*region, _SCAN_POINTS), _MOST_LANDMARKS).points
     points = axis.refined(formulas, points, 1e-10 * (region[1] - region[0]))
@@ -64,16 +68,12 @@ def narrow_features(
     usual = np.abs(background(sde.diffusion, _NARROW * move))
     smaller, larger = np.minimum(noise, usual), np.maximum(noise, usual)
     delay = (larger**2 - smaller**2) / (smaller**2 + np.abs(drift) * size) / size
-    yield from hazards(larger > 1.5 * smaller, delay, _LEAST_DELAY, "diffusion")
+    yield from hazards(larger > _LEAST_CONTRAST * smaller, delay, _LEAST_DELAY, "diffusion")
 
     for formula in observed:  # noise samples it fairly, but a drift can carry every path over it in step
         heights = axis(formula, points)
         excess = np.abs(heights - background(formula, PARTS_PER_STEP * (drift_move - noise_move).clip(0)))
-        yield from hazards(excess > 0.1 * np.ptp(heights), excess, 0, "integrand")
-
-
-def can_have_narrow_features(*formulas: sp.Expr) -> bool:
-    return any(triggers(formula, x) for formula in formulas)
+        yield from hazards(excess > TOLERANCE * np.ptp(heights), excess, 0, "integrand")
 
 
 def _move_across(points: np.ndarray, moves: np.ndarray) -> np.ndarray:

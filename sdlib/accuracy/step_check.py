@@ -17,7 +17,7 @@ from ..steps.lanes import lane_of
 from ..steps.path_functionals.stops import CLOCK, SIDE
 from ..steps.step import Setting, Step
 from .consistency import inconsistency
-from .hazards import Hazard, can_have_narrow_features, narrow_box, narrow_features, shielded_barrier
+from .hazards import Hazard, narrow_box, narrow_features, shielded_barrier
 from .pilot import SIZES, TOLERANCE, PilotError, PilotSetup, pilot
 from .tails import goes_wrong, trusted_range
 
@@ -26,6 +26,8 @@ _STATES_ACROSS_THE_DOMAIN, _MOST_WITNESSES = 12, 32
 
 
 class StepCheck:
+    """Get one from `check_of`, which remembers it, so that a repeated run repeats no check."""
+
     def __init__(self, sde: SDE, step: Step, setting: Setting) -> None:
         assert setting.dt is not None and setting.starts is not None
         self.sde, self.step, self.setting, self.starts = sde, step, setting, setting.starts
@@ -113,26 +115,27 @@ class StepCheck:
         across = spread(samples(sde.domain, 2, unit), _STATES_ACROSS_THE_DOMAIN)
         states = np.concatenate([self._visited(self.error), nearest, across])
         lane = lane_of(sde, self.step.without_boundaries or self.step, None)
-        times = self.timeline.sample_times.tolist()
-        return next(
-            filter(None, (inconsistency(sde, lane, states, time, self.span, self.size) for time in times)),
-            None,
-        )
+        for time in self.timeline.sample_times.tolist():
+            if found := inconsistency(sde, lane, states, time, self.span, self.size):
+                return found
+        return None
 
     @functools.cached_property
     def hazards(self) -> list[Hazard]:
-        return self.hazards_at(self.dt)
+        return self._hazards_at(self.dt)
+
+    def hazard_met(self, dt: float, lowest: float, highest: float) -> Hazard | None:
+        """One that paths in this range meet, with steps of this length."""
+        return next((hazard for hazard in self._hazards_at(dt) if hazard.is_between(lowest, highest)), None)
 
     @np.errstate(all="ignore")
-    def hazards_at(self, dt: float) -> list[Hazard]:
+    def _hazards_at(self, dt: float) -> list[Hazard]:
         """Where paths may come to harm that the pilot cannot see, if their steps are of this length."""
         sde, setting = self.sde, self.setting
         found: list[Hazard] = []
         for time in self.timeline.sample_times.tolist():
             axis = Axis(x, {**sde.values, t: time})
-            if self.step.order != math.inf and can_have_narrow_features(
-                sde.drift, sde.diffusion, *setting.observed
-            ):
+            if self.step.order != math.inf:  # an exact solution jumps nothing
                 found += narrow_features(sde, setting.observed, axis, self._region(), dt, self.size)
             if sde.walls == ("reflect", "reflect"):
                 found += narrow_box(sde, axis, dt)

@@ -1,8 +1,9 @@
 """Which intervals an equation keeps. Decided numerically, from its coefficients near each end."""
 
 import functools
+import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,8 +14,10 @@ from sympy.codegen.cfunctions import log1p
 from ..formulas.algebra import cached
 from ..formulas.symbols import t, x
 from .boundaries import Boundary, classify
-from .probe import FLAT, Domain, Probe, samples
+from .probe import Domain, Probe, samples
 
+_SAME_PLACE = 1e-13  # zeros of two factors that are this close, relatively, differ by rounding
+_NEAR_OVERFLOW = 1e150  # the square of a larger number is infinite
 # For a function of z with poles or branch points, what vanishes there.
 _SINGULAR_WHERE = {
     sp.log: lambda z: z,
@@ -69,11 +72,8 @@ class Coefficients:
         """Where a domain could end."""
         parts = _critical_parts(self.drift, self.diffusion)
         found = sorted({0.0, *(zero for part in parts for zero in self.probe.zeros(part, centre))})
-        return [
-            cut
-            for cut, last in zip(found, [-math.inf, *found], strict=False)
-            if cut - last > 1e-13 * abs(cut)
-        ]
+        neighbours = itertools.pairwise([-math.inf, *found])
+        return [place for before, place in neighbours if place - before > _SAME_PLACE * abs(place)]
 
     @functools.lru_cache(maxsize=256)  # noqa: B019
     def boundary(self, place: float, inward: int) -> Boundary:
@@ -94,7 +94,7 @@ class Coefficients:
             return None
         holes &= np.r_[holes[1:], False] | np.r_[False, holes[:-1]]  # a lone one is a 0/0
         for part in _growing_parts(self.drift, self.diffusion):
-            holes &= ~(np.abs(self.probe(part, points)) > 1e150).any(axis=0)
+            holes &= ~(np.abs(self.probe(part, points)) > _NEAR_OVERFLOW).any(axis=0)
         return float(points[holes][0]) if holes.any() else None
 
     def objection(self, domain: Domain, walls: tuple[str | None, str | None]) -> str | None:
@@ -105,65 +105,56 @@ class Coefficients:
         return next(filter(None, (self.boundary(*end).crossing for end in open_ends)), None)
 
     def infer(self, starts: Domain | None) -> Domain | None:
-        """The smallest interval between candidate boundaries that holds `starts` and that solutions do not leave.
+        """The smallest interval that holds `starts`, and that solutions do not leave.
 
-        Without `starts`, it is the first one that reaches above zero. It ends early at a pole of the drift
-        and where the coefficients stop being real, and is None if they are not real at `starts`.
+        The candidate boundaries cut the line into pieces. We take those that hold the starts, or without
+        any the first piece that reaches above zero, and add each neighbour into which solutions cross.
+        Returns None if the coefficients are not real at the starts.
         """
-        candidates = [-math.inf, *self.candidate_boundaries(starts[0] if starts else 0.0), math.inf]
-        pieces = range(len(candidates) - 1)
+        edges = [-math.inf, *self.candidate_boundaries(starts[0] if starts else 0.0), math.inf]
+        pieces = list(itertools.pairwise(edges))
 
-        def real(piece: int) -> bool:
-            return piece in pieces and self.undefined_at((candidates[piece], candidates[piece + 1])) is None
-
-        def passes(cut: int, inward: int) -> bool:
-            if math.isinf(candidates[cut]) or not self.boundary(candidates[cut], inward).crossing:
-                return False
-            pole = (self.probe.near(self.drift, candidates[cut], inward).exponent < FLAT - 1).any()
-            return not pole and real(cut - (inward > 0))
+        def first_real(choices: Iterable[Domain]) -> Domain | None:
+            return next((piece for piece in choices if self.undefined_at(piece) is None), None)
 
         if starts is None:
-            order = sorted(pieces, key=lambda i: (candidates[i + 1] <= 0, abs(candidates[i])))
-            first = last = next(filter(real, order), None)
-        else:
-            holding = [
-                [i for i in pieces if candidates[i] <= start <= candidates[i + 1] and real(i)]
-                for start in starts
-            ]
-            first, last = (
-                (holding[0][-1], max(holding[0][-1], holding[1][0])) if all(holding) else (None, None)
-            )
+            first = last = first_real(sorted(pieces, key=lambda piece: (piece[1] <= 0, abs(piece[0]))))
+        else:  # a start on an edge belongs to the piece on the side of the other starts, or else above
+            first = first_real(piece for piece in reversed(pieces) if piece[0] <= starts[0] <= piece[1])
+            last = first_real(piece for piece in pieces if piece[0] <= starts[1] <= piece[1])
         if first is None or last is None:
             return None
-        while passes(first, 1):
-            first -= 1
-        while passes(last + 1, -1):
-            last += 1
-        return candidates[first], candidates[last + 1]
+        lower, upper = first[0], max(first[1], last[1])
+        for below in reversed(pieces):
+            if below[1] == lower and self._passes_into(below, lower, inward=1):
+                lower = below[0]
+        for above in pieces:
+            if above[0] == upper and self._passes_into(above, upper, inward=-1):
+                upper = above[1]
+        return lower, upper
 
-    def with_removable_singularities_filled(
-        self, expression: sp.Expr, domain: Domain, starts: Domain | None
-    ) -> sp.Expr:
-        """The expression with its limit in place of each 0/0 in the domain."""
-        candidates = [
-            cut
-            for cut in self.candidate_boundaries(starts[0] if starts else 0.0)
-            if domain[0] <= cut <= domain[1]
-        ]
-        at_cuts = self.probe(expression, candidates)[0] if candidates else ()
-        for cut, value in zip(candidates, at_cuts, strict=True):
-            sides = [side for side, end in ((1, domain[1]), (-1, domain[0])) if cut != end]
-            limits = (
-                [] if math.isfinite(value) else [self.probe.near(expression, cut, side) for side in sides]
-            )
-            if not limits or not all((limit.exponent > -FLAT).all() for limit in limits):
+    def _passes_into(self, piece: Domain, edge: float, inward: int) -> bool:
+        """Solutions are not defined beyond a pole like 1/x, nor where a coefficient is not real."""
+        if not self.boundary(edge, inward).crossing:
+            return False
+        at_a_pole = self.probe.near(self.drift, edge, inward).is_not_integrable.any()
+        return not at_a_pole and self.undefined_at(piece) is None
+
+    def with_limits(self, formula: sp.Expr, domain: Domain, starts: Domain | None) -> sp.Expr:
+        """The formula with its limit at each removable singularity in the domain, as for sin(x)/x."""
+        lower, upper = domain
+        places = [p for p in self.candidate_boundaries(starts[0] if starts else 0.0) if lower <= p <= upper]
+        for place in itertools.compress(places, ~np.isfinite(self.probe(formula, places)[0])):
+            sides = [side for side, end in ((1, upper), (-1, lower)) if place != end]
+            limits = [self.probe.near(formula, place, side) for side in sides]
+            if not all(limit.is_finite.all() for limit in limits):
                 continue
-            if (limits[0].exponent < FLAT).any():
-                beside = expression.xreplace({x: sp.Float(cut + sides[0] * limits[0].gap, 17)})
-                expression = sp.Piecewise((beside, sp.Abs(x - cut) < limits[0].gap), (expression, True))
-            elif len(sides) == 2 or cut in (starts or ()):  # otherwise the schemes see to it, as for x log(x)
-                expression = sp.Piecewise((0, sp.Eq(x, cut)), (expression, True))
-        return expression
+            if limits[0].is_nonzero.any():
+                beside = formula.xreplace({x: sp.Float(place + sides[0] * limits[0].gap, 17)})
+                formula = sp.Piecewise((beside, sp.Abs(x - place) < limits[0].gap), (formula, True))
+            elif len(sides) == 2 or place in (starts or ()):  # at an end, the schemes see to x log(x)
+                formula = sp.Piecewise((0, sp.Eq(x, place)), (formula, True))
+        return formula
 
     def blows_up(self, domain: Domain) -> bool:
         """Whether solutions can reach an infinite end of the domain."""
@@ -178,9 +169,8 @@ def with_limits_in_time(
     swapped = _swapped_if_singular(formula)
     if swapped is None:
         return formula
-    found = Coefficients(
-        swapped, sp.S.One, Probe(values, np.array(states))
-    ).with_removable_singularities_filled(swapped, (t0, t1), (t0, t1))
+    in_time = Coefficients(swapped, sp.S.One, Probe(values, np.array(states)))
+    found = in_time.with_limits(swapped, (t0, t1), (t0, t1))
     return formula if found is swapped else found.xreplace({t: x, x: t})
 
 

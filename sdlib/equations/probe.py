@@ -15,8 +15,10 @@ from .landmarks import Axis, Landmarks, triggers
 
 Domain = tuple[float, float]
 LINE: Domain = (-math.inf, math.inf)
-FLAT = 0.01  # a local exponent nearer to zero than this means a finite, nonzero limit
+FLAT = 0.01  # measured exponents that are this close count as equal; a logarithm adds about as much
+AT_LEAST_LINEAR = 0.999  # strictly, for a noise whose flow must never reach the end
 _NEARLY_LINEAR = 0.9  # a local exponent above this lets x log(x) pass as linear
+_FAR_RANGES = ((1e20, 1e30), (1e4, 1e8), (10.0, 20.0))  # the nearer ones, if inf/inf hides the growth
 _MOST_ZEROS = 16
 _MOST_LANDMARKS = 256
 _HIGHEST_DEGREE = 12
@@ -52,6 +54,10 @@ class Near(NamedTuple):
         """The value at another small distance."""
         return self.value * (gap / self.gap) ** np.where(np.isfinite(self.exponent), self.exponent, 0)
 
+    def repels(self, inward: int) -> bool:
+        """Whether, as a drift, it pushes inward without bound at all times."""
+        return bool(((inward * self.value > 0) & self.has_pole).all())
+
     @property
     def vanishes(self) -> np.ndarray:
         return self.exponent > FLAT
@@ -74,6 +80,16 @@ class Near(NamedTuple):
     @property
     def has_pole(self) -> np.ndarray:
         return self.exponent < -FLAT
+
+    @property
+    def is_finite(self) -> np.ndarray:
+        """False too where it has no value."""
+        return self.exponent > -FLAT
+
+    @property
+    def is_not_integrable(self) -> np.ndarray:
+        """A pole like 1/distance, or a stronger one."""
+        return self.exponent < FLAT - 1
 
 
 class Probe:
@@ -104,11 +120,7 @@ class Probe:
 
     def growth(self, expression: sp.Expr, direction: int) -> float:
         """The largest q for which the expression grows like |x|**q toward one infinity."""
-        for near, far in (
-            (1e20, 1e30),
-            (1e4, 1e8),
-            (10.0, 20.0),
-        ):  # nearer, if a quotient of overflows hides it
+        for near, far in _FAR_RANGES:
             points = direction * np.outer([near, far], 1 + np.arange(17) / 16)  # many, to see through waves
             inner, outer = np.abs(self(expression, points.ravel())).reshape(-1, 2, 17).max(axis=(0, 2))
             if not np.isnan(outer):
@@ -148,7 +160,7 @@ class Probe:
         switches = self._landmarks(expression, domain, unit).switches
         offsets = 1e-10 * np.maximum(np.abs(switches), 1e-9 * unit)
         left, right = self(expression, switches - offsets), self(expression, switches + offsets)
-        return not np.allclose(left, right, rtol=1e-4, atol=0)
+        return not np.allclose(left, right, rtol=1e-4, atol=0, equal_nan=True)
 
     def _landmarks(self, formula: sp.Basic, domain: Domain, unit: float) -> Landmarks:
         axis = Axis(x, {**self.values, t: self.times[len(self.times) // 2]})
@@ -160,7 +172,9 @@ class Probe:
         points, signs = points[signs != 0], signs[signs != 0]
         changes = np.flatnonzero(signs[:-1] != signs[1:])
         changes = changes[np.argsort(np.abs(points[changes] - centre))[:_MOST_ZEROS]]
-        changes = changes[np.sign(points[changes]) == np.sign(points[changes + 1])]  # zero is a cut anyway
+        changes = changes[
+            np.sign(points[changes]) == np.sign(points[changes + 1])
+        ]  # zero is a candidate anyway
         left, right = narrow_brackets(
             lambda middle: np.sign(self(expression, middle)[0]) != signs[changes],
             points[changes],

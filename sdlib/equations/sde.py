@@ -212,8 +212,7 @@ def _with_domain_for(sde: SDE, starts: Domain | None, t0: float, t1: float) -> S
             end for end, inward in finite_ends(domain) if found.boundary(end, inward).crossing
         )
     parts = result.drift, result.diffusion = [
-        found.with_removable_singularities_filled(part, domain, starts)
-        for part in (found.drift, found.diffusion)
+        found.with_limits(part, domain, starts) for part in (found.drift, found.diffusion)
     ]
     if starts and not all(np.isfinite(found.probe(part, starts)[0]).all() for part in parts):
         raise sde._bad_start(starts)

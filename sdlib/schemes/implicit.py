@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from ..equations.domain import describe, finite_ends
-from ..equations.probe import FLAT, Probe
+from ..equations.probe import AT_LEAST_LINEAR, Probe
 from ..equations.sde import SDE
 from ..formulas.algebra import cached, derivative, try_sympy
 from ..formulas.curves import curve
@@ -18,12 +18,7 @@ from ..steps.scheme import Scheme
 from ..steps.step import NotApplicable, Setting, Step, bounds_of, frozen
 
 _AT_STEP_END = {t: t_n + dt, x: y}
-
-
-def _repels(drift: sp.Expr, probe: Probe, end: float, inward: int) -> bool:
-    """Whether the drift pushes inward without bound, which keeps the root on that side of the end."""
-    value, exponent, _ = probe.near(drift, end, inward)
-    return bool(np.all((inward * value > 0) & (exponent < -FLAT)))
+_STRONGER_THAN_A_LOGARITHM = -0.1  # as the exponent of a pole
 
 
 def _require_drift_at_the_end(name: str, sde: SDE, setting: Setting) -> None:
@@ -34,13 +29,14 @@ def _require_drift_at_the_end(name: str, sde: SDE, setting: Setting) -> None:
 
 
 class Implicit(Scheme):
-    """Drift-implicit Euler, order 1/2: for a stiff or superlinear drift."""
+    """Drift-implicit Euler, x' = x + a(t + dt, x') dt + b dW; order 1/2, for a stiff or superlinear drift."""
 
     def build(self, sde: SDE, setting: Setting) -> Step:
         _require_drift_at_the_end("implicit", sde, setting)
         probe, bounds, ends = setting.probe(sde), [-sp.oo, sp.oo], bounds_of(sde)
+        # A drift that pushes inward without bound keeps the root on that side of the end.
         repelling = [
-            inward for end, inward in finite_ends(sde.domain) if _repels(sde.drift, probe, end, inward)
+            way for end, way in finite_ends(sde.domain) if probe.near(sde.drift, end, way).repels(way)
         ]
         for inward in repelling:
             bounds[inward < 0] = ends[inward < 0]
@@ -56,6 +52,7 @@ class Implicit(Scheme):
 class Lamperti(Scheme):
     """Backward Euler after the change of variable that makes the noise additive (Neuenkirch and Szpruch).
 
+    With z the integral of 1/b, it solves z' = z + (a/b - b'/2)(z') dt + dW, for a noise free of t.
     Order 1 for smooth coefficients away from the ends. The equation is solved for x itself, so only the
     change of variable needs a closed form, not its inverse.
     """
@@ -79,10 +76,10 @@ class Lamperti(Scheme):
         drift = sde.drift / shape - scale**2 * derivative(shape, x) / 2
 
         for end, inward in finite_ends(sde.domain):
-            unreachable = np.all(probe.near(shape, end, inward).exponent > 1 - FLAT / 10)
-            value, exponent, _ = probe.near(drift, end, inward)
-            pulled_out = np.any((inward * value < 0) & (exponent < -10 * FLAT))
-            if not _repels(drift, probe, end, inward) and (pulled_out or not unreachable):
+            infinitely_far = (probe.near(shape, end, inward).exponent > AT_LEAST_LINEAR).all()  # in z
+            near = probe.near(drift, end, inward)
+            pulled_out = ((inward * near.value < 0) & (near.exponent < _STRONGER_THAN_A_LOGARITHM)).any()
+            if not near.repels(inward) and (pulled_out or not infinitely_far):
                 raise NotApplicable(
                     f"'lamperti' needs the transformed drift a/b - b'/2 to push away from {end:g} "
                     "(for CIR, σ² < 4κθ), and it does not; use 'auto'"

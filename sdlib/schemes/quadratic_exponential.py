@@ -2,7 +2,6 @@
 
 import sympy as sp
 
-from ..equations.probe import FLAT
 from ..equations.sde import SDE
 from ..formulas.algebra import cached
 from ..formulas.symbols import Snap, dt, dW, exprel, log_erfc, x
@@ -35,9 +34,9 @@ class QuadraticExponential(Scheme):
         except NotApplicable as refusal:
             raise NotApplicable(f"'qe' cannot be used here: {refusal}") from None
         drifts, noises = (
-            [probe.near(part, *end[1:]).exponent for end in ends] for part in (sde.drift, sde.diffusion)
+            [probe.near(part, end.place, end.inward) for end in ends] for part in (sde.drift, sde.diffusion)
         )
-        if sde.exits or any((exponent < FLAT).any() for exponent in noises):
+        if sde.exits or any(noise.is_nonzero.any() for noise in noises):
             raise NotApplicable(
                 "'qe' needs noise that vanishes at the ends of the domain, and a drift that "
                 "does not point out; use 'auto'"
@@ -60,7 +59,7 @@ class QuadraticExponential(Scheme):
             formula,
             "it matches each step's mean and variance, and promises convergence in law only.",
             keeps_domain=True,
-            stays_inside=all((exponent > 1 - FLAT).all() for exponent in drifts + noises),
+            stays_inside=not any(part.is_steeper_than_linear.any() for part in drifts + noises),
             stages=(*stages,),
             in_law_only=True,
         )

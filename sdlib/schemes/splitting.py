@@ -5,7 +5,7 @@ import math
 import sympy as sp
 
 from ..equations.domain import describe
-from ..equations.probe import FLAT
+from ..equations.probe import AT_LEAST_LINEAR
 from ..equations.sde import SDE
 from ..formulas.algebra import cached
 from ..formulas.numeric import agree
@@ -56,18 +56,18 @@ def _require_domain_kept(sde: SDE, setting: Setting, drift: sp.Expr) -> None:
     probe = setting.probe(sde)
     for _, place, inward in ends_of(sde):
         a, b, corrected = (probe.near(part, place, inward) for part in (sde.drift, sde.diffusion, drift))
-        if place in sde.exits or (b.exponent < FLAT).any():
-            why = f"the noise alone, or the true solution, crosses {place:g}"
-        elif not (b.exponent < 1 - FLAT / 10).any():
-            continue
-        elif (inward * corrected.value < -1e-9 * abs(a.value)).any() or (a.exponent > FLAT).any():
-            why = (
-                f"the drift less its Itô term must push away from {place:g} (for CIR, σ² "
-                "≤ 4κθ), and it does not"
+        noise_reaches_it = (b.exponent < AT_LEAST_LINEAR).any()
+        pushes_away = not (a.vanishes | (inward * corrected.value < -1e-9 * abs(a.value))).any()
+        refusal = f"'splitting' cannot keep the domain {describe(sde.domain)}"
+        if place in sde.exits or b.is_nonzero.any():
+            raise NotApplicable(
+                f"{refusal}: the noise alone, or the true solution, crosses {place:g}; use 'auto'"
             )
-        else:
-            continue
-        raise NotApplicable(f"'splitting' cannot keep the domain {describe(sde.domain)}: {why}; use 'auto'")
+        if noise_reaches_it and not pushes_away:
+            raise NotApplicable(
+                f"{refusal}: the drift less its Itô term must push away from {place:g} (for CIR, σ² ≤ 4κθ), "
+                "and it does not; use 'auto'"
+            )
 
 
 @cached

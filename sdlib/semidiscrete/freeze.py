@@ -3,7 +3,7 @@
 import numpy as np
 import sympy as sp
 
-from ..equations.probe import FLAT, LINE, Probe
+from ..equations.probe import LINE, Probe
 from ..equations.sde import SDE
 from ..formulas.algebra import at, cached, derivative, try_sympy
 from ..formulas.symbols import FROZEN, damping, x, x_n
@@ -81,14 +81,13 @@ def vanishes_linearly(expression: sp.Expr, probe: Probe, end: End) -> bool:
 
 def drift_at(sde: SDE, probe: Probe, end: End) -> sp.Expr:
     """The drift's limit at an end, which is all that can lift a path off it."""
-    exponent = probe.near(sde.drift, end.place, end.inward).exponent
-    if not (exponent > -FLAT).all():
+    drift = probe.near(sde.drift, end.place, end.inward)
+    if not drift.is_finite.all():
         raise NotApplicable(
             f"it needs a drift with a finite value at {end.place:g}; use 'lamperti' or 'implicit'"
         )
-    if (exponent > FLAT).all() and (
-        probe(sde.drift, end.place) != 0
-    ).any():  # 0/0, or an end known to rounding
+    # It may vanish there and yet not evaluate to zero: as 0/0, or at an end that is known only to rounding.
+    if drift.vanishes.all() and (probe(sde.drift, end.place) != 0).any():
         return sp.S.Zero
     return at(sde.drift, x, end.formula)
 

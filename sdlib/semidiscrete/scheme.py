@@ -62,9 +62,10 @@ class SemiDiscrete(Scheme):
                 step = replace(FrozenEquation(sde, setting, f, g, self.truncation).solve(), freeze=(f, g))
         except NotApplicable as refusal:
             raise NotApplicable(f"the semi-discrete method cannot be used here: {refusal}") from None
+        method = "truncated semi-discrete" if self.truncation else "semi-discrete"
         return replace(
             step,
-            name=f"{'truncated ' * bool(self.truncation)}semi-discrete, {step.name}",
+            name=f"{method}, {step.name}",
             reason=f"on each step it solves {_written(step.freeze)}{step.reason}.",
             order=0.5,
             truncation=self.truncation,

@@ -21,16 +21,13 @@ def singular_step(sde: SDE, probe: Probe, truncated: bool) -> Step | None:
     ends = ends_of(sde)
     if len(ends) != 1:
         return None
-    value, exponent, _ = probe.near(sde.drift, *ends[0][1:])
-    if (
-        not ((ends[0].inward * value > 0) & (-np.inf < exponent) & (exponent < -FLAT)).all()
-        or np.ptp(exponent) > FLAT
-    ):
+    (end,) = ends
+    drift = probe.near(sde.drift, end.place, end.inward)
+    like_one_power = np.isfinite(drift.exponent).all() and np.ptp(drift.exponent) <= FLAT
+    if not (drift.repels(end.inward) and like_one_power):
         return None
-    pole = sp.Rational(float(-exponent[0])).limit_denominator(20)
-    return _step(
-        sde.drift, sde.diffusion, ends[0], pole, vanishes_linearly(sde.diffusion, probe, ends[0]), truncated
-    )
+    pole = sp.Rational(float(-drift.exponent[0])).limit_denominator(20)
+    return _step(sde.drift, sde.diffusion, end, pole, vanishes_linearly(sde.diffusion, probe, end), truncated)
 
 
 @cached

@@ -23,6 +23,8 @@ _GAUSS_POINTS = 5
 
 
 class FrozenEquation:
+    """dx = f dt + g dW on one step, where x runs and x_n is frozen. `solve` gives its `Step`."""
+
     def __init__(
         self, sde: SDE, setting: Setting, f: sp.Expr, g: sp.Expr, truncation: Truncation | None
     ) -> None:
@@ -47,7 +49,10 @@ class FrozenEquation:
         )
 
     def _additive(self) -> Step:
-        """An Ornstein-Uhlenbeck step; Euler's if the drift is free of x."""
+        """The Ornstein-Uhlenbeck step for f = inflow + rate x; Euler's if the rate is zero.
+
+        x' = x exp(rate dt) + inflow dt exprel(rate dt) + g sqrt(exprel(2 rate dt)) dW
+        """
         inflow, rate = at(self.f, x, 0), at(derivative(self.f, x), x, 0)
         if not self._same(self.f, inflow + rate * x):
             raise NotApplicable(f"the frozen drift {self.f} is not linear in x; write x_n for some of its x")
@@ -65,10 +70,17 @@ class FrozenEquation:
             pushed = self._clipped(inflow * dt * exprel(rate * dt))
         noise = self._clipped(self.g * sp.sqrt(exprel(2 * rate * dt))) * dW
         formula = x_n * sp.exp(self._over_step(rate)) + pushed + noise
-        return Step("linear", formula, self.remark + ", with dW scaled to the true variance" * (self.g != 0))
+        if self.g != 0:
+            self.remark += ", with dW scaled to the true variance"
+        return Step("linear", formula, self.remark)
 
     def _multiplicative(self, flow: flows.Flow, beta: sp.Expr) -> Step:
-        """If the Stratonovich drift is a multiple of the shape too, one move along the flow is exact."""
+        """For g = beta G(x), with a flow that never reaches an end.
+
+        If the Stratonovich drift is rate G(x), the exact step is one move along the flow, by
+        rate dt + beta dW; for G = x that is the paper's (24). Otherwise the step is split: it follows the
+        drift alone to z, and then the noise alone from z.
+        """
         drift, inflow, rate = flow.parts_of(self.f, beta)
         fits, spans = self._same(drift, inflow + rate * flow.shape), self._spans_domain(flow)
         noise = self._clipped(beta) * dW
@@ -106,12 +118,9 @@ class FrozenEquation:
         spans = self._spans_domain(flow)
         conditions = split_conditions(self.sde, self.setting, inflow, flow, self.truncation) if spans else ()
         name = "power" if flow.name == "square-root" and beta.has(x_n) else flow.name
-        remark = (
-            self.remark
-            + ", first adding the drift less its Itô term and then following the noise exactly"
-            * (inflow != 0)
-        )
-        return Step(f"split, {name}", formula, remark, keeps_domain=spans, conditions=conditions)
+        if inflow != 0:
+            self.remark += ", first adding the drift less its Itô term and then following the noise exactly"
+        return Step(f"split, {name}", formula, self.remark, keeps_domain=spans, conditions=conditions)
 
     def _wrong_drift(self, allowed: str) -> NotApplicable:
         return NotApplicable(

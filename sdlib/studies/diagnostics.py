@@ -1,17 +1,20 @@
-"""What went wrong along the paths, read from each path's extremes and from the trial of the step."""
+"""What went wrong along the paths, read from each path's extremes and from the check of the step."""
 
+import collections
+import contextlib
 import math
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..accuracy.hazards import Hazard
 from ..accuracy.pilot import TOLERANCE, quick_pilot
 from ..accuracy.step_check import StepCheck
 from ..common.checks import SimulationWarning
-from ..engine.job import Outcome
+from ..engine.grid import Grid
+from ..engine.job import Job, Outcome
 from ..equations.domain import describe
 from ..steps.lanes import radius_of
 from ..steps.step import Step
@@ -26,12 +29,14 @@ _BLEW_UP = "became infinite or NaN, as the equation's own solutions blow up; onl
 _LOST = "became infinite or NaN, and so does any mean over them; try a smaller dt, or 'auto'"
 _FAR = "went {beyond}, where the step is too coarse, and may be far off; use a smaller dt"
 _TOUCHED = "landed on an end of the domain that the equation cannot reach; use a smaller dt or t1"
+_MET_HAZARD = "met {hazard}, and may be far off; use a smaller dt"
 _CHECK_IT = "check its formula, or use 'auto'"
 _UNRESOLVED = (
     "the formulas switch or cycle in t more often, or more briefly, than the check of the step can follow; "
     "split the run into shorter ones"
 )
 _MOST_STEPS_ADVISED = 4096
+_END_ROUNDING = 8e-15  # an end that a parameter sets is known to the step more exactly than to the domain
 
 
 @dataclass(frozen=True)
@@ -45,115 +50,117 @@ class Diagnostics:
     on_boundary: float  # landed on an end that the equation cannot reach
 
     def columns(self) -> dict[str, float]:
-        names = ("truncated", "left domain", "non-finite", "too coarse")
-        return dict(
-            zip(names, (self.truncated, self.left_domain, self.non_finite, self.too_coarse), strict=True)
-        )
+        return {
+            "truncated": self.truncated,
+            "left domain": self.left_domain,
+            "non-finite": self.non_finite,
+            "too coarse": self.too_coarse,
+        }
 
 
 class PathMonitor:
-    """Counts troubled paths of one lane, block by block."""
+    """Counts the troubled paths of one lane, block by block, and words the warnings."""
 
     def __init__(self, experiment: Experiment, step: Step, dt: float, lane: int = 0) -> None:
         self.experiment, self.step, self.dt, self.lane = experiment, step, dt, lane
-        self.check = experiment.check(step, dt)
-        self.radius = radius_of(step, dt)
-        self.counts, self.seen, self.lost_outside = np.zeros(5, np.int64), 0, 0
-        self.visits = Visits(self.check.hazards)
+        self.check, self.radius = experiment.check(step, dt), radius_of(step, dt)
+        self.seen, self.first_hazard = 0, ""
+        self.counts: collections.Counter[str] = collections.Counter()
 
-    def add(self, outcome: Outcome) -> None:
-        lowest, highest, final = (
-            outcome.lowest[self.lane],
-            outcome.highest[self.lane],
-            outcome.final[self.lane],
-        )
-        x0 = self.experiment.x0[self.seen :][: len(lowest)]
-        self.seen += len(lowest)
-        self.visits.add(lowest, highest)
+    @contextlib.contextmanager
+    def run(
+        self, grid: Grid, dW: np.ndarray | None = None, **options: Any
+    ) -> Iterator[Iterator[tuple[slice, Outcome]]]:
+        """Run the step alone, with these options of a `Job`. Gives each block's place among the paths too."""
+        lane = self.experiment.lane(self.step, self.dt)
+        job = Job([lane], grid, self.experiment.seed, substeps=self.step.substeps, **options)
+        with self.experiment.run(job, dW) as outcomes, np.errstate(all="ignore"):
+            yield ((self.add(outcome), outcome) for outcome in outcomes)
+
+    def add(self, outcome: Outcome) -> slice:
+        """Count a block's paths, and return their place among all."""
+        lowest, highest = outcome.lowest[self.lane], outcome.highest[self.lane]
+        final, places = outcome.final[self.lane], slice(self.seen, self.seen + len(lowest))
+        self.seen = places.stop
         (lower, upper), (low, high) = self.step.domain, self.check.trusted
         least, most = max(lower, low, -self.radius), min(upper, high, self.radius)
-        if least < lowest.min() and highest.max() < most and not math.isnan(final.min()):
-            return
-        # An end that a parameter sets is known to the step more exactly than to the domain.
-        outside = (lowest < lower - 8e-15 * abs(lower)) | (highest > upper + 8e-15 * abs(upper))
+        if (
+            least < lowest.min()
+            and highest.max() < most
+            and not (math.isnan(final.min()) or self.check.hazards)
+        ):
+            return places
+        x0, met_hazard = self.experiment.x0[places], np.zeros(len(final), bool)
+        for hazard in self.check.hazards:
+            met_hazard |= hazard.is_between(lowest, highest)
+            if met_hazard.any() and not self.first_hazard:
+                self.first_hazard = hazard.what
+        outside = (lowest < lower - _END_ROUNDING * abs(lower)) | (
+            highest > upper + _END_ROUNDING * abs(upper)
+        )
         finite = np.isfinite(final) & (lowest > -math.inf) & (highest < math.inf)
         touched = finite & ((lowest == lower) | (highest == upper)) & (lower < x0) & (x0 < upper)
-        troubles = (
-            (lowest < -self.radius) | (highest > self.radius),
-            outside,
-            ~finite,
-            (lowest <= low) & (low > -math.inf) | (highest >= high) & (high < math.inf),
-            touched & self.step.stays_inside,
-        )
-        self.counts += [np.count_nonzero(trouble) for trouble in troubles]
-        self.lost_outside += int(np.count_nonzero(outside & ~finite))
+        troubles = {
+            "truncated": (lowest < -self.radius) | (highest > self.radius),
+            "left": outside,
+            "lost": ~finite,
+            "lost inside": ~finite & ~outside,
+            "far": (lowest <= low) & (low > -math.inf) | (highest >= high) & (high < math.inf),
+            "touched": touched & self.step.stays_inside,
+            "met hazard": met_hazard,
+        }
+        self.counts.update({name: int(np.count_nonzero(paths)) for name, paths in troubles.items()})
+        return places
 
     def diagnostics(self) -> Diagnostics:
-        truncated, left, lost, far, touched = (count / self.seen for count in self.counts.tolist())
-        too_coarse = 1.0 if self.check.too_coarse else max(far, self.visits.count / self.seen)
-        return Diagnostics(truncated, left, lost, too_coarse, touched)
+        def share(name: str) -> float:
+            return self.counts[name] / self.seen
+
+        too_coarse = 1.0 if self.check.too_coarse else max(share("far"), share("met hazard"))
+        return Diagnostics(share("truncated"), share("left"), share("lost"), too_coarse, share("touched"))
 
     def warnings(self, advise: bool = True) -> list[str]:
         """Advice on a step that is too coarse takes further pilot runs."""
-        _, left, lost, far, touched = self.counts.tolist()
-        check, exits = self.check, self.experiment.sde.exits
-        counts = {_EXITED if exits else _LEFT: left}
-        lost -= self.lost_outside if exits else 0
+        check, counts, exits = self.check, self.counts, self.experiment.sde.exits
+        lost = counts["lost inside" if exits else "lost"]  # beyond an exit, any path is lost
         blew_up = lost and (check.error.lost or not check.too_coarse) and check.blows_up
+        troubles = {_EXITED if exits else _LEFT: counts["left"]}
         if blew_up:
-            counts[_BLEW_UP] = lost
+            troubles[_BLEW_UP] = lost
         else:
-            counts |= {_LOST: lost, _FAR: 0 if check.too_coarse else far, _TOUCHED: touched}
+            troubles |= {
+                _LOST: lost,
+                _FAR: 0 if check.too_coarse else counts["far"],
+                _TOUCHED: counts["touched"],
+            }
+        troubles[_MET_HAZARD] = counts["met hazard"]
         messages = [
             f"{count:,} of {self.seen:,} paths "
-            + what.format(domain=describe(self.step.domain), beyond=_beyond(check))
-            for what, count in counts.items()
+            + what.format(domain=describe(self.step.domain), beyond=_beyond(check), hazard=self.first_hazard)
+            for what, count in troubles.items()
             if count
         ]
-        messages += self.visits.warnings(self.seen, "use a smaller dt") + step_warnings(check)
+        messages += step_warnings(check)
         # Where the equation itself loses paths, that is what the pilot measures, and it has been said.
-        if check.too_coarse and not (check.inconsistency or blew_up or (exits and left)):
+        if check.too_coarse and not (check.inconsistency or blew_up or (exits and counts["left"])):
             messages.append(too_coarse(check) + (self._advice() if advise else ""))
-        return [f"at dt = {self.dt:g}, {doubt}" for doubt in messages]
+        return [f"at dt = {self.dt:g}, {message}" for message in messages]
 
     def _advice(self) -> str:
         """A smaller step that passes the very check that a run with it would get, if one is soon found."""
         dt, advice = self.check.dt, "; try a smaller dt"
         if self.check.setting.ends_in_a_pole(self.experiment.sde):
-            return (
-                "; the drift is infinite at t1, so no dt follows the last steps: end the run a little earlier"
-            )
+            return "; the drift is infinite at t1, so no dt will do: end the run a little earlier"
         while self.check.span / dt <= _MOST_STEPS_ADVISED / 4:
             dt = float(f"{dt / 4:.3g}")
             smaller = self.experiment.check(self.step, dt)
             if quick_pilot(smaller.setup, dt).least <= 2 * TOLERANCE and smaller.error.most <= TOLERANCE:
                 advice = f"; dt = {dt:.3g} would do"
                 break
-            advice = f"; dt = {dt:.3g} is still too coarse"
+            advice = f"; no dt down to {dt:.3g} clearly passes"
         if self.experiment.is_accurate("auto", self.dt):
             advice += f", and 'auto' ({self.experiment.step('auto', self.dt).name}) does at this dt"
         return advice
-
-
-class Visits:
-    """Counts the paths that have been to a hazard."""
-
-    def __init__(self, hazards: list[Hazard]) -> None:
-        self.hazards, self.count, self.first = hazards, 0, ""
-
-    def add(self, lowest: np.ndarray, highest: np.ndarray) -> None:
-        visited: Any = False
-        for low, high, what in self.hazards:
-            visited = visited | (lowest <= high) & (highest >= low)
-            self.first = self.first or (what if visited.any() else "")
-        self.count += int(np.count_nonzero(visited))
-
-    def warnings(self, paths: int, remedy: str) -> list[str]:
-        return (
-            [f"{self.count:,} of {paths:,} paths met {self.first}, and may be far off; {remedy}"]
-            if self.count
-            else []
-        )
 
 
 def step_warnings(check: StepCheck) -> list[str]:
@@ -190,4 +197,4 @@ def warn(messages: list[str]) -> list[str]:
 
 
 def warning_notes(messages: list[str]) -> list[str]:
-    return [f"Warning: {doubt}." for doubt in messages]
+    return [f"Warning: {message}." for message in messages]

@@ -148,10 +148,7 @@ def _first_level(experiment: Experiment, scheme: Scheme | str, payoff: Payoff) -
         with contextlib.suppress(ValueError):  # its conditions may hold at a smaller step
             step = experiment.step_without_substeps(choice, dt := span / steps)
             check = experiment.check(step, dt)
-            low, high = check.error.reach
-            if check.passes and not any(
-                hazard.low <= high and low <= hazard.high for hazard in check.hazards_at(dt / PARTS_PER_STEP)
-            ):
+            if check.passes and not check.hazard_met(dt / PARTS_PER_STEP, *check.error.reach):
                 return step, dt
     experiment.settle(breakpoints=tuple(timeline.breakpoints(_STEPS_IF_NONE_PASSES).tolist()))
     return experiment.step_without_substeps(scheme, dt := span / _STEPS_IF_NONE_PASSES), dt
@@ -203,10 +200,8 @@ class _Sampler:
             finest = self.experiment.check(self.check.step, dt)
             if finest.too_coarse:
                 messages.append(f"{at_finest} {too_coarse(finest)}; try another scheme, or a smaller tol")
-        for low, high, what in self.check.hazards_at(dt):
-            if self.lowest <= high and low <= self.highest:
-                messages.append(f"{at_finest} paths met {what}, so the value may be far off")
-                break
+        if hazard := self.check.hazard_met(dt, self.lowest, self.highest):
+            messages.append(f"{at_finest} paths met {hazard.what}, so the value may be far off")
         if self.left:
             messages.append(f"{self.left:,} {of_all} left the domain {describe(self.experiment.sde.domain)}")
         if self.lost:

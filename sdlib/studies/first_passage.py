@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from ..common import checks
 from ..common.table import Estimate, ShownAsTable, Table, data_frame
-from ..engine.job import Job
 from ..engine.seeds import uniforms
 from ..equations.sde import SDE
 from ..equations.timeline import timeline_of
@@ -106,37 +105,24 @@ def first_passage(
     timeline = timeline_of(levels.values(), experiment.sde.values, 0.0, experiment.t0, experiment.t1)
     experiment.settle(breakpoints=tuple(timeline.around_jumps.tolist()))
     step = experiment.step_without_substeps(scheme, dt)
-    job = Job(
-        [experiment.lane(step, dt)],
-        experiment.grid(dt),
-        experiment.seed,
-        until=step.row(SIDE),
-    )
-
     monitor = PathMonitor(experiment, step, dt)
-    time, x, side = (
-        np.full(experiment.paths, math.inf),
-        np.empty(experiment.paths),
-        np.zeros(experiment.paths, int),
-    )
-    with experiment.run(job) as outcomes, np.errstate(all="ignore"):
-        for outcome in outcomes:
-            places, carried = monitor.seen + np.arange(outcome.final.shape[1]), outcome.carried[0]
-            x[places] = outcome.final[0]
+    time, x = np.full(experiment.paths, math.inf), np.empty(experiment.paths)
+    side = np.zeros(experiment.paths, int)
+    with monitor.run(experiment.grid(dt), until=step.row(SIDE)) as blocks:
+        for places, outcome in blocks:
+            x[places], carried = outcome.final[0], outcome.carried[0]
             for way, level in levels.items():  # a path that an absorbing wall took has reached no barrier
-                there = carried[step.row(SIDE)] == way
+                there = np.flatnonzero(carried[step.row(SIDE)] == way)
                 since, length, before, after = (
-                    carried[step.row(name)][there] for name in (SINCE, LENGTH, BEFORE, AFTER)
+                    carried[step.row(name), there] for name in (SINCE, LENGTH, BEFORE, AFTER)
                 )
+                stopped = places.start + there
                 share = _share_of_step(
-                    before, np.abs(after), length, uniforms(experiment.seed, places[there], 1, 3)
+                    before, np.abs(after), length, uniforms(experiment.seed, stopped, 1, 3)
                 )
-                time[places[there]], side[places[there]] = since + share * length, way
-                met = places[there][
-                    length > 2 * timeline.instant
-                ]  # the others stay where it jumped past them
+                time[stopped], side[stopped] = since + share * length, way
+                met = stopped[length > 2 * timeline.instant]  # the others stay where it jumped past them
                 x[met] = evaluate(level, {**experiment.sde.values, t: time[met]})
-            monitor.add(outcome)
     time[np.isnan(x)] = math.nan
     ends, messages = (experiment.t0, experiment.t1), warn(monitor.warnings())
     return FirstPassage(
@@ -147,8 +133,10 @@ def first_passage(
 def _share_of_step(
     before: np.ndarray, after: np.ndarray, length: np.ndarray, draws: np.ndarray
 ) -> np.ndarray:
-    """When a bridge that crosses does so. share / (1 - share) is inverse Gaussian, and drawn in the usual
-    way.
+    """The share s of its step after which a bridge that crosses does so, from three uniform `draws`.
+
+    s / (1 - s) is inverse Gaussian. The usual way to draw that is to solve a quadratic in a squared normal,
+    and to pick one of its two roots at random.
     """
     squared_normal = -2 * np.log(draws[0]) * np.cos(2 * np.pi * draws[1]) ** 2
     ratio, spread = after / before, squared_normal * length / (2 * before) / before

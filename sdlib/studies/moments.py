@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from ..common import checks
 from ..common.statistics import Means
 from ..common.table import Estimate, ShownAsTable, Table, listed
-from ..engine.job import Job
 from ..engine.layout import TILE
 from ..equations.sde import SDE
 from ..steps.scheme import Scheme
@@ -97,11 +96,9 @@ def moments(
     require_room(min(experiment.paths, 8 * TILE), len(times), "give fewer times in save_at")
 
     step = experiment.step(scheme, dt)
-    job = Job([experiment.lane(step, dt)], grid, experiment.seed, saved, step.substeps)
     monitor, signed, absolute = PathMonitor(experiment, step, dt), Means(), [Means() for _ in powers]
-    with experiment.run(job) as outcomes, np.errstate(all="ignore"):
-        for outcome in outcomes:
-            monitor.add(outcome)
+    with monitor.run(grid, saved=saved) as blocks:
+        for _, outcome in blocks:
             signed.add(outcome.x)
             for power, means in zip(powers.tolist(), absolute, strict=True):
                 means.add(np.abs(outcome.x) ** power)

@@ -1,4 +1,9 @@
-"""Giles's multilevel Monte Carlo: how many levels, and how many paths on each. It knows no equation."""
+"""Giles's multilevel Monte Carlo: how many levels, and how many paths on each. It knows no equation.
+
+With P_l the payoff at the step dt / 2**l, the mean of the finest is E P_0 + the sum of E (P_l - P_(l-1)).
+Both payoffs of a difference share their noise, so it has a small variance, and the costly levels need few
+paths.
+"""
 
 import math
 from collections.abc import Callable, Iterable
@@ -11,7 +16,15 @@ _SE_SHARE, _BIAS_SHARE = 0.65, 0.4
 _FIRST_LEVELS, _FIRST_PATHS = 3, 2048
 _MOST_STEPS, _MOST_RESTARTS = 2**20, 5
 _MOST_PATHS_TO_SEE_ANY = 2**20
-_HIGHEST_KURTOSIS, _FEW = 100, 30
+_GROWTH_IF_RARE = 8
+_HIGHEST_KURTOSIS = 100  # above it, a level's variance comes from rare paths
+_FEW = 30  # of those rare paths are too few to estimate it from
+_LARGE_CORRECTION = 1 / 20  # the second level's variance, as a share of the first's
+_NEARLY_ENOUGH, _MOST_GROWTH = 1.02, 64  # factors on a level's paths
+_NO_CONVERGENCE = (
+    "the levels do not converge: their means or variances do not fall, so the value may be far off; "
+    "try another scheme"
+)
 
 
 @dataclass
@@ -88,44 +101,53 @@ class Multilevel:
         return size * ratio / (1 - ratio)
 
     def run(self) -> list[str]:
-        """Returns the reasons for doubt."""
+        """Add paths until the standard error is small enough, and levels until the bias is.
+
+        Returns the warnings. It stops at once if a value is not finite.
+        """
         self._start()
         first_round, restarts = True, _MOST_RESTARTS
         while math.isfinite(self.value + self.se):
-            base, second = self.levels[:2]
-            # A pilot does not see rare paths. If they go wild on the first level, it only adds variance.
-            if restarts and second.kurtosis > _HIGHEST_KURTOSIS and second.variance > base.variance / 20:
+            if restarts and self._first_level_is_wild():
                 self.steps, restarts = 2 * self.steps, restarts - 1
                 self._start()
-                continue
-            if (
-                (base.fragile or not base.variance)
-                and base.paths < _MOST_PATHS_TO_SEE_ANY
-                and 8 * base.paths * base.cost < self.max_work
-            ):
-                self._extend(0, 7 * base.paths)  # a rare payoff would otherwise pass for a certain zero
-                self._extend(1, base.paths // 8)
-                continue
-            wanted = self._wanted()
-            work = sum(
-                max(count, level.paths) * level.cost for count, level in zip(wanted, self.levels, strict=True)
-            )
-            if work > self.max_work:
-                return self._too_much(work, first_round)
-            first_round = False
-            lacking = [count > 1.02 * level.paths for count, level in zip(wanted, self.levels, strict=True)]
-            for index in np.flatnonzero(lacking).tolist():
-                # In stages, since the variances are known better after each.
-                self._extend(
-                    index, min(wanted[index], 64 * self.levels[index].paths) - self.levels[index].paths
-                )
-            if not any(lacking):
+            elif self._payoff_may_be_rare():  # it would otherwise pass for a certain zero
+                self._extend(0, (_GROWTH_IF_RARE - 1) * self.levels[0].paths)
+                self._extend(1, self.levels[0].paths // _GROWTH_IF_RARE)
+            else:
+                wanted = list(zip(self._wanted(), self.levels, strict=True))
+                work = sum(max(count, level.paths) * level.cost for count, level in wanted)
+                if work > self.max_work:
+                    return self._too_much(work, first_round)
+                first_round = False
+                if self._add_paths(wanted):
+                    continue
                 if self.bias <= _BIAS_SHARE * self.tol:
                     return self._few_paths()
                 if self.levels[-1].steps >= _MOST_STEPS or self._stalled():
-                    return [self._no_convergence(), *self._few_paths()]
+                    return [_NO_CONVERGENCE, *self._few_paths()]
                 self._add_level()
         return []
+
+    def _first_level_is_wild(self) -> bool:
+        """A pilot does not see rare paths. If they go wild at the first step size, it only adds variance."""
+        first, second = self.levels[:2]
+        return second.kurtosis > _HIGHEST_KURTOSIS and second.variance > _LARGE_CORRECTION * first.variance
+
+    def _payoff_may_be_rare(self) -> bool:
+        """And more paths can still be afforded, to find out."""
+        first = self.levels[0]
+        affordable = _GROWTH_IF_RARE * first.paths * first.cost < self.max_work
+        return (first.fragile or not first.variance) and first.paths < _MOST_PATHS_TO_SEE_ANY and affordable
+
+    def _add_paths(self, wanted: list[tuple[int, Level]]) -> bool:
+        """Whether any level lacked some. They come in stages, as each tells more of the variances."""
+        lacked = False
+        for index, (count, level) in enumerate(wanted):
+            if count > _NEARLY_ENOUGH * level.paths:
+                self._extend(index, min(count, _MOST_GROWTH * level.paths) - level.paths)
+                lacked = True
+        return lacked
 
     def _stalled(self) -> bool:
         """Whether the last four levels correct as much as the four before them did."""
@@ -148,7 +170,7 @@ class Multilevel:
             level.add(samples)
 
     def _wanted(self) -> list[int]:
-        """In proportion to sqrt(variance / cost), and enough to meet the rare paths that could matter."""
+        """Each level's paths: as sqrt(variance / cost), and enough to meet the rare ones that matter."""
         se = _SE_SHARE * self.tol
         effort = sum(math.sqrt(level.variance * level.cost) for level in self.levels) / se / se
         # A jump in the payoff that so many paths miss is too rare to add a tolerance to the mean.
@@ -167,7 +189,7 @@ class Multilevel:
     def _too_much(self, work: float, first_round: bool) -> list[str]:
         base, *others = self.levels
         if any(level.variance > 10 * base.variance > 0 for level in others):
-            return [self._no_convergence(), *self._few_paths()]
+            return [_NO_CONVERGENCE, *self._few_paths()]
         if first_round and not base.fragile:
             raise ValueError(
                 f"tol = {self.tol:g} would take about {work:.0e} steps of paths, above the limit max_work = "
@@ -178,30 +200,21 @@ class Multilevel:
             f"tol was not reached within max_work = {self.max_work:.0e}, as it would take "
             f"about {work:.0e} steps of paths"
         )
-        return [stopped, *[self._no_convergence()] * (self.bias > self.tol), *self._few_paths()]
-
-    def _no_convergence(self) -> str:
-        return (
-            "the levels do not converge: their means or variances do not fall, so the value may "
-            "be far off; try another scheme"
-        )
+        if self.bias > self.tol:
+            return [stopped, _NO_CONVERGENCE, *self._few_paths()]
+        return [stopped, *self._few_paths()]
 
     def _few_paths(self) -> list[str]:
-        if not self.levels[0].variance and all(
-            not level.variance and not level.mean for level in self.levels[1:]
-        ):
+        first, *others = self.levels
+        if not (first.variance or any(level.variance or level.mean for level in others)):
             return [
-                f"all {self.levels[0].paths:,} paths had the same payoff; an event rarer "
-                "than that would be missed"
+                f"all {first.paths:,} paths had the same payoff; an event rarer than that would be missed"
             ]
-        fragile = [
-            str(i) for i, level in enumerate(self.levels) if level.fragile and (self._matters(level) or not i)
-        ]
-        return (
-            [
-                f"a few paths carry level {', '.join(fragile)}, so the value and its "
-                "standard error may be far off"
-            ]
-            if fragile
-            else []
+        fragile = ", ".join(
+            str(index)
+            for index, level in enumerate(self.levels)
+            if level.fragile and (level is first or self._matters(level))
         )
+        if fragile:
+            return [f"a few paths carry level {fragile}, so the value and its standard error may be far off"]
+        return []

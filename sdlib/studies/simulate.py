@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from ..common import checks
 from ..common.table import Estimate, ShownAsTable, Table, data_frame
-from ..engine.job import Job
 from ..equations.sde import SDE
 from ..steps.scheme import Scheme
 from ..steps.step import Step
@@ -83,17 +82,14 @@ def simulate(
         )
 
     step = experiment.step(scheme, dt)
-    job = Job([experiment.lane(step, dt)], grid, experiment.seed, saved, step.substeps)
     monitor = PathMonitor(experiment, step, dt)
     x, w = (np.empty((len(times), experiment.paths)) for _ in range(2))
-    with experiment.run(job, increments) as outcomes:
-        for outcome in outcomes:
+    with monitor.run(grid, increments, saved=saved) as blocks:
+        for places, outcome in blocks:
             if outcome.x.shape == x.shape:  # the only block, so there is nothing to copy
                 x, w = outcome.x, outcome.w
             else:
-                place = slice(monitor.seen, monitor.seen + outcome.x.shape[1])
-                x[:, place], w[:, place] = outcome.x, outcome.w
-            monitor.add(outcome)
+                x[:, places], w[:, places] = outcome.x, outcome.w
     messages = monitor.warnings() + ([] if increments is None else _noise_warnings(increments, dt))
     return Run(times, x.T, w.T, dt, experiment.seed, step, monitor.diagnostics(), warn(messages))
 

@@ -134,7 +134,8 @@ def intrinsic(name: str, *operands: Any) -> Value:
     """One of LLVM's functions of floats, such as sqrt, fma or floor."""
     values = alike(*operands)
     width, result = values[0].width, _type(FLOAT, values[0].width)
-    function = f"{result} @llvm.{name}.{f'v{width}' * (width > 1)}f64"
+    suffix = f"v{width}f64" if width > 1 else "f64"
+    function = f"{result} @llvm.{name}.{suffix}"
     Function.current.declarations[f"declare {function}({', '.join([result] * len(values))})"] = None
     return Value(_emit(f"call {function}({', '.join(map(str, values))})"), FLOAT, width)
 

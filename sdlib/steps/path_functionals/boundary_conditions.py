@@ -20,16 +20,18 @@ def barriers_of(sde: SDE, setting: Setting) -> tuple[Barrier, ...]:
 
 
 def with_boundaries(step: Step, sde: SDE, setting: Setting, stop_at_barriers: bool = True) -> Step:
-    """A barrier takes the place of a wall on its side, which no path then reaches."""
+    """The step with the equation's walls and the study's barriers around it.
+
+    A barrier takes the place of a wall on its side, which no path then reaches.
+    """
     stops = list(barriers_of(sde, setting)) if stop_at_barriers else []
     reflecting, closed = [], True
     for end, side, wall, level in zip(sde.domain, (-1, 1), sde.walls, setting.barriers, strict=True):
         if wall == "absorb" and level is None:
             stops.append(_barrier(sde, setting, number(end), side))
         elif wall == "reflect" and level is None:
-            reflecting.append(
-                Barrier(number(end), side, setting.coefficients(sde).boundary(end, -side).regular)
-            )
+            boundary = setting.coefficients(sde).boundary(end, -side)
+            reflecting.append(Barrier(number(end), side, noisy=boundary.regular))
         closed &= bool(wall) or level is not None or math.isinf(end)
 
     whole, reason = step, step.reason
@@ -60,9 +62,8 @@ def _barrier(sde: SDE, setting: Setting, level: sp.Expr, side: int) -> Barrier:
     boundary = setting.coefficients(sde).boundary(place, -side)
     starts_on_it = place in (setting.starts or ())
     if place in sde.domain and not boundary.reachable and not starts_on_it:
-        return Barrier(
-            level, side, in_reach=side * level < side * number(place) if level.has(t) else sp.false
-        )
+        inside = side * level < side * number(place) if level.has(t) else sp.false
+        return Barrier(level, side, in_reach=inside)
     if level.has(t):
         return Barrier(level, side)
     if boundary.left_again and not boundary.crossing:

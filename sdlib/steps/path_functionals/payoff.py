@@ -35,7 +35,13 @@ class Payoff(NamedTuple):
 
 @cached
 def with_payoff(step: Step, payoff: Payoff, coarser: bool) -> Step:
-    """`VALUE` in its memory is the path's payoff if the run ends there."""
+    """The step, with `VALUE` in its memory: the path's payoff if the run ends there.
+
+    No path is stopped at random. With S its probability of having survived and p a step's chance of a
+    crossing, each step adds S p times the payoff at the barrier, and S falls to S (1 - p). `VALUE` is that
+    sum, plus S times the payoff where the path now is. The integral is taken by the trapezoidal rule.
+    The `coarser` step of a pair knows the noise at its midpoint, and uses it where it can.
+    """
     stages = Stages(step.stages)
     formulas = sp.Tuple(step.expression, *(part for _, part in step.stages))
     uses_height = formulas.has(H)

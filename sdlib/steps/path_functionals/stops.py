@@ -9,11 +9,11 @@ from ...formulas.symbols import UNIFORM, dt, dV, log_erfc, t_n, x_n
 from ..step import Stages, Step
 from .bridge import Barrier, chance_of_crossing, distances, extreme, larger, noises
 
-# What a path that can stop carries: the side at which it did, or 0; the time that it has run; and of its
-# last step the start, the length and the two distances to the barrier.
-SIDE, CLOCK, SINCE, LENGTH, BEFORE, AFTER = STOP = sp.symbols(
-    "side clock since length before after", cls=sp.Dummy, real=True
-)
+# What a path that can stop carries.
+SIDE = sp.Dummy("side", real=True)  # at which it stopped; 0 while it runs
+CLOCK = sp.Dummy("clock", real=True)  # about how long it has run
+# Of the step in which it stopped: the start, the length, and the distances to the barrier before and after.
+SINCE, LENGTH, BEFORE, AFTER = sp.symbols("since length before after", cls=sp.Dummy, real=True)
 _CROSSED_PROBABILITY = sp.Dummy("spent", real=True)
 
 
@@ -46,10 +46,11 @@ def reflected(step: Step, walls: tuple[Barrier, ...], diffusion: sp.Expr) -> Ste
 
 @cached
 def stopped(step: Step, barriers: tuple[Barrier, ...], diffusion: sp.Expr) -> Step:
-    """A path stops once its chance of having crossed, summed over its steps, passes a uniform number of its
-    own.
+    """The step, stopped at the barriers, also where the path crosses one between grid points.
 
-    So it needs no new random number on each step, and it stops at about the same time at every step size.
+    A step's bridge crosses with some chance p. So the probability P that the path has crossed by now rises
+    by (1 - P) p. The path stops when P passes a uniform number of its own. It thus needs no new random
+    number on each step, and it stops at about the same time at every step size.
     """
     stages = Stages(step.stages)
     free = stages.let("y", step.expression)
@@ -58,27 +59,23 @@ def stopped(step: Step, barriers: tuple[Barrier, ...], diffusion: sp.Expr) -> St
         stages.let("p", chance_of_crossing(barrier, *gap, dt))
         for gap, barrier in zip(gaps, barriers, strict=True)
     ]
-    rise = stages.let(
-        "rise", (1 - _CROSSED_PROBABILITY) * (sum(chances) - (sp.Mul(*chances) if chances[1:] else 0))
-    )
+    either = chances[0] if len(barriers) == 1 else sum(chances) - sp.Mul(*chances)
+    rise, left_to_go = stages.let("rise", (1 - _CROSSED_PROBABILITY) * either), UNIFORM - _CROSSED_PROBABILITY
     running = sp.Eq(SIDE, 0)
-    stops = running & (rise > UNIFORM - _CROSSED_PROBABILITY)
-    at_first = (UNIFORM - _CROSSED_PROBABILITY) * sum(chances) < rise * chances[
-        0
-    ]  # two barriers share the rise
+    stops = running & (rise > left_to_go)
 
     def at_barrier(name: str, values: list[sp.Expr]) -> sp.Expr:
-        return (
-            stages.let(name, sp.Piecewise((values[0], at_first), (values[1], True)))
-            if values[1:]
-            else values[0]
-        )
+        """The value for the barrier that stops the path. Two share the rise as their chances do."""
+        if len(barriers) == 1:
+            return values[0]
+        at_lower = left_to_go * sum(chances) < rise * chances[0]
+        return stages.let(name, sp.Piecewise((values[0], at_lower), (values[1], True)))
 
     def once_stopping(value: sp.Expr, otherwise: sp.Expr) -> sp.Expr:
         return sp.Piecewise((value, stops), (otherwise, True), evaluate=False)
 
     before, after = (at_barrier(name, [gap[k] for gap in gaps]) for k, name in enumerate(("from", "to")))
-    share = sp.Piecewise(
+    share_run = sp.Piecewise(
         (before / (before + sp.Abs(after)), stops & (before > 0)),
         (0, stops | ~running),
         (1, True),
@@ -86,7 +83,7 @@ def stopped(step: Step, barriers: tuple[Barrier, ...], diffusion: sp.Expr) -> St
     )
     memory = {
         SIDE: once_stopping(at_barrier("which", [sp.S(barrier.side) for barrier in barriers]), SIDE),
-        CLOCK: CLOCK + share * dt,
+        CLOCK: CLOCK + share_run * dt,
         SINCE: once_stopping(t_n, SINCE),
         LENGTH: once_stopping(dt, LENGTH),
         BEFORE: once_stopping(before, BEFORE),

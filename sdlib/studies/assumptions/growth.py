@@ -49,7 +49,7 @@ def khasminskii(scan: Scan, p: float) -> Finding:
         if probe.growth(ratio, side) > FLAT:
             return Finding("fails", "sampled", f"{what} outgrows 1 + x^2", {"x": side * 1e8, "p": p})
     for end, inward in finite_ends(scan.region):
-        if np.any(probe.near(ratio, end, inward).exponent < -FLAT):
+        if probe.near(ratio, end, inward).has_pole.any():
             return Finding("fails", "sampled", f"{what} is unbounded at an end", {"x": end, "p": p})
     largest = np.nanmax(probe(ratio, samples(scan.region, 8)))
     return Finding("holds", "sampled", f"{what} <= {largest:.3g} (1 + x^2), for p = {p:g}")
