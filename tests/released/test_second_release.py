@@ -1,0 +1,42 @@
+"""Programs written against the second release keep working, and what it stored still opens."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import record
+import record_second
+
+from sdlib.bundle import read_table
+from sdlib.bundle.claims import write_claims
+
+HERE = Path(__file__).parent
+RELEASED = json.loads((HERE / "second_release.json").read_bytes())
+
+
+def test_every_released_call_still_binds():
+    now = record.interface()
+    for name, arguments in RELEASED["interface"].items():
+        positional = [argument for argument in arguments if "POSITIONAL" in argument]
+        assert now[name][: len(positional)] == positional and {*arguments} <= {*now[name]}, name
+        assert not [new for new in {*now[name]} - {*arguments} if "_empty" in new], name
+
+
+def test_named_schemes_give_their_released_numbers():
+    now = record_second.seeded_results()
+    for case, values in RELEASED["seeded_results"].items():
+        np.testing.assert_allclose(now[case], values, rtol=1e-9, err_msg=case)
+
+
+def test_notebooks_keep_their_names_and_parameters():
+    now = record.notebooks()
+    assert all(kinds.items() <= now[name].items() for name, kinds in RELEASED["notebooks"].items())
+
+
+def test_claims_with_a_kind_open_whole(tmp_path):
+    old = read_table(shutil.copy(HERE / "claims_08_theorem_2.csv", tmp_path))[0]
+    write_claims(tmp_path)
+    page = (tmp_path / "claims.md").read_text(encoding="utf-8")
+    assert {"result", "fatal step"} <= {row["kind"] for row in old.rows} and "Other claims" not in page
+    assert all(f"| {row['verdict']} |" in page for row in old.rows)
