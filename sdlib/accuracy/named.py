@@ -46,7 +46,41 @@ def derive(
     dt: float | None = None,
     t0: float = 0,
 ) -> Step:
-    """The step that `simulate` would run with these arguments, without running it."""
+    """Work out the step that `simulate` would run with these arguments, without running it.
+
+    Parameters
+    ----------
+    sde : SDE
+        The equation.
+    scheme : str or Scheme, default "auto"
+        A name such as "sd", "splitting" or "euler", or an object such as `SemiDiscrete`. "auto" takes a
+        scheme that keeps the domain and that a pilot run finds accurate.
+    x0 : float, optional
+        The start, which decides an inferred domain.
+    t1 : float, optional
+        The final time; by default `t0` + 1.
+    dt : float, optional
+        The step size. With `x0` too, "auto" chooses by a pilot run; otherwise it takes its first candidate.
+    t0 : float, default 0
+        The initial time.
+
+    Returns
+    -------
+    Step
+        The formula, why it was chosen, and when it keeps the domain.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is bad, or the scheme does not apply. The message names the cause.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> step = sd.derive(sd.models.cir(), "sd")
+    >>> step.name, step.keeps_domain
+    ('semi-discrete, split, square-root', True)
+    """
     t0, t1 = checks.horizon(t0, checks.real("t0", t0) + 1 if t1 is None else t1)
     starts = None if x0 is None else (checks.real("x0", x0),) * 2
     setting = Setting(t0, t1, None if dt is None else checks.positive("dt", dt), starts)

@@ -22,7 +22,30 @@ _ROUNDING = 1e-25  # a mean-square error this small, relative to the solution, i
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Errors(ShownAsTable):
-    """One scheme's errors. Arrays follow `dts`; local slopes lie between neighbouring entries."""
+    """One scheme's errors in a convergence study. Arrays follow `dts`.
+
+    Attributes
+    ----------
+    dts : ndarray
+        The step sizes.
+    mse, mse_se : ndarray
+        The mean-square error, and its standard error.
+    fragile : ndarray
+        Whether a few paths carry it.
+    slope, slope_se : float
+        The least-squares slope of log `mse` on log `dts`, and its standard error, which allows for the noise
+        that levels share. The strong order is half the slope.
+    local_slopes, local_slopes_se : ndarray
+        The same between neighbouring levels. They differ where the error is no power law.
+    weak_error, weak_error_se : ndarray
+        The mean at `t1` less the reference's, and its standard error.
+    step : Step
+        The scheme that ran, with its formula and why it was chosen.
+    diagnostics : list of Diagnostics
+        One for each step size.
+    few_truncated : ndarray
+        Whether under 100 paths passed the truncation radius, too few to show the error that truncation makes.
+    """
 
     dts: np.ndarray
     mse: np.ndarray
@@ -32,22 +55,24 @@ class Errors(ShownAsTable):
     slope_se: float
     local_slopes: np.ndarray
     local_slopes_se: np.ndarray
-    weak_error: np.ndarray  # the mean at t1 less the reference's
+    weak_error: np.ndarray
     weak_error_se: np.ndarray
     step: Step
     diagnostics: list[Diagnostics]
-    few_truncated: np.ndarray  # too few paths passed the radius to show the error that truncation makes
+    few_truncated: np.ndarray
 
     @property
     def order(self) -> float:
+        """The strong order: half the slope."""
         return self.slope / 2
 
     @property
     def order_ci(self) -> tuple[float, float]:
-        """95%, for sampling error alone: it does not cover a bend in the curve."""
+        """Its 95% interval, for sampling error alone: it does not cover a bend in the curve."""
         return (self.slope - Z95 * self.slope_se) / 2, (self.slope + Z95 * self.slope_se) / 2
 
     def summary(self) -> str:
+        """Give the slope and the order in words."""
         low, high = self.order_ci
         return f"slope {self.slope:.2f}, order {self.order:.2f} (95% interval {low:.2f} to {high:.2f})"
 
@@ -77,7 +102,27 @@ class Errors(ShownAsTable):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Convergence(ResultsByName[Errors]):
-    """Maps each scheme's label to its `Errors`."""
+    """The result of `convergence`: a mapping from each scheme's label to its `Errors`.
+
+    Attributes
+    ----------
+    entries : dict
+        That mapping.
+    dts : ndarray
+        The step sizes.
+    norm : str
+        "sup" or "final".
+    reference : Step
+        What the schemes were compared with.
+    reference_dt : float or "same"
+        Its step.
+    paths : int
+        How many were run.
+    seed : int
+        The seed that repeats this result.
+    warnings : list of str
+        The reasons to doubt the result; empty if there is none.
+    """
 
     dts: np.ndarray
     norm: str
@@ -116,11 +161,64 @@ def convergence(
     executor: Any = None,
     progress: bool | None = None,
 ) -> Convergence:
-    """Measure E sup|y - x|^2 over each level's grid, or with `norm="final"` E|y - x|^2 at `t1`.
+    """Measure the errors of schemes at several step sizes, all on the same noise, and fit their orders.
 
-    `reference` is the exact solution if the equation has one, else "splitting" where that applies and is
-    accurate, else "auto". It runs at `reference_dt`, which must divide every step; "same" compares step for
-    step.
+    Parameters
+    ----------
+    sde : SDE
+        The equation.
+    schemes : str, Scheme, or a list or dict of them, default "auto"
+        A dictionary gives each scheme a label.
+    x0 : float or array_like
+        The value at `t0`: one for all paths, or one for each.
+    t1 : float
+        The final time. The last step is shortened to end exactly there.
+    dts : array_like
+        The step sizes. Each must be a whole multiple of the reference's.
+    paths : int, optional
+        How many paths. By default one for each value of `x0`, or 10,000 if that is one number.
+    t0 : float, default 0
+        The initial time.
+    seed : int, numpy.random.Generator or numpy.random.SeedSequence, optional
+        Fixes the noise. Anything but a whole number is used to draw one, and the result records that.
+    norm : {"sup", "final"}, default "sup"
+        The error is the mean of the largest squared distance from the reference on a level's grid, or of the
+        squared distance at `t1`.
+    reference : str or Scheme, optional
+        By default the exact solution if the equation has one, else "splitting" where that applies and is
+        accurate, else "auto".
+    reference_dt : float or "same", optional
+        By default the finest of `dts` for a solution that is exact on any grid, a tenth of that for a
+        reference of order 1 or more, and otherwise a twentieth. "same" compares step for step.
+    threads : int, optional
+        By default all cores. The result does not depend on it.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Runs the blocks of paths, in place of threads.
+    progress : bool, optional
+        Whether to show a bar. By default one appears after a second, in a terminal or a notebook.
+
+    Returns
+    -------
+    Convergence
+        A mapping from each scheme's label to its `Errors`.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is bad, or the scheme does not apply. The message names the cause.
+
+    Warns
+    -----
+    SimulationWarning
+        As `simulate` does, and if a few paths carry an error, or a level is less than 8 times coarser than
+        the reference.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> study = sd.convergence(sd.models.logistic(), "milstein", x0=0.5, t1=1, dts=[0.02, 0.002], seed=0)
+    >>> round(study["milstein"].order, 1)
+    1.0
     """
     levels = np.array([checks.positive("each of dts", dt) for dt in checks.finite_array("dts", dts)])
     if norm not in ("sup", "final"):

@@ -41,13 +41,27 @@ _END_ROUNDING = 8e-15  # an end that a parameter sets is known to the step more 
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """Shares of the paths, each between 0 and 1."""
+    """The shares of the paths that met each kind of trouble. All but the first cause a warning.
 
-    truncated: float  # passed the truncation radius
+    Attributes
+    ----------
+    truncated : float
+        Passed the truncation radius.
+    left_domain : float
+        Left the domain, or the region in which the equation is defined.
+    non_finite : float
+        Became infinite or NaN.
+    too_coarse : float
+        Went where the step is too long; 1 if the law as a whole is off.
+    on_boundary : float
+        Landed on an end that the equation cannot reach, as by underflow.
+    """
+
+    truncated: float
     left_domain: float
     non_finite: float
-    too_coarse: float  # went where dt is too long; all of them if the law as a whole is off
-    on_boundary: float  # landed on an end that the equation cannot reach
+    too_coarse: float
+    on_boundary: float
 
     def columns(self) -> dict[str, float]:
         return {

@@ -35,13 +35,33 @@ _STEPS_IF_NONE_PASSES = 256
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Expectation(ShownAsTable):
-    """`se` is the standard error of `value`, and `bias` estimates the error that the finest step leaves."""
+    """The result of `expectation`.
+
+    Attributes
+    ----------
+    value, se : float
+        The estimate and its standard error.
+    bias : float
+        An estimate of the error that the finest step leaves.
+    levels : Table
+        Each level's mean step, paths, mean, variance and kurtosis.
+    work : float
+        The steps of paths that were spent.
+    tol : float
+        As it was given.
+    seed : int
+        The seed that repeats this result.
+    step : Step
+        The scheme that ran, with its formula and why it was chosen.
+    warnings : list of str
+        The reasons to doubt the result; empty if there is none.
+    """
 
     value: float
     se: float
     bias: float
     levels: Table
-    work: float  # steps of paths
+    work: float
     tol: float
     seed: int
     step: Step
@@ -79,11 +99,66 @@ def expectation(
     executor: Any = None,
     progress: bool | None = None,
 ) -> Expectation:
-    """The mean of `payoff`, to the root-mean-square error `tol`. A path stops at `lower`, `upper` or `t1`.
+    """Estimate the mean of a payoff to a given accuracy, by Giles's multilevel Monte Carlo.
 
-    The payoff is a formula in `x`, `t` and `side` at the stop, in the path's `lowest` and `highest` values,
-    and
-    in `integral`, the time integral of `integrand`.
+    It chooses its own steps and numbers of paths. A path stops at `lower`, at `upper` or at `t1`.
+
+    Parameters
+    ----------
+    sde : SDE
+        The equation.
+    payoff : formula
+        In the parameters and in: `x`, `t` and `side` at the stop, as `first_passage` gives them; the path's
+        `lowest` and `highest` values up to then; and `integral`, the time integral of `integrand`.
+    scheme : str or Scheme, default "auto"
+        As for `simulate`; any but "adaptive". Here "auto" prefers the splitting where that applies.
+    x0 : float
+        The value at `t0`.
+    t1 : float
+        The final time.
+    tol : float
+        The root-mean-square error to reach. Up to one run in five is further off than that.
+    lower, upper : float or formula, optional
+        Barriers below and above the start, as numbers or as formulas in `t` and the parameters. They may
+        jump.
+    integrand : formula, default "x"
+        In `t`, `x` and the parameters.
+    t0 : float, default 0
+        The initial time.
+    max_work : float, default 1e11
+        The most steps of paths to spend; the default takes some minutes on a laptop.
+    seed : int, numpy.random.Generator or numpy.random.SeedSequence, optional
+        Fixes the noise. Anything but a whole number is used to draw one, and the result records that.
+    threads : int, optional
+        By default all cores. The result does not depend on it.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Runs the blocks of paths, in place of threads.
+    progress : bool, optional
+        Whether to show a bar. By default one appears after a second, in a terminal or a notebook.
+
+    Returns
+    -------
+    Expectation
+        The `value`, its standard error `se`, and its estimated `bias`.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is bad, or `tol` would clearly take more than `max_work`.
+
+    Warns
+    -----
+    SimulationWarning
+        If the levels do not converge, a few paths carry one, the finest step fails its check, or `max_work`
+        ends the run early.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> stock = sd.SDE("0.05*x", "0.2*x")
+    >>> call = sd.expectation(stock, "exp(-0.05)*max(x - 100, 0)", x0=100, t1=1, tol=0.05, seed=0)
+    >>> abs(call.value - 10.4506) < 0.2  # Black and Scholes's price
+    True
     """
     tol, max_work = checks.positive("tol", tol), checks.positive("max_work", max_work)
     experiment = Experiment(sde, checks.real("x0", x0), t0, t1, 1, seed, threads, executor, progress)

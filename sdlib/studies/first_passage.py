@@ -25,12 +25,34 @@ from .experiment import Experiment, default_paths, require_room
 
 @dataclass(frozen=True, repr=False, eq=False)
 class FirstPassage(ShownAsTable):
-    """For each path: the `time` of its stop (inf if none), the `side` (-1, 1 or 0), and its value `x`."""
+    """The result of `first_passage`.
+
+    Attributes
+    ----------
+    time : ndarray
+        When each path reached a barrier; infinite if it did not, and NaN if it was lost.
+    side : ndarray
+        -1 for the lower barrier, 1 for the upper, and 0 for neither.
+    x : ndarray
+        The value at the stop, or at `t1`.
+    sides : tuple of int
+        The sides that have a barrier.
+    t0, t1, dt : float
+        As they were given.
+    seed : int
+        The seed that repeats this result.
+    step : Step
+        The scheme that ran, with its formula and why it was chosen.
+    diagnostics : Diagnostics
+        The shares of paths that met each kind of trouble.
+    warnings : list of str
+        The reasons to doubt the result; empty if there is none.
+    """
 
     time: np.ndarray
     side: np.ndarray
     x: np.ndarray
-    sides: tuple[int, ...]  # those that have a barrier
+    sides: tuple[int, ...]
     t0: float
     t1: float
     dt: float
@@ -90,9 +112,59 @@ def first_passage(
     executor: Any = None,
     progress: bool | None = None,
 ) -> FirstPassage:
-    """Run each path until it reaches `lower` or `upper`, which are numbers or formulas in t, or until `t1`.
+    """Run each path until it first reaches a barrier, or until `t1`.
 
-    Crossings between grid points count, and a crossing's time is drawn within its step.
+    Crossings between grid points count, and the time of a crossing is drawn within its step.
+
+    Parameters
+    ----------
+    sde : SDE
+        The equation.
+    scheme : str or Scheme, default "auto"
+        As for `simulate`; any but "adaptive".
+    x0 : float or array_like
+        The value at `t0`: one for all paths, or one for each.
+    t1 : float
+        The time at which to give up. Work on a path ends when it stops, so a generous one costs little.
+    dt : float
+        The step size.
+    lower, upper : float or formula, optional
+        Barriers below and above the start, as numbers or as formulas in `t` and the parameters. They may
+        jump.
+    paths : int, optional
+        How many paths. By default one for each value of `x0`, or 10,000 if that is one number.
+    t0 : float, default 0
+        The initial time.
+    seed : int, numpy.random.Generator or numpy.random.SeedSequence, optional
+        Fixes the noise. Anything but a whole number is used to draw one, and the result records that.
+    threads : int, optional
+        By default all cores. The result does not depend on it.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Runs the blocks of paths, in place of threads.
+    progress : bool, optional
+        Whether to show a bar. By default one appears after a second, in a terminal or a notebook.
+
+    Returns
+    -------
+    FirstPassage
+        Each path's `time`, `side` and value `x` at its stop.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is bad, there is no barrier, or solutions touch the barrier and leave it at once.
+
+    Warns
+    -----
+    SimulationWarning
+        If the step is too coarse or does not solve the equation, or if paths are lost or leave the domain.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> hit = sd.first_passage(sd.SDE(0, 1), x0=0, t1=50, dt=0.01, lower=-1, upper=1, seed=0)
+    >>> round(hit.mean_time.value, 1)
+    1.0
     """
     dt = checks.positive("dt", dt)
     experiment = Experiment(sde, x0, t0, t1, default_paths(paths, x0), seed, threads, executor, progress)

@@ -21,9 +21,30 @@ _DEFAULT_TIMES = 100
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Moments(ShownAsTable):
-    """`value[i, j]` estimates E|x|^p[i] at t[j], and `mean[j]` the signed mean.
+    """The result of `moments`.
 
-    `fragile` marks the estimates that a few paths carry; their standard errors are too small as well.
+    Attributes
+    ----------
+    t, p : ndarray
+        The times and the powers.
+    value, se : ndarray
+        The mean of ``abs(x)**p[i]`` at ``t[j]``, and its standard error, at ``[i, j]``.
+    fragile : ndarray
+        Whether a few paths carry that estimate. Its standard error is then too small as well.
+    mean, mean_se : ndarray
+        The signed mean at each time, and its standard error.
+    dt : float
+        The step size.
+    paths : int
+        How many were run.
+    seed : int
+        The seed that repeats this result.
+    step : Step
+        The scheme that ran, with its formula and why it was chosen.
+    diagnostics : Diagnostics
+        The shares of paths that met each kind of trouble.
+    warnings : list of str
+        The reasons to doubt the result; empty if there is none.
     """
 
     t: np.ndarray
@@ -41,7 +62,7 @@ class Moments(ShownAsTable):
     warnings: list[str]
 
     def estimate(self, power: int, time: int) -> Estimate:
-        """By index into `p` and `t`."""
+        """Give the value with its standard error, at the indices `power` into `p` and `time` into `t`."""
         return Estimate(
             float(self.value[power, time]), float(self.se[power, time]), bool(self.fragile[power, time])
         )
@@ -83,7 +104,60 @@ def moments(
     executor: Any = None,
     progress: bool | None = None,
 ) -> Moments:
-    """Estimate E|x_t|^p at the times `save_at`, by default at up to 101 points of the grid."""
+    """Estimate the absolute moments of the solution along time, without keeping the paths.
+
+    Parameters
+    ----------
+    sde : SDE
+        The equation.
+    scheme : str or Scheme, default "auto"
+        A name such as "sd", "splitting" or "euler", or an object such as `SemiDiscrete`. "auto" takes a
+        scheme that keeps the domain and that a pilot run finds accurate.
+    x0 : float or array_like
+        The value at `t0`: one for all paths, or one for each.
+    t1 : float
+        The final time. The last step is shortened to end exactly there.
+    dt : float
+        The step size.
+    p : float or array_like, default (1, 2)
+        The powers of ``abs(x)`` to average. They may be negative.
+    paths : int, optional
+        How many paths. By default one for each value of `x0`, or 10,000 if that is one number.
+    t0 : float, default 0
+        The initial time.
+    seed : int, numpy.random.Generator or numpy.random.SeedSequence, optional
+        Fixes the noise. Anything but a whole number is used to draw one, and the result records that.
+    save_at : array_like, optional
+        Increasing times at which to estimate; by default up to 101 points of the grid.
+    threads : int, optional
+        By default all cores. The result does not depend on it.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Runs the blocks of paths, in place of threads.
+    progress : bool, optional
+        Whether to show a bar. By default one appears after a second, in a terminal or a notebook.
+
+    Returns
+    -------
+    Moments
+        The estimates `value` and their standard errors `se`, as powers x times, and the signed `mean`.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is bad, or the scheme does not apply. The message names the cause.
+
+    Warns
+    -----
+    SimulationWarning
+        As `simulate` does, and if a few paths carry an estimate or a power overflows.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> found = sd.moments(sd.SDE(0, 1), x0=0, t1=1, dt=0.1, p=2, seed=0)
+    >>> bool(abs(found.value[0, -1] - 1) < 5 * found.se[0, -1])
+    True
+    """
     dt, powers = checks.positive("dt", dt), checks.finite_array("p", p).copy()
     experiment = Experiment(sde, x0, t0, t1, default_paths(paths, x0), seed, threads, executor, progress)
     grid = experiment.grid(dt)

@@ -19,7 +19,25 @@ _MEDIAN_OF_ABS_NORMAL = 0.6745
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Run(ShownAsTable):
-    """Paths `x` and their Brownian motions `w`, both paths x times, at the times `t`."""
+    """The result of `simulate`.
+
+    Attributes
+    ----------
+    t : ndarray
+        The saved times.
+    x, w : ndarray
+        The paths and their Brownian motions, each as paths x times.
+    dt : float
+        The step size.
+    seed : int
+        The seed that repeats this result.
+    step : Step
+        The scheme that ran, with its formula and why it was chosen.
+    diagnostics : Diagnostics
+        The shares of paths that met each kind of trouble.
+    warnings : list of str
+        The reasons to doubt the result; empty if there is none.
+    """
 
     t: np.ndarray
     x: np.ndarray
@@ -58,9 +76,60 @@ def simulate(
     executor: Any = None,
     progress: bool | None = None,
 ) -> Run:
-    """Simulate from `x0` at `t0` to exactly `t1`, keeping every step or just the times `save_at`.
+    """Simulate paths of an equation.
 
-    `dW` (paths x steps) replaces the seeded noise. `paths` defaults to what `x0` or `dW` implies, else 1.
+    Parameters
+    ----------
+    sde : SDE
+        The equation.
+    scheme : str or Scheme, default "auto"
+        A name such as "sd", "splitting" or "euler", or an object such as `SemiDiscrete`. "auto" takes a
+        scheme that keeps the domain and that a pilot run finds accurate.
+    x0 : float or array_like
+        The value at `t0`: one for all paths, or one for each.
+    t1 : float
+        The final time. The last step is shortened to end exactly there.
+    dt : float
+        The step size.
+    paths : int, optional
+        How many paths. By default as many as `x0` or `dW` has, or else one.
+    t0 : float, default 0
+        The initial time.
+    seed : int, numpy.random.Generator or numpy.random.SeedSequence, optional
+        Fixes the noise. Anything but a whole number is used to draw one, and the result records that.
+    save_at : array_like, optional
+        Increasing times to keep; by default every step. One that is off the grid is added to it, which
+        changes the noise.
+    dW : array_like, optional
+        Brownian increments to use in place of the seeded ones, as paths x steps. Each has the variance `dt`.
+    threads : int, optional
+        By default all cores. The result does not depend on it.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Runs the blocks of paths, in place of threads.
+    progress : bool, optional
+        Whether to show a bar. By default one appears after a second, in a terminal or a notebook.
+
+    Returns
+    -------
+    Run
+        The times `t`, and the paths `x` with their Brownian motions `w`.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is bad, or the scheme does not apply. The message names the cause.
+
+    Warns
+    -----
+    SimulationWarning
+        If the step is too coarse or does not solve the equation, or if paths are lost or leave the domain.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> run = sd.simulate(sd.models.cir(), x0=0.04, t1=1, dt=0.01, paths=5, seed=0)
+    >>> run.x.shape, bool(run.x.min() >= 0)
+    ((5, 101), True)
     """
     dt = checks.positive("dt", dt)
     increments = None if dW is None else checks.finite_array("dW", dW, 2)

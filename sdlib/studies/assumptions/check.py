@@ -20,7 +20,17 @@ from .scan import Finding, Scan
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Assumptions(ResultsByName[Finding]):
-    """Maps "Assumption 1", "Assumption 2", "Assumption 3", "(6)" and "(7)" to a `Finding`."""
+    """The result of `check_assumptions`.
+
+    It maps "Assumption 1", "Assumption 2", "Assumption 3", "(6)" and "(7)" to a `Finding`.
+
+    Attributes
+    ----------
+    entries : dict
+        That mapping.
+    region : tuple of float
+        The interval of x that was checked.
+    """
 
     region: Domain
 
@@ -36,10 +46,37 @@ class Assumptions(ResultsByName[Finding]):
 def check_assumptions(
     sde: SDE, scheme: Scheme | str = "sd", *, p: float = 2, t0: float = 0, t1: float = 1
 ) -> Assumptions:
-    """Check Assumptions 1 to 3 (the third for the power `p`) and conditions (6) and (7).
+    """Check the paper's Assumptions 1 to 3 and its conditions (6) and (7), for an equation and a freeze.
 
-    The paper states them on the whole line. They are checked there, or on the domain if one was declared
-    or the coefficients are not real outside it.
+    The paper states them on the whole line. They are checked there, or on the domain if one was declared or
+    the coefficients are not real outside it.
+
+    Parameters
+    ----------
+    sde : SDE
+        The equation.
+    scheme : str or Scheme, default "sd"
+        Gives the freeze and the truncation. A hypothesis on something that it lacks is undecided.
+    p : float, default 2
+        The power in Assumption 3; at least 2.
+    t0, t1 : float, default 0 and 1
+        The times to check.
+
+    Returns
+    -------
+    Assumptions
+        A mapping from each hypothesis to its `Finding`.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is bad.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> sd.check_assumptions(sd.SDE("x**3", 1))["Assumption 3"].verdict
+    'fails'
     """
     if checks.real("p", p) < 2:
         raise ValueError(f"p must be at least 2, as in Assumption 3, not {p}")

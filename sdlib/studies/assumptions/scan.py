@@ -19,8 +19,23 @@ VARIABLES = (t_n, t, x_n, x)
 
 @dataclass(frozen=True)
 class Finding:
-    verdict: str  # "holds", "fails" or "undecided"
-    method: str  # "symbolic" or "sampled"; empty if there was nothing to check
+    """What was found about one hypothesis.
+
+    Attributes
+    ----------
+    verdict : str
+        "holds", "fails" or "undecided".
+    method : str
+        "symbolic" or "sampled"; empty if there was nothing to check. A sampled "holds" means only that no
+        counterexample was found.
+    detail : str
+        The reason.
+    witness : dict or None
+        A point at which it fails.
+    """
+
+    verdict: str
+    method: str
     detail: str
     witness: dict[str, float] | None = None
 
