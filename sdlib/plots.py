@@ -68,13 +68,47 @@ _SERIES = [
 
 
 def plain(text: object) -> str:
-    """Text that matplotlib shows as written: not as mathematics, and not hidden for a leading underscore."""
+    """Escape text so that matplotlib shows it as written.
+
+    Parameters
+    ----------
+    text : object
+        A label, which may hold dollar signs or start with an underscore.
+
+    Returns
+    -------
+    str
+        Neither read as mathematics nor hidden from the legend.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> sd.plots.plain("_mine")
+    ' _mine'
+    """
     escaped = str(text).replace("$", r"\$")
     return " " + escaped if escaped.startswith("_") else escaped
 
 
 def look(label: str) -> dict[str, Any]:
-    """Keywords for `plot` that give a scheme the same colour, line and marker in every figure."""
+    """Give a scheme the same colour, line and marker in every figure.
+
+    Parameters
+    ----------
+    label : str
+        The scheme's name, in any letter case.
+
+    Returns
+    -------
+    dict
+        Keywords for `plot`, with the label.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> sd.plots.look("Euler")["color"] == sd.plots.look("euler")["color"]
+    True
+    """
     key = str(label).lower()
     colour, line, marker = _LOOKS.get(key) or _SPARE[zlib.crc32(key.encode()) % len(_SPARE)]
     # SD often coincides with another scheme, which shows through its large, open markers.
@@ -83,13 +117,52 @@ def look(label: str) -> dict[str, Any]:
 
 
 def nth(index: int, label: str) -> dict[str, Any]:
-    """Like `look`, for curves that are not schemes: neighbours differ in colour, line and marker."""
+    """Style a curve that is no scheme, so that neighbours differ in colour, line and marker.
+
+    Parameters
+    ----------
+    index : int
+        The curve's place among the others.
+    label : str
+        For the legend.
+
+    Returns
+    -------
+    dict
+        Keywords for `plot`, with the label.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> sd.plots.nth(0, "p = 2")["label"]
+    'p = 2'
+    """
     colour, line, marker = _SERIES[index % len(_SERIES)]
     return {"label": plain(label), "color": colour, "linestyle": line, "marker": marker, "markersize": 4.5}
 
 
 def estimates(ax: Axes, x: Any, found: Iterable[Estimate], **style: Any) -> None:
-    """Bars of two standard errors. What is not finite is left out; set a logarithmic scale first."""
+    """Draw estimates with bars of two standard errors, leaving out what is not finite.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        Where to draw. Set a logarithmic scale first, if it is to have one.
+    x : array_like
+        Where each estimate stands.
+    found : iterable of Estimate
+        The values.
+    **style
+        Keywords for `errorbar`, such as those from `look`.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> figure, ax = sd.plots.panels()
+    >>> sd.plots.estimates(ax, [1, 2], [sd.Estimate(3, 0.1), sd.Estimate(4, 0.2)])
+    >>> len(ax.containers)
+    1
+    """
     value, se = np.reshape([(estimate.value, estimate.se) for estimate in found], (-1, 2)).T
     value, bars = np.where(np.isfinite(value), value, np.nan), 2 * np.where(np.isfinite(se), se, 0)
     if ax.get_yscale() == "log":
@@ -109,7 +182,27 @@ def _mark_steps(ax: Axes, steps: np.ndarray) -> None:
 
 
 def panels(rows: int = 1, columns: int = 1, **sharing: Any) -> tuple[Figure, Any]:
-    """A figure in the bundle's style, which pyplot does not track, and its axes."""
+    """Make a figure in the bundle's style, which pyplot does not track.
+
+    Parameters
+    ----------
+    rows, columns : int, default 1
+        Of panels.
+    **sharing
+        Keywords for `subplots`, such as ``sharey=True``.
+
+    Returns
+    -------
+    figure, axes
+        As `matplotlib.pyplot.subplots` gives them.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> figure, axes = sd.plots.panels(1, 2)
+    >>> len(axes)
+    2
+    """
     return _laid_out(Figure(), rows, columns, **sharing)
 
 
@@ -122,7 +215,22 @@ def _laid_out(figure: Figure, rows: int = 1, columns: int = 1, **sharing: Any) -
 
 
 def legend(figure: Any) -> None:
-    """One legend under all the panels, where it hides nothing."""
+    """Put one legend under all the panels of a figure, where it hides nothing.
+
+    Parameters
+    ----------
+    figure : matplotlib.figure.Figure
+        Curves with the same label get one entry.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> figure, ax = sd.plots.panels()
+    >>> _ = ax.plot([0, 1], **sd.plots.look("SD"))
+    >>> sd.plots.legend(figure)
+    >>> len(figure.legends)
+    1
+    """
     entries: dict[str, Any] = {}
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
@@ -154,7 +262,30 @@ def _finished(ax: Axes, own_figure: bool, **labels: str) -> Axes:
 
 
 def paths(runs: Run | Mapping[str, Run], ax: Axes | None = None, *, which: Any = slice(10)) -> Axes:
-    """The paths at the index or slice `which`, for one run or for several by label."""
+    """Plot sample paths.
+
+    Parameters
+    ----------
+    runs : Run or dict of Run
+        One result of `simulate`, or several by label.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure, which gets a legend.
+    which : int or slice, default the first ten
+        The paths to show.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        What it drew in.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> figure, ax = sd.plots.panels()
+    >>> run = sd.simulate(sd.SDE(0, 1), x0=0, t1=1, dt=0.01, paths=3, seed=0)
+    >>> len(sd.plots.paths(run, ax).lines)
+    3
+    """
     axes = ax or _new_axes()
     for label, run in runs.items() if isinstance(runs, Mapping) else [(runs.step.name, runs)]:
         chosen = np.atleast_2d(run.x[which])
@@ -169,7 +300,30 @@ def paths(runs: Run | Mapping[str, Run], ax: Axes | None = None, *, which: Any =
 
 
 def moments(result: Moments, ax: Axes | None = None) -> Axes:
-    """(E|x|^p)^(1/p) along time, with bands of two standard errors; crosses mark what a few paths carry."""
+    """Plot the p-th root of each moment along time, with bands of two standard errors.
+
+    Crosses mark what a few paths carry.
+
+    Parameters
+    ----------
+    result : Moments
+        From `moments`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure, which gets a legend.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        What it drew in.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> figure, ax = sd.plots.panels()
+    >>> found = sd.moments(sd.SDE(0, 1), x0=0, t1=1, dt=0.1, seed=0)
+    >>> sd.plots.moments(found, ax).get_xlabel()
+    't'
+    """
     axes = ax or _new_axes()
     for index, power in enumerate(result.p):
         with np.errstate(all="ignore"):
@@ -184,8 +338,31 @@ def moments(result: Moments, ax: Axes | None = None) -> Axes:
 
 
 def first_passage(result: FirstPassage, ax: Axes | None = None, *, bins: int = 60) -> Axes:
-    """The density of the time at each barrier, with bands of two standard errors. Its area is that barrier's
-    share.
+    """Plot the density of the time at each barrier, with bands of two standard errors.
+
+    A curve's area is its barrier's share of the paths.
+
+    Parameters
+    ----------
+    result : FirstPassage
+        From `first_passage`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure, which gets a legend.
+    bins : int, default 60
+        Of the histogram.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        What it drew in.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> figure, ax = sd.plots.panels()
+    >>> hit = sd.first_passage(sd.SDE(1, 1), x0=0, t1=50, dt=0.1, upper=1, seed=0)
+    >>> sd.plots.first_passage(hit, ax).get_ylabel()
+    'density'
     """
     axes, arrived = ax or _new_axes(), result.time[result.side != 0]
     last = np.quantile(arrived, 0.995) if arrived.size else result.t1
@@ -208,7 +385,27 @@ def first_passage(result: FirstPassage, ax: Axes | None = None, *, bins: int = 6
 
 
 def slope_guide(ax: Axes, x: Any, y: float, slope: float) -> None:
-    """A thin line of the given log-log slope over the range of `x`, through `y` at the largest."""
+    """Draw a thin, labelled line of a given slope in a log-log plot.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        Where to draw.
+    x : array_like
+        The line spans their range.
+    y : float
+        Its height at the largest `x`.
+    slope : float
+        Its slope.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> figure, ax = sd.plots.panels()
+    >>> sd.plots.slope_guide(ax, [0.01, 0.1], 1, slope=2)
+    >>> ax.texts[0].get_text()
+    'slope 2'
+    """
     ends = np.array([np.min(x), np.max(x)])
     heights = y * (ends / ends[1]) ** slope
     ax.plot(ends, heights, color="0.6", linewidth=0.8, zorder=1)
@@ -221,9 +418,31 @@ def slope_guide(ax: Axes, x: Any, y: float, slope: float) -> None:
 def convergence(
     study: Mapping[str, Errors], ax: Axes | None = None, *, slopes: tuple[float, ...] = (1, 2)
 ) -> Axes:
-    """Mean-square errors with bars of two standard errors, over guides of the given `slopes`.
+    """Plot mean-square errors against the step, with bars of two standard errors.
 
     An error that is not finite cannot be drawn; a note in the panel names the schemes that have one.
+
+    Parameters
+    ----------
+    study : Convergence or dict of Errors
+        From `convergence`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure, which gets a legend.
+    slopes : tuple of float, default (1, 2)
+        Of the guides under the curves.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        What it drew in.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> figure, ax = sd.plots.panels()
+    >>> study = sd.convergence(sd.models.logistic(), x0=0.5, t1=1, dts=[0.02, 0.01], seed=0)
+    >>> sd.plots.convergence(study, ax).get_yscale()
+    'log'
     """
     axes, lost = ax or _new_axes(), []
     drawn: list[tuple[float, float]] = []

@@ -21,7 +21,35 @@ _NO_DATES = {"png": {"Software": None}, "pdf": {"CreationDate": None, "Creator":
 
 
 def start(notebook: str, namespace: dict[str, Any]) -> "Report":
-    """Check the parameters in a notebook's `globals()`, and replace each by the value that was meant."""
+    """Check a notebook's parameters, and replace each by the value that was meant.
+
+    From then on, a `SimulationWarning` is printed as a note.
+
+    Parameters
+    ----------
+    notebook : str
+        The notebook's name, for its stored tables.
+    namespace : dict
+        Its ``globals()``. The parameters are the names that have a type annotation.
+
+    Returns
+    -------
+    Report
+        For the notebook's figures, tables and verdicts.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If a parameter is unknown, ambiguous or of the wrong type.
+
+    Examples
+    --------
+    >>> from sdlib import bundle
+    >>> namespace = {"__annotations__": {"dt": "float"}, "dt": "2**-3"}
+    >>> report = bundle.start("mine", namespace)
+    >>> namespace["dt"]
+    0.125
+    """
     values = from_notebook(namespace)
     namespace.update(values)
     _show_warnings_as_notes()
@@ -29,7 +57,17 @@ def start(notebook: str, namespace: dict[str, Any]) -> "Report":
 
 
 def quietly() -> contextlib.AbstractContextManager[Any]:
-    """For runs whose troubles the notebook goes on to show."""
+    """Hold back each `SimulationWarning` in a ``with`` block, for runs whose troubles are shown later.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> from sdlib import bundle
+    >>> with bundle.quietly():
+    ...     run = sd.simulate(sd.SDE("2*x", 0.1), "euler", x0=1, t1=1, dt=0.5)
+    >>> run.diagnostics.too_coarse
+    1.0
+    """
     return warnings.catch_warnings(action="ignore", category=SimulationWarning)
 
 
@@ -49,6 +87,25 @@ def _show_warnings_as_notes() -> None:
 
 
 class Report:
+    """A notebook's figures, tables and verdicts: shown in place, and stored if it has a folder.
+
+    Parameters
+    ----------
+    notebook : str
+        The notebook's name.
+    values : dict
+        Its parameters. `out_dir` names the folder, and `scheduler` a Dask scheduler, whose client is then the
+        attribute `executor`.
+
+    Examples
+    --------
+    >>> from sdlib import bundle
+    >>> report = bundle.Report("mine", {})
+    >>> report.claim("(1)", "2 + 2 = 4", 2 + 2, 2 + 2 == 4)
+    >>> report.finish().rows[0]["verdict"]
+    'holds'
+    """
+
     def __init__(self, notebook: str, values: dict[str, Any]) -> None:
         self.settings = {"notebook": notebook} | {name: values[name] for name in values if name not in PLACES}
         self.folder = Path(values["out_dir"]).expanduser() if values.get("out_dir") else None
@@ -59,7 +116,10 @@ class Report:
 
     @staticmethod
     def render(figure: Any, kind: str = "png", dpi: int = 100) -> bytes:
-        """The bytes of a figure, with a legend under it; the same on every run."""
+        """Give the bytes of a `figure`, with a legend under it; the same on every run.
+
+        Its `kind` is "png" or "pdf", at `dpi` dots per inch.
+        """
         from ..plots import legend
 
         if not figure.legends:
@@ -69,13 +129,14 @@ class Report:
         return file.getvalue()
 
     def show(self, figure: Any, description: str) -> None:
+        """Show a `figure` without storing it. Its `description` stands in where there are no pictures."""
         from IPython.display import display
 
         picture = base64.b64encode(self.render(figure)).decode()
         display({"image/png": picture, "text/plain": f"Figure: {description}"}, raw=True)
 
     def figure(self, name: str, figure: Any, numbers: Table) -> None:
-        """Show a figure, and store it as PNG and PDF with the numbers behind it."""
+        """Show a `figure`, and store it under `name` as PNG and PDF, with the table of its `numbers`."""
         self.show(figure, name)
         if self.folder:
             for kind in _NO_DATES:
@@ -83,6 +144,7 @@ class Report:
         self.table(name, numbers)
 
     def table(self, name: str, table: Table) -> Table:
+        """Store a `table` under `name`, with the settings, and return it."""
         if self.folder:
             write_table(self.folder / f"{name}.csv", table, self.settings)
         return table
@@ -91,9 +153,23 @@ class Report:
         self, where: str, claim: str, value: object, true: Any, *,
         simulated: bool = False, kind: str = "result", if_true: str = "", if_false: str = "",
     ) -> None:  # fmt: skip
-        """Record a verdict. `true` is the outcome of a test on `value`, or None if it was inconclusive.
+        """Record a verdict.
 
-        `if_true` or `if_false` then joins the conclusion at the head of claims.md.
+        Parameters
+        ----------
+        where, claim : str
+            The place in the paper, and what it says.
+        value : object
+            What was found.
+        true : bool or None
+            The outcome of a test on that value; None if it was inconclusive.
+        simulated : bool, default False
+            Whether it rests on an experiment, which can only support a claim.
+        kind : str, default "result"
+            Decides its section of claims.md: "result", a "step" or a "fatal step" of a proof, "wording", or
+            our own "question".
+        if_true, if_false : str, optional
+            The sentence that then joins the conclusion at the head of claims.md.
         """
         self._claims[where, claim] = {
             "where": where,
@@ -105,13 +181,16 @@ class Report:
         }
 
     def remark(self, where: str, step: str, objection: str) -> None:
-        """Record a gap in a proof that was found by reading, and that no computation tests."""
+        """Record an `objection` to a `step` of a proof, at `where`, that no computation tests."""
         self.claim(where, step, objection, None, kind="step")
         self._claims[where, step]["verdict"] = BY_READING
 
     @staticmethod
     def within(value: float, se: float, low: float, high: float) -> bool | None:
-        """Whether a 95% interval lies inside [low, high] or outside it; None if it straddles a bound."""
+        """Tell whether the 95% interval of a `value` with the error `se` lies between `low` and `high`.
+
+        None if it straddles a bound.
+        """
         if low <= value - Z95 * se and value + Z95 * se <= high:
             return True
         return False if value + Z95 * se < low or value - Z95 * se > high else None

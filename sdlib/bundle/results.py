@@ -50,7 +50,36 @@ def write_table(path: Path, table: Table, settings: Mapping[str, Any]) -> None:
 
 
 def read_table(path: Path | str) -> tuple[Table, dict[str, Any]]:
-    """A CSV file that a notebook wrote, and the settings behind it."""
+    """Read a table that a notebook stored.
+
+    Parameters
+    ----------
+    path : str or pathlib.Path
+        The CSV file.
+
+    Returns
+    -------
+    table : Table
+        Its rows.
+    settings : dict
+        The notebook's name and parameters.
+
+    Raises
+    ------
+    ValueError
+        If the file is not a table of a known format.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import sdlib as sd
+    >>> from sdlib import bundle
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = bundle.Report("mine", {"out_dir": folder}).table("t", sd.Table([{"dt": 0.1}]))
+    ...     table, settings = bundle.read_table(f"{folder}/t.csv")
+    >>> table.rows, settings
+    ([{'dt': 0.1}], {'notebook': 'mine'})
+    """
     with open(path, encoding="utf-8-sig", newline="") as file:
         lines = [line for line in csv.reader(file) if line]
     if not lines or lines[0] != [_FORMAT_LINE, str(FORMAT)]:

@@ -15,7 +15,19 @@ _REAL = (int, float, Fraction)
 
 
 class SimulationWarning(UserWarning):
-    """A result was computed, but there is a stated reason to doubt it."""
+    """A result was computed, but there is a stated reason to doubt it.
+
+    The same text is in the result's `warnings`.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import sdlib as sd
+    >>> with warnings.catch_warnings(action="ignore", category=sd.SimulationWarning):
+    ...     run = sd.simulate(sd.SDE("2*x", 0.1), "euler", x0=1, t1=1, dt=0.5)
+    >>> "too coarse" in run.warnings[0]
+    True
+    """
 
 
 def require_plain(name: str, value: Any) -> None:

@@ -16,7 +16,21 @@ Entry = TypeVar("Entry")
 
 @dataclass(frozen=True)
 class Estimate:
-    """A Monte Carlo value with its standard error; `fragile` if a few paths carry it."""
+    """A Monte Carlo value with its standard error.
+
+    Attributes
+    ----------
+    value, se : float
+        The estimate and its standard error.
+    fragile : bool, default False
+        Whether a few paths carry it, so that the standard error is too small as well.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> print(sd.Estimate.mean_of([1, 2, 3, 4]))
+    2.5 ± 0.65
+    """
 
     value: float
     se: float
@@ -24,7 +38,10 @@ class Estimate:
 
     @classmethod
     def mean_of(cls, samples: Any) -> "Estimate":
-        """From one value for each independent path. Only a mean of positive values can be `fragile`."""
+        """Estimate a mean from `samples`, one value for each independent path.
+
+        Only a mean of positive values can be `fragile`.
+        """
         values, means = np.asarray(samples, float).ravel(), Means()
         means.add(values)
         return cls(float(means.mean), float(means.se), bool(means.fragile and values.min() >= 0))
@@ -57,7 +74,22 @@ def as_markdown(value: Any) -> str:
 
 
 class Table:
-    """Rows are dictionaries from column name to value; `notes` are lines shown underneath."""
+    """A small table that shows as text, HTML or Markdown.
+
+    Parameters
+    ----------
+    rows : iterable of dict
+        Each maps the names of columns to values, which may be of the class `Estimate`.
+    notes : iterable of str, optional
+        Lines to show underneath.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> sd.Table([{"dt": 0.1, "error": sd.Estimate(0.25, 0.01)}])
+    dt   error
+    0.1  0.25 ± 0.01
+    """
 
     def __init__(self, rows: Iterable[Mapping[str, Any]], notes: Iterable[str] = ()) -> None:
         self.rows = [dict(row) for row in rows]
@@ -86,9 +118,7 @@ class Table:
         return f"<table><thead>{line('th', header)}</thead><tbody>\n{rows}\n</tbody></table>{notes}"
 
     def flattened(self) -> "Table":
-        """With three columns for each estimate: its value, its standard error, and whether few paths carry
-        it.
-        """
+        """Spread each estimate over three columns: its value, its standard error, and its `fragile`."""
         rows: list[dict[str, Any]] = [{} for _ in self.rows]
         for flat, row in zip(rows, self.rows, strict=True):
             for name, value in row.items():
@@ -99,6 +129,7 @@ class Table:
         return Table(rows, self.notes)
 
     def to_pandas(self) -> Any:
+        """Give a DataFrame of the flattened table. It needs pandas."""
         rows = self.flattened().rows
         columns = {}
         for name in dict.fromkeys(name for row in rows for name in row):
@@ -108,6 +139,7 @@ class Table:
         return data_frame(columns)
 
     def to_markdown(self) -> str:
+        """Give the rows as Markdown, with every cell escaped as plain text."""
         header, *body = self._cells(as_markdown)
         return "\n".join(f"| {' | '.join(cells)} |" for cells in (header, ["---"] * len(header), *body))
 
@@ -126,6 +158,7 @@ class ShownAsTable:
     """A result that displays as its `table()`."""
 
     def table(self) -> Table:
+        """Give the `Table` that the result shows as."""
         raise NotImplementedError
 
     def to_pandas(self) -> Any:

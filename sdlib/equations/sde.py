@@ -25,14 +25,47 @@ _TRIAL_TIMES = (0.37, 0.0, 1.9, 11.3, 137.1, 2500.7, -1.9)  # until a run says w
 
 
 class SDE:
-    """dx = drift(t, x) dt + diffusion(t, x) dW.
+    """The scalar equation dx = drift(t, x) dt + diffusion(t, x) dW.
 
-    The coefficients are strings, SymPy expressions, or functions of t and x made of arithmetic and NumPy
-    ufuncs. A `domain` that the equation does not keep is refused; one left out is inferred, and follows
-    x0. `walls` makes both finite ends of a domain, or each of a pair, "reflect" or "absorb".
-    `exact`, `mean` and `variance` describe the true solution one step on, in `t_n`, `x_n`, `dt` and
-    (for `exact`) `dW`. Set `exact_on_any_grid=False` if `exact` approximates an integral within the step.
-    The `drift` attribute is always the Itô drift. Treat an SDE as immutable.
+    A formula is a string, a number, a SymPy expression, or a function made of arithmetic and NumPy ufuncs. A
+    string is parsed and never executed. Treat an equation as immutable: make a new one to change a value.
+
+    Parameters
+    ----------
+    drift, diffusion : formula
+        In `t`, `x` and the parameters. The attributes of these names are SymPy expressions, in Itô form.
+    params : dict, optional
+        The value of each parameter: a number, or a curve as a pair (knots, values), a pandas Series or a
+        SciPy spline.
+    domain : pair of float, optional
+        The interval that solutions keep, with its ends. Left out, it is inferred, and follows `x0`.
+    calculus : {"ito", "stratonovich"}, default "ito"
+        How to read the equation.
+    walls : str or pair, optional
+        "reflect" or "absorb" for both finite ends of `domain`, or a pair with None for an end that the
+        equation keeps by itself.
+    exact : formula, optional
+        The true solution one step on, in `t_n`, `x_n`, `dt` and `dW`.
+    exact_on_any_grid : bool, default True
+        False if `exact` approximates an integral within the step, and so has order 1.
+    mean, variance : formula, optional
+        Of the true solution one step on, in `t_n`, `x_n` and `dt`; see `exact_moments`.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If a formula cannot be read, or the equation does not keep the given domain.
+
+    Warns
+    -----
+    SimulationWarning
+        If a curve could also be read as two points.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> sd.SDE("k*(1 - x)", "sqrt(x)", params={"k": 2})
+    dx = (k*(1 - x)) dt + (sqrt(x)) dW on (0, inf), k = 2
     """
 
     def __init__(
@@ -73,6 +106,7 @@ class SDE:
 
     @property
     def params(self) -> Mapping[str, Any]:
+        """The values of the parameters, read-only."""
         return MappingProxyType(self._params)
 
     @property
@@ -81,7 +115,20 @@ class SDE:
         return self._without_walls or self
 
     def exact_moments(self, x0: Any, t1: Any, t0: float = 0) -> tuple[Any, Any]:
-        """The true mean and variance at `t1`; None for one that the equation was not given."""
+        """Evaluate the true mean and variance.
+
+        Parameters
+        ----------
+        x0, t1 : float or array_like
+            The start, and the time at which to evaluate.
+        t0 : float, default 0
+            The initial time.
+
+        Returns
+        -------
+        mean, variance : float, ndarray or None
+            None for one that the equation was not given.
+        """
         values = {**self.values, t_n: t0, x_n: np.asarray(x0, float), dt: np.asarray(t1, float) - t0}
         mean, variance = (None if known is None else evaluate(known, values)[()] for known in self._moments)
         return mean, variance

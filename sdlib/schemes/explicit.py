@@ -16,7 +16,21 @@ from ..steps.truncation import CLIPPED, Truncation
 
 
 class Euler(Scheme):
-    """Euler-Maruyama, order 1/2. With a truncation it is Mao's TEM, the paper's equation (26)."""
+    """The Euler-Maruyama scheme, x' = x + a dt + b dW, of order 1/2.
+
+    With a truncation it is Mao's truncated Euler, the paper's equation (26).
+
+    Parameters
+    ----------
+    truncation : Truncation, optional
+        Clips the value at which a and b are taken.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> sd.Euler().step(sd.SDE("-x", 1))
+    dW - dt*x_n + x_n
+    """
 
     def __init__(self, truncation: Truncation | None = None) -> None:
         self.truncation = checked_truncation(truncation)
@@ -38,10 +52,21 @@ class Milstein(Scheme):
 
 
 class Tamed(Scheme):
-    """Tamed Euler, order 1/2, for superlinear coefficients.
+    """Tamed Euler, of order 1/2, for superlinear coefficients.
 
-    By default it bounds the drift's move (Hutzenthaler, Jentzen and Kloeden). With `power`, it divides
-    both coefficients by 1 + sqrt(dt) |x|^power (Sabanis); use the drift's degree less one.
+    By default the drift's move is a dt / (1 + dt abs(a)), after Hutzenthaler, Jentzen and Kloeden.
+
+    Parameters
+    ----------
+    power : float, optional
+        Divides both coefficients by ``1 + sqrt(dt) abs(x)**power`` instead, after Sabanis. Use the drift's
+        degree less one.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> sd.derive(sd.SDE("-x**3", "x**2"), sd.Tamed(power=2)).name
+    'tamed Euler, both coefficients'
     """
 
     def __init__(self, power: float | None = None) -> None:
@@ -67,10 +92,21 @@ class Balanced(Scheme):
 
 
 class Adaptive(Scheme):
-    """Euler with the step dt min(1, max(1, |x|) / max(1, |a|)), after Fang and Giles; order 1/2.
+    """Euler with an adaptive step, after Fang and Giles; of order 1/2.
 
-    A step is a whole number of the `substeps` parts of dt, so that paths stay coupled. Where even one
-    part is too long, the drift is tamed (as Kelly and Lord do). Between its steps a path is interpolated.
+    The step is ``dt min(1, max(1, abs(x)) / max(1, abs(a)))``. Where even one part of dt is too long, the
+    drift is tamed, as Kelly and Lord do. Between its steps a path is interpolated.
+
+    Parameters
+    ----------
+    substeps : int, default 10
+        The parts into which dt is divided. A step is a whole number of them, so that paths stay coupled.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> sd.derive(sd.SDE("-x**3", 1), sd.Adaptive(substeps=4)).substeps
+    4
     """
 
     def __init__(self, substeps: int = 10) -> None:
@@ -100,7 +136,22 @@ class Adaptive(Scheme):
 
 
 class OneStep(Scheme):
-    """Your own formula for the next value, in `t_n`, `x_n`, `dt`, `dW` and the equation's parameters."""
+    """A scheme from your own formula for the next value.
+
+    A run warns if the formula does not solve the equation.
+
+    Parameters
+    ----------
+    formula : formula
+        In `t_n`, `x_n`, `dt`, `dW` and the equation's parameters.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> theta = sd.OneStep("(x_n*(1 - dt/2) + dW)/(1 + dt/2)")
+    >>> sd.simulate(sd.SDE("-x", 1), theta, x0=1, t1=1, dt=0.01, seed=0).warnings
+    []
+    """
 
     def __init__(self, formula: Formula) -> None:
         self.formula = formula

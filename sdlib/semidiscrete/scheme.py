@@ -19,10 +19,29 @@ from .solve import FrozenEquation
 
 
 class SemiDiscrete(Scheme):
-    """The paper's equation (3), or (10) with a truncation; strong order at least 1/2.
+    """The semi-discrete method: the paper's equation (3), or (10) with a truncation.
 
-    `drift` and `diffusion` are its f and g: `t` and `x` run, while `t_n` and `x_n` are frozen at the start
-    of the step (as functions, they take `t_n, t, x_n, x`). Leave both out to have a freeze found.
+    On each step it freezes part of the coefficients and solves the rest exactly.
+
+    Parameters
+    ----------
+    drift, diffusion : formula, optional
+        The paper's f and g, in `t_n, t, x_n, x`: `t` and `x` run, while `t_n` and `x_n` are frozen at the
+        start of the step. With x_n = x and t_n = t they must give back the equation's. Leave both out to have
+        a freeze found.
+    truncation : Truncation, optional
+        Clips the frozen value to a radius that grows as the step shrinks.
+
+    Raises
+    ------
+    ValueError
+        If only one of the two is given.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> sd.SemiDiscrete("-x_n**2*x", "x").step(sd.SDE("-x**3", "x"))
+    x_n*exp(dW + dt*(-x_n**2 - 1/2))
     """
 
     def __init__(

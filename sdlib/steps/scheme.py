@@ -15,9 +15,35 @@ _SYMBOLIC_TASKS = 3
 
 
 class Scheme:
-    """Subclass this and write `build` to add a scheme."""
+    """The base class of schemes. To add one, subclass it and write `build`.
+
+    Examples
+    --------
+    >>> import sympy as sp
+    >>> import sdlib as sd
+    >>> x_n, dW = sp.symbols("x_n dW", real=True)
+    >>> class Walk(sd.Scheme):
+    ...     def build(self, sde, setting):
+    ...         return sd.Step("walk", x_n + dW)
+    >>> Walk().step(sd.SDE(0, 1))
+    dW + x_n
+    """
 
     def build(self, sde: SDE, setting: Setting) -> Step:
+        """Derive the step for an equation. Walls and barriers are put around it afterwards.
+
+        Parameters
+        ----------
+        sde : SDE
+            The equation, with the domain that it has in this run.
+        setting : Setting
+            What is known of the run: `t0`, `t1`, and perhaps `dt` and the range `starts` of x0.
+
+        Returns
+        -------
+        Step
+            With a formula in the real symbols `t_n`, `x_n`, `dt`, `dW` and the equation's parameters.
+        """
         raise NotImplementedError
 
     def _step_with_boundaries(self, sde: SDE, setting: Setting) -> Step:
@@ -30,7 +56,18 @@ class Scheme:
         return step
 
     def step(self, sde: SDE) -> sp.Expr:
-        """The formula for the next value, in `t_n`, `x_n`, `dt`, `dW` and the equation's parameters."""
+        """Give the formula for the next value.
+
+        Parameters
+        ----------
+        sde : SDE
+            The equation.
+
+        Returns
+        -------
+        sympy.Expr
+            In `t_n`, `x_n`, `dt`, `dW` and the equation's parameters.
+        """
         return step_for(with_domain_for(sde, None, 0.0, 1.0), self, Setting()).formula
 
     def __repr__(self) -> str:

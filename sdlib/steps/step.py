@@ -76,25 +76,64 @@ class Setting:
 
 @dataclass(frozen=True, repr=False)
 class Step:
-    """A scheme worked out for one equation: the formula, why it was chosen and what it promises."""
+    """A scheme worked out for one equation: its formula, why it was chosen, and what it promises.
+
+    Attributes
+    ----------
+    name : str
+        What results call it.
+    expression : sympy.Expr
+        What is compiled: `formula`, with guards against rounding past an end, and with any walls.
+    reason : str
+        How it works, and why it was chosen.
+    order : float or None
+        The strong order that it claims at least.
+    keeps_domain : bool
+        Whether its paths stay in `domain`.
+    conditions : tuple of str
+        Under which they do.
+    stays_inside : bool
+        Whether the equation never reaches an end, so that a path there is wrong.
+    freeze : pair of sympy.Expr, or None
+        The paper's f and g, before truncation.
+    truncation : Truncation or None
+        Of the frozen value.
+    stages : tuple of pairs
+        Named parts of the formula, in order.
+    memory : tuple of pairs
+        Values carried from the last step, at first 0, each with its update.
+    substeps : int
+        The formula advances by this fraction of the user's dt.
+    domain : pair of float
+        The equation's, in this run.
+    in_law_only : bool
+        Whether its paths need not converge to the solution's on the same noise.
+    without_boundaries : Step or None
+        The scheme's own step, if this one adds walls or barriers to it.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> print(sd.derive(sd.SDE("-x", 1), "euler"))
+    Euler.
+    x_{n+1} = dW - dt*x_n + x_n
+    """
 
     name: str
-    expression: sp.Expr  # what is compiled: `formula`, plus guards against rounding past an end
+    expression: sp.Expr
     reason: str = field(default="", compare=False)
-    order: float | None = None  # the strong order that it claims at least
+    order: float | None = None
     keeps_domain: bool = False
-    conditions: tuple[str, ...] = ()  # under which it keeps the domain
-    stays_inside: bool = False  # the equation never reaches an end, so a path there is wrong
-    freeze: tuple[sp.Expr, sp.Expr] | None = None  # the paper's f and g, before truncation
+    conditions: tuple[str, ...] = ()
+    stays_inside: bool = False
+    freeze: tuple[sp.Expr, sp.Expr] | None = None
     truncation: Truncation | None = None
-    stages: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()  # named parts of the formula, in order
-    memory: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()  # values carried from the last step, at first 0
-    substeps: int = 1  # the formula advances by this fraction of the user's dt
+    stages: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
+    memory: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
+    substeps: int = 1
     domain: Domain = LINE
-    in_law_only: bool = False  # its paths need not converge to the solution's on the same noise
-    without_boundaries: "Step | None" = (
-        None  # the scheme's own step, if this one adds walls or barriers to it
-    )
+    in_law_only: bool = False
+    without_boundaries: "Step | None" = None
 
     def row(self, name: sp.Symbol) -> int:
         """Where the engine keeps this value of the memory."""
@@ -105,9 +144,11 @@ class Step:
 
     @property
     def formula(self) -> sp.Expr:
+        """The next value, in `t_n`, `x_n`, `dt`, `dW`, the parameters and any `stages`."""
         return _unguarded((self.without_boundaries or self).expression)
 
     def summary(self) -> str:
+        """Say in a sentence or two what the step is, and when it keeps the domain."""
         if not self.keeps_domain:
             promise = f"It does not promise to stay in {describe(self.domain)}."
         elif self.domain == LINE:

@@ -18,9 +18,27 @@ CLIPPED = {x_n: sp.Max(-R_dt, sp.Min(x_n, R_dt))}
 
 
 class Truncation:
-    """Holds the frozen value within the radius mu^-1(h(dt)).
+    """The paper's truncation, (6) to (8): it holds the frozen value within the radius mu^-1(h(dt)).
 
-    `mu` is an increasing formula in `u`, and `h` a formula in `dt`; both may use `params`.
+    Parameters
+    ----------
+    mu : formula
+        In `u`, and increasing for u >= 1. It bounds the growth of the frozen coefficients.
+    h : formula
+        In `dt`. It should grow without bound as dt tends to zero.
+    params : dict, optional
+        Values of the parameters in both.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If a formula cannot be read, or `mu` does not increase.
+
+    Examples
+    --------
+    >>> import sdlib as sd
+    >>> sd.Truncation(mu="u**2", h="1/sqrt(dt)").radius(1e-4)
+    10.0
     """
 
     def __init__(self, mu: Formula, h: Formula, params: Mapping[Any, float] | None = None) -> None:
@@ -43,18 +61,35 @@ class Truncation:
 
     @classmethod
     def power_law(cls, x0: float, power: float = 1 / 6) -> "Truncation":
-        """The radius max(1, |x0|) dt**-power. Unlike the paper's, it keeps the order of the scheme."""
+        """Make the truncation with the radius ``max(1, abs(x0)) * dt**-power``.
+
+        On the paper's own equation it costs no order, unlike the paper's radius; notebook 8 has the proof.
+
+        Parameters
+        ----------
+        x0 : float
+            The start.
+        power : float, default 1/6
+            Take a larger one if the solution has heavy tails.
+
+        Returns
+        -------
+        Truncation
+            With mu(u) = u.
+        """
         values = {"scale": max(1, abs(checks.real("x0", x0))), "power": checks.positive("power", power)}
         return cls("u", "scale*dt**(-power)", values)
 
     def mu_at(self, points: Any) -> np.ndarray:
+        """Evaluate mu at the `points`, a number or an array."""
         return evaluate(self.mu, {**self.values, u: np.asarray(points, float)})
 
     def h_at(self, steps: Any) -> np.ndarray:
+        """Evaluate h at the `steps`, a number or an array."""
         return evaluate(self.h, {**self.values, dt: np.asarray(steps, float)})
 
     def radius(self, dt: float) -> float:
-        """mu^-1(h(dt)), for a step in (0, 1]."""
+        """Give mu^-1(h(dt)), for a step `dt` in (0, 1]."""
         if checks.positive("dt", dt) > 1:
             raise ValueError(f"dt = {dt:g} is above 1, where a truncation is not defined; use dt <= 1")
         return _radius(self, float(dt))
