@@ -9,7 +9,13 @@ html_show_copyright = False
 root_doc = "docs/contents"
 include_patterns = ["README.md", "docs/*.md", "notebooks/*.ipynb", "figures/claims.md"]
 
-extensions = ["myst_nb", "sphinx-mathjax-offline"]
+extensions = ["myst_nb", "sphinx-mathjax-offline", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+autodoc_typehints = "none"  # the docstrings give the types in words
+autodoc_member_order = "bysource"
+autodoc_default_options = {"exclude-members": "models, row, without_walls"}
+autodoc_inherit_docstrings = False
+napoleon_use_ivar = True
+default_role = "literal"
 myst_enable_extensions = ["dollarmath"]
 myst_dmath_double_inline = True
 myst_heading_anchors = 3
