@@ -14,7 +14,8 @@ autodoc_typehints = "none"  # the docstrings give the types in words
 autodoc_member_order = "bysource"
 autodoc_default_options = {"exclude-members": "models, row, without_walls"}
 autodoc_inherit_docstrings = False
-napoleon_use_ivar = True
+napoleon_use_param = napoleon_use_rtype = False
+napoleon_custom_sections = [("Attributes", "params_style")]  # so that one entry can describe several
 default_role = "literal"
 myst_enable_extensions = ["dollarmath"]
 myst_dmath_double_inline = True
