@@ -16,11 +16,16 @@ import mpmath
 import sympy as sp
 
 CALLS_PER_TASK = 2_000_000  # a few seconds
+TASKS_PER_DERIVATION = 3
+TOO_MUCH_WORK = (
+    "SymPy could not finish with a formula within the limit on symbolic work; write it more simply"
+)
 _LOOPS_PER_CALL = 16
 _DENSE_MODULES = ("sympy.polys.densearith", "sympy.polys.densetools", "sympy.polys.galoistools")
 
 Result = TypeVar("Result")
-_LIMITS_REACHED: contextvars.ContextVar[set[str]] = contextvars.ContextVar("shortfalls")
+_IS_LIMITED = contextvars.ContextVar("is_limited", default=False)
+_LIMITS_REACHED: contextvars.ContextVar[set[str]] = contextvars.ContextVar("limits_reached")
 
 
 class WorkLimitReached(BaseException):
@@ -45,12 +50,13 @@ def within_limit(task: Callable[..., Result], *arguments: Any, tasks: float = 1)
             if left < 0 and not frame.f_code.co_flags & inspect.CO_GENERATOR:
                 raise WorkLimitReached
 
-    outer_tracer, precision = sys.gettrace(), mpmath.mp.prec
+    outer_tracer, precision, token = sys.gettrace(), mpmath.mp.prec, _IS_LIMITED.set(True)
     sys.settrace(count)
     try:
         return task(*arguments)
     finally:
         sys.settrace(outer_tracer)
+        _IS_LIMITED.reset(token)
         mpmath.mp.prec = precision  # SymPy may have been cut short while it worked at another
 
 
@@ -72,12 +78,20 @@ def limits_reached() -> Iterator[set[str]]:
 
 
 def cached(function: Callable[..., Result]) -> Callable[..., Result]:
-    """For algebra, which is slow and knows no parameter's value, so that new values need none of it."""
+    """For algebra, which is slow and knows no parameter's value, so that new values need none of it.
+
+    Outside any limit it runs under one of its own, and raises ValueError if it meets that.
+    """
 
     @functools.lru_cache(maxsize=1024)
     def once(*arguments: Any) -> tuple[Result, set[str]]:
         with limits_reached() as met:
-            return function(*arguments), met
+            if _IS_LIMITED.get():
+                return function(*arguments), met
+            try:
+                return within_limit(function, *arguments, tasks=TASKS_PER_DERIVATION), met
+            except WorkLimitReached:
+                raise ValueError(TOO_MUCH_WORK) from None
 
     @functools.wraps(function)
     def again(*arguments: Any) -> Result:
@@ -116,7 +130,7 @@ def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     if isinstance(expression, sp.Piecewise):
         return sp.Piecewise(*((derivative(value, variable), when) for value, when in expression.args))
     if isinstance(expression, sp.Min | sp.Max):
-        first, rest = expression.args[0], expression.func(*expression.args[1:])
+        first, rest = expression.args[0], expression.func(*expression.args[1:], evaluate=False)
         wins = first <= rest if isinstance(expression, sp.Min) else first >= rest
         return sp.Piecewise((derivative(first, variable), wins), (derivative(rest, variable), True))
     if isinstance(expression, sp.Pow) and not expression.exp.has(variable):

@@ -9,7 +9,7 @@ from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import BooleanAtom
 
 from ..common import checks
-from .algebra import WorkLimitReached, cached, within_limit
+from .algebra import TOO_MUCH_WORK, WorkLimitReached, cached, within_limit
 from .curves import Curve, Unnamed, curve, is_curve, read_curve
 from .numeric import OPERATIONS
 from .operations import RECIPROCALS, as_number, checked, heaviside, number, with_short_exponents
@@ -50,9 +50,7 @@ def read(
         curves = frozenset(name for name, value in params.items() if isinstance(value, Curve))
         return _read(formula, (*variables, *map(symbol, params)), curves)
     except (WorkLimitReached, RecursionError):
-        error: Exception = ValueError(
-            "SymPy could not finish with it within the limit on symbolic work; write it more simply"
-        )
+        error: Exception = ValueError(TOO_MUCH_WORK)
     except (ValueError, TypeError, ArithmeticError, NotImplementedError) as cause:
         error = cause
     shown = f" {checks.excerpt(formula)}" if isinstance(formula, str) else ""

@@ -28,6 +28,12 @@ def _require_drift_at_the_end(name: str, sde: SDE, setting: Setting) -> None:
         )
 
 
+def _root(residual: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
+    """The y at which the residual is zero, by Newton's iteration from x_n."""
+    derivative(residual, y)  # the engine needs it; if that is too much work, the scheme is refused here
+    return Root(residual, x_n, lower, upper)
+
+
 class Implicit(Scheme):
     """Drift-implicit Euler, x' = x + a(t + dt, x') dt + b dW; order 1/2, for a stiff or superlinear drift."""
 
@@ -43,7 +49,7 @@ class Implicit(Scheme):
         residual = y - sde.drift.xreplace(_AT_STEP_END) * dt - x_n - frozen(sde)[1] * dW
         return Step(
             "drift-implicit Euler",
-            Root(residual, x_n, *bounds),
+            _root(residual, *bounds),
             order=0.5,
             keeps_domain=len(repelling) == len(finite_ends(sde.domain)),
         )
@@ -88,7 +94,7 @@ class Lamperti(Scheme):
         residual = (change - drift * dt).xreplace(_AT_STEP_END) - known
         return Step(
             "Lamperti backward Euler",
-            Root(residual, x_n, *bounds_of(sde)),
+            _root(residual, *bounds_of(sde)),
             order=1,
             keeps_domain=True,
         )

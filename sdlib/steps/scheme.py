@@ -7,11 +7,9 @@ import sympy as sp
 
 from ..equations.probe import LINE
 from ..equations.sde import SDE, with_domain_for
-from ..formulas.algebra import WorkLimitReached, limits_reached, within_limit
+from ..formulas.algebra import TASKS_PER_DERIVATION, WorkLimitReached, limits_reached, within_limit
 from .path_functionals.boundary_conditions import with_boundaries
 from .step import NotApplicable, Setting, Step
-
-_SYMBOLIC_TASKS = 3
 
 
 class Scheme:
@@ -49,10 +47,10 @@ class Scheme:
     def _step_with_boundaries(self, sde: SDE, setting: Setting) -> Step:
         """`build` knows nothing of walls and barriers; they are put around its step."""
         free = sde.without_walls
-        step = within_limit(self.build, free, setting, tasks=_SYMBOLIC_TASKS)
+        step = within_limit(self.build, free, setting, tasks=TASKS_PER_DERIVATION)
         step = replace(step, domain=free.domain, keeps_domain=step.keeps_domain or free.domain == LINE)
         if any(sde.walls) or setting.barriers != (None, None):
-            return within_limit(with_boundaries, step, sde, setting, tasks=_SYMBOLIC_TASKS)
+            return within_limit(with_boundaries, step, sde, setting, tasks=TASKS_PER_DERIVATION)
         return step
 
     def step(self, sde: SDE) -> sp.Expr:

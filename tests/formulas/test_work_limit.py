@@ -60,3 +60,9 @@ sys.settrace(None)
 print(depth, "my_drift" in seen)
 """
     assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == ["0", "True"]
+
+
+def test_algebra_outside_a_derivation_has_a_limit_too(monkeypatch):
+    monkeypatch.setattr(algebra, "CALLS_PER_TASK", 100)
+    with pytest.raises(ValueError, match="limit on symbolic work"):
+        algebra.derivative(sp.sin(sp.exp(x**5 + 17 * x)) ** 7, x)
