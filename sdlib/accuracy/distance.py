@@ -15,9 +15,8 @@ COARSE, FINE = range(2)
 _TRIMMED = 200  # one path in so many, at each side, is too wild to count in a size; `tails.py` looks there
 _SPREAD_WEIGHT = 0.5  # so that a spread is too far off at about an eighth
 _WELL_WEIGHT = 0.25  # and the spread within wells, which says less of the whole law, at a fifth or more
-_FIRST_STEP_WEIGHT = 0.5  # since an error that outlasts the first step counts in full at the second
-_STANDARD_ERRORS = 2  # of the distance: what sampling is granted to explain
-_LENIENT_ERRORS = 1.5  # of each quantile, which is far more
+# What sampling is granted to explain: standard errors of each quantile, or of a mean over paths.
+_QUANTILE_ERRORS, _STANDARD_ERRORS = 1.5, 2
 
 
 class Comparison(NamedTuple):
@@ -57,12 +56,11 @@ def distance_between_laws(paths: Comparison, groups: int, lenient: bool) -> Dist
     ranked = np.sort(views[..., :count].reshape(len(views), 2, -1, groups), axis=2)
     gaps = (ranked[:, COARSE] - ranked[:, FINE]) / scales[:, None, None]
     least = most = distances = np.abs(gaps.sum(axis=2)).sum(axis=1) / count
-    if groups > 1 and lenient:
-        least = distances - _LENIENT_ERRORS * gaps.std(axis=2, ddof=1).mean(axis=1) / math.sqrt(groups)
-    elif groups > 1:
-        estimates, errors = _cross_validated(gaps)
-        least = estimates - _STANDARD_ERRORS * errors
-        most = np.minimum(distances, estimates + _STANDARD_ERRORS * errors)
+    if groups > 1:
+        least = distances - _QUANTILE_ERRORS * gaps.std(axis=2, ddof=1).mean(axis=1) / math.sqrt(groups)
+        if not lenient:  # a spread's gaps are largest in the tails, whose noise would hide them
+            spread = len(paths.values)  # its view follows those of the values
+            least[spread] = max(least[spread], _least_mean_gap(gaps[spread]))
     elif not lenient:  # where paths part ways, a few of them can agree in law by luck
         parting = (views[:, COARSE] - views[:, FINE]).std(axis=1) / scales
         most = distances + _STANDARD_ERRORS * parting / math.sqrt(count)
@@ -73,14 +71,14 @@ def distance_between_laws(paths: Comparison, groups: int, lenient: bool) -> Dist
     return Distance(least, most, size, min(int(distances.argmax()), len(paths.values) - 1))
 
 
-def _cross_validated(gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean of |gap| for each view, and its standard error, from gaps as views x quantiles x groups.
+def _least_mean_gap(gaps: np.ndarray) -> float:
+    """A lower bound on the mean of |gap| by cross-validation, from gaps as quantiles x groups.
 
     Noise alone has a positive mean of |gap|. It has none if each group's gaps count with the sign that
     the other groups find.
     """
-    by_group = (gaps * np.sign(gaps.sum(axis=2, keepdims=True) - gaps)).mean(axis=1)
-    return by_group.mean(axis=1), by_group.std(axis=1, ddof=1) / math.sqrt(gaps.shape[2])
+    by_group = (gaps * np.sign(gaps.sum(axis=1, keepdims=True) - gaps)).mean(axis=0)
+    return by_group.mean() - _STANDARD_ERRORS * by_group.std(ddof=1) / math.sqrt(len(by_group))
 
 
 def _views(paths: Comparison, lenient: bool) -> tuple[np.ndarray, np.ndarray, float]:
@@ -96,8 +94,6 @@ def _views(paths: Comparison, lenient: bool) -> tuple[np.ndarray, np.ndarray, fl
     spread = math.sqrt((centred * centred).sum(axis=1).max() / count)
 
     views = [(earlier, size) for earlier in values[:-1]]
-    if views and not lenient:
-        views[0] = (values[0], size / _FIRST_STEP_WEIGHT)
     views.append((final, max(sizes[-1], spread)))
     views.append((centred, (spread + 1e-3 * sizes[-1]) / _SPREAD_WEIGHT))
     # The distance between wells would hide the spread in each.

@@ -48,7 +48,7 @@ class PilotSetup:
     breakpoints: tuple[float, ...]
     ends: tuple[float, ...]  # the finite ones of the domain
     quiet_ends: tuple[float, ...]  # those toward which the noise dies out
-    lenient: bool  # only an error that is beyond doubt counts, since finer levels will correct the rest
+    lenient: bool  # whether finer levels will correct this step
     stays_inside: bool
     stop_rows: tuple[int, int] | None  # if paths can stop: the rows that say where one did, and when
 
@@ -144,8 +144,6 @@ def _times_in_features(timeline: Timeline, dt: float) -> np.ndarray:
 def _looks(setup: PilotSetup, grid: Grid) -> list[int]:
     """The steps after which the laws are compared, so that an error is seen before the paths forget it."""
     looks = {1, grid.steps // 8, grid.steps // 2, grid.steps}
-    if not setup.lenient:
-        looks.add(min(2, grid.steps))
     looks |= set(itertools.takewhile(lambda step: step < grid.steps // 8, (8**k for k in itertools.count(3))))
     if setup.timeline.parts and not setup.breakpoints:
         starts, lengths = setup.timeline.short_steps
