@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 COARSE, FINE = range(2)
+_SHARES_OF_THE_RANGE = np.linspace(0, 1, 513)
 _TRIMMED = 200  # one path in so many, at each side, is too wild to count in a size; `tails.py` looks there
 _SPREAD_WEIGHT = 0.5  # so that a spread is too far off at about an eighth
-_WELL_WEIGHT = 0.25  # and the spread within wells, which says less of the whole law, at a fifth or more
+_WELL_WEIGHT = 0.25  # and the spread within wells, which says less of the whole law, at about a quarter
 # What sampling is granted to explain: standard errors of each quantile, or of a mean over paths.
 _QUANTILE_ERRORS, _STANDARD_ERRORS = 1.5, 2
 
@@ -58,9 +59,9 @@ def distance_between_laws(paths: Comparison, groups: int, lenient: bool) -> Dist
     least = most = distances = np.abs(gaps.sum(axis=2)).sum(axis=1) / count
     if groups > 1:
         least = distances - _QUANTILE_ERRORS * gaps.std(axis=2, ddof=1).mean(axis=1) / math.sqrt(groups)
-        if not lenient:  # a spread's gaps are largest in the tails, whose noise would hide them
-            spread = len(paths.values)  # its view follows those of the values
-            least[spread] = max(least[spread], _least_mean_gap(gaps[spread]))
+        if not lenient:  # spreads and times have their largest gaps in the tails, whose noise hides them
+            for view in range(len(paths.values), len(views)):
+                least[view] = max(least[view], _least_mean_gap(gaps[view]))
     elif not lenient:  # where paths part ways, a few of them can agree in law by luck
         parting = (views[:, COARSE] - views[:, FINE]).std(axis=1) / scales
         most = distances + _STANDARD_ERRORS * parting / math.sqrt(count)
@@ -97,7 +98,8 @@ def _views(paths: Comparison, lenient: bool) -> tuple[np.ndarray, np.ndarray, fl
     views.append((final, max(sizes[-1], spread)))
     views.append((centred, (spread + 1e-3 * sizes[-1]) / _SPREAD_WEIGHT))
     # The distance between wells would hide the spread in each.
-    if not lenient and len(wells := _wells(ranked[-1], paths.final_drift)) > 1:
+    wells = _wells(low[-1, 0] - spread, high[-1, 0] + spread, paths.final_drift)
+    if not lenient and len(wells) > 1:
         within = final - wells[np.searchsorted((wells[:-1] + wells[1:]) / 2, final)]
         views.append((within, (np.sqrt((within**2).mean(axis=1)).max() + 1e-3 * sizes[-1]) / _WELL_WEIGHT))
     for end in paths.quiet_ends:
@@ -112,10 +114,12 @@ def _views(paths: Comparison, lenient: bool) -> tuple[np.ndarray, np.ndarray, fl
     return np.array([view for view, _ in views]), np.maximum([scale for _, scale in views], 1e-300), size
 
 
-def _wells(states: np.ndarray, drift: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    """The stable rest points of the drift among these increasing states, to within their spacing."""
-    rising = drift(states) > 0
-    return states[1:][rising[:-1] & ~rising[1:]]
+def _wells(low: float, high: float, drift: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """The stable rest points of the drift in this range, interpolated from a fine grid."""
+    states = low + (high - low) * _SHARES_OF_THE_RANGE
+    a = drift(states)
+    last = np.flatnonzero((a[:-1] > 0) & (a[1:] <= 0))  # the last point before each
+    return states[last] + (states[1] - states[0]) * a[last] / (a[last] - a[last + 1])
 
 
 def _sizes(values: np.ndarray, paths: Comparison) -> np.ndarray:
