@@ -24,9 +24,8 @@ def breakpoints_for(integrand: sp.Expr, check: StepCheck) -> np.ndarray:
     """The checked grid's breakpoints, with those that it needs to follow the integrand's mean over paths."""
     setting, known = check.setting, np.array(check.setting.breakpoints)
     early = check.timeline.not_near(setting.t0 + check.span * _EARLY_SHARES, np.r_[setting.t0, known])
-    grid = Grid.uniform(setting.t0, setting.t1, check.span / _STEPS).including(
-        np.union1d(known, early).tolist()
-    )
+    dt = max(check.span / _STEPS, 2 * check.timeline.instant)
+    grid = Grid.uniform(setting.t0, setting.t1, dt).including(np.union1d(known, early).tolist())
     # Without the start itself: an integrand that jumps there is a fault that every level sees.
     job = Job([check.setup.lane], grid, SEED, saved=np.arange(1, grid.steps + 1))
     paths, times = run_block(Block(job, 0, np.full(_PATHS, check.starts[0]))).x, grid.times(1, grid.steps)

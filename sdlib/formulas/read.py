@@ -40,7 +40,7 @@ def read(
     """`formula` as an expression in `variables` and `params`; errors name `argument`."""
     params = params or {}
     try:
-        if isinstance(formula, numbers.Real) and not isinstance(formula, bool):
+        if isinstance(formula, numbers.Real) and not isinstance(formula, bool | sp.Basic):
             checks.require_plain("it", formula)
             return number(formula)
         if isinstance(formula, sp.Lambda) or (callable(formula) and not isinstance(formula, sp.Basic)):

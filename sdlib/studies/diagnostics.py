@@ -165,7 +165,7 @@ class PathMonitor:
         dt, advice = self.check.dt, "; try a smaller dt"
         if self.check.setting.ends_in_a_pole(self.experiment.sde):
             return "; the drift is infinite at t1, so no dt will do: end the run a little earlier"
-        while self.check.span / dt <= _MOST_STEPS_ADVISED / 4:
+        while self.check.span / dt <= _MOST_STEPS_ADVISED / 4 and dt > 8 * self.check.timeline.instant:
             dt = float(f"{dt / 4:.3g}")
             smaller = self.experiment.check(self.step, dt)
             if quick_pilot(smaller.setup, dt).least <= 2 * TOLERANCE and smaller.error.most <= TOLERANCE:

@@ -5,8 +5,8 @@ import shutil
 from pathlib import Path
 
 import numpy as np
-import record
 import record_second
+import test_promises
 
 from sdlib.bundle import read_table
 from sdlib.bundle.claims import write_claims
@@ -15,23 +15,16 @@ HERE = Path(__file__).parent
 RELEASED = json.loads((HERE / "second_release.json").read_bytes())
 
 
-def test_every_released_call_still_binds():
-    now = record.interface()
-    for name, arguments in RELEASED["interface"].items():
-        positional = [argument for argument in arguments if "POSITIONAL" in argument]
-        assert now[name][: len(positional)] == positional and {*arguments} <= {*now[name]}, name
-        assert not [new for new in {*now[name]} - {*arguments} if "_empty" in new], name
+def test_calls_still_bind_and_notebooks_keep_their_parameters(monkeypatch):
+    monkeypatch.setattr(test_promises, "RELEASED", RELEASED)
+    test_promises.test_every_released_call_still_binds()
+    test_promises.test_notebooks_keep_their_names_and_parameters()
 
 
 def test_named_schemes_give_their_released_numbers():
     now = record_second.seeded_results()
     for case, values in RELEASED["seeded_results"].items():
         np.testing.assert_allclose(now[case], values, rtol=1e-9, err_msg=case)
-
-
-def test_notebooks_keep_their_names_and_parameters():
-    now = record.notebooks()
-    assert all(kinds.items() <= now[name].items() for name, kinds in RELEASED["notebooks"].items())
 
 
 def test_claims_with_a_kind_open_whole(tmp_path):

@@ -166,3 +166,8 @@ def test_a_bridge_is_told_the_cause():
 def test_an_integrand_that_is_not_used_is_warned_of():
     with pytest.warns(sd.SimulationWarning, match="integrand has no effect"):
         sd.expectation(BROWNIAN, "x", integrand="x**2", x0=0, t1=1, tol=0.1, seed=0)
+
+
+def test_a_short_run_at_a_late_time():
+    found = sd.expectation(sd.SDE(1, 0.1), "integral", x0=0, t0=1.7e9, t1=1.7e9 + 1, tol=0.01, seed=0)
+    assert found.value == pytest.approx(0.5, abs=0.035)
