@@ -135,9 +135,9 @@ def _publish(scratch: Path, figures: Path, executed: Path) -> None:
             target = figures / "claims.md"
             write_claims(figures)
             undo.pop_all()
-    except OSError as error:
+    except (OSError, ValueError) as error:  # the latter, if a spreadsheet has saved over a table of claims
         raise RunFailed(
-            f"{target} could not be replaced ({error.strerror}); is it open in another program?\n"
+            f"{target} could not be replaced; is it open in another program?\n  {error}\n"
             f"Earlier results are untouched. The finished run is kept in {_keep(scratch, executed.parent)}."
         ) from None
 

@@ -132,9 +132,10 @@ def read_curve(name: str, value: Any) -> Curve:
     found = interpolated(name, knots, values)
     written_as_pair = isinstance(value, tuple) and not isinstance(knots, tuple)
     if len(knots) == 2 and not written_as_pair:
+        (start, end), (first, last) = knots, values
         warnings.warn(
-            f"{name} could be two points, but was read as the knots {knots[0]:g} and {knots[1]:g} with the "
-            f"values {values[0]:g} and {values[1]:g}; write a tuple of lists, ([knots], [values]), to say so",
+            f"{name} could be two points, but was read as the knots {start:g} and {end:g} with the "
+            f"values {first:g} and {last:g}; write a tuple of lists, ([knots], [values]), to say so",
             checks.SimulationWarning,
             stacklevel=4,
         )

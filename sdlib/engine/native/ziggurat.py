@@ -12,7 +12,7 @@ import numpy as np
 LAYER_BITS = 12
 LAYERS = 2**LAYER_BITS
 NO_LAYER = 2.0**600  # as a width, it makes a draw easy to spot and keeps its bits
-_INTEGRAL = math.sqrt(math.pi / 2)  # under exp(-x^2 / 2) for x >= 0
+_AREA = math.sqrt(math.pi / 2)  # under exp(-x^2 / 2) for x >= 0
 
 
 def _height(x: float) -> float:
@@ -21,7 +21,7 @@ def _height(x: float) -> float:
 
 def _next_edge(edge: float) -> float | None:
     """The width of the widest layer that fits on one of width `edge`, if any does."""
-    floor, layer = _height(edge), _INTEGRAL / LAYERS
+    floor, layer = _height(edge), _AREA / LAYERS
     wide = min(edge, 10.0)
     narrow = wide
     while narrow * (_height(narrow) - floor) < layer:
@@ -46,7 +46,7 @@ def tables() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     widths[: len(edges) - 1] = edges[1:]
     edges = [*edges[1:], 0.0]
     heights = np.array([_height(edge) for edge in edges])
-    tails = np.array([_INTEGRAL * math.erfc(edge / math.sqrt(2)) for edge in edges])
+    tails = np.array([_AREA * math.erfc(edge / math.sqrt(2)) for edge in edges])
     gaps = np.r_[tails[0], np.diff(tails) + np.diff(edges) * heights[:-1]]
     shares = np.ones(LAYERS)
     shares[: len(gaps)] = np.r_[0, np.cumsum(gaps)[:-1]] / gaps.sum()
