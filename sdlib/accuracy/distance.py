@@ -98,8 +98,8 @@ def _views(paths: Comparison, lenient: bool) -> tuple[np.ndarray, np.ndarray, fl
     views.append((final, max(sizes[-1], spread)))
     views.append((centred, (spread + 1e-3 * sizes[-1]) / _SPREAD_WEIGHT))
     # The distance between wells would hide the spread in each.
-    wells = _wells(low[-1, 0] - spread, high[-1, 0] + spread, paths.final_drift)
-    if not lenient and len(wells) > 1:
+    wells = np.zeros(0) if lenient else _wells(low[-1, 0] - spread, high[-1, 0] + spread, paths.final_drift)
+    if len(wells) > 1:
         within = final - wells[np.searchsorted((wells[:-1] + wells[1:]) / 2, final)]
         views.append((within, (np.sqrt((within**2).mean(axis=1)).max() + 1e-3 * sizes[-1]) / _WELL_WEIGHT))
     for end in paths.quiet_ends:

@@ -79,7 +79,7 @@ def quick_pilot(setup: PilotSetup, dt: float) -> PilotError:
     return _measure(setup, dt, _FEWEST_PATHS, _FINER_AT_FIRST)
 
 
-def pilot(setup: PilotSetup, dt: float, sizes: Sequence[tuple[int, int]] = SIZES) -> PilotError:
+def pilot(setup: PilotSetup, dt: float, sizes: Sequence[tuple[int, int]]) -> PilotError:
     """The error of the step dt. It takes more paths only while it cannot tell whether the step passes."""
     found, done = quick_pilot(setup, dt), 0
     if found.most <= GOOD or found.least >= _BEYOND_DOUBT:

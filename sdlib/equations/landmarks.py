@@ -82,9 +82,8 @@ class Axis:
         with np.errstate(invalid="ignore"):
             passed = np.abs(np.diff(counts))
         cells = np.flatnonzero(passed > 0)
-        cells = cells[
-            np.argsort(passed[cells], kind="stable")
-        ]  # the crowded ones are the first to be left out
+        # The crowded cells are the first to be left out.
+        cells = cells[np.argsort(passed[cells], kind="stable")]
         taken = cells[np.cumsum(passed[cells]) <= most]
         repeats = passed[taken].astype(int)
         cell = taken.repeat(repeats)  # one bracket for each level that is passed in a cell

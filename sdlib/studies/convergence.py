@@ -246,9 +246,9 @@ def convergence(
                 bias.add(at_end)
 
     messages = [
-        f"the reference: {doubt}"
+        f"the reference: {message}"
         for lane in set(plan.truth_lanes)
-        for doubt in plan.monitors[lane].warnings()
+        for message in plan.monitors[lane].warnings()
     ]
     messages += reference_warnings(truth, truth_dt, levels)
     errors = {}
@@ -260,7 +260,7 @@ def convergence(
         errors[label] = _errors(
             levels, square, bias, step, [monitor.diagnostics() for monitor in monitors], exact
         )
-        own = [doubt for monitor in monitors for doubt in monitor.warnings(advise=False)]
+        own = [message for monitor in monitors for message in monitor.warnings(advise=False)]
         if exact:
             own.append("it differs from the reference by rounding only, so there is no order to measure")
         elif square.fragile.any():
@@ -269,7 +269,7 @@ def convergence(
             )
         elif not np.isfinite(square.mean).all() and not own:
             own.append(f"the error is not finite at dt = {listed(levels[~np.isfinite(square.mean)])}")
-        messages += [f"{label}: {doubt}" for doubt in own]
+        messages += [f"{label}: {message}" for message in own]
     return Convergence(
         errors, levels, norm, truth, truth_dt or "same", experiment.paths, experiment.seed, warn(messages)
     )
