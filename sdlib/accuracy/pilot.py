@@ -145,9 +145,10 @@ def _looks(setup: PilotSetup, grid: Grid) -> list[int]:
     """The steps after which the laws are compared, so that an error is seen before the paths forget it."""
     looks = {1, grid.steps // 8, grid.steps // 2, grid.steps}
     looks |= set(itertools.takewhile(lambda step: step < grid.steps // 8, (8**k for k in itertools.count(3))))
-    if setup.timeline.parts and not setup.breakpoints:
+    if setup.timeline.parts and not setup.lenient:  # a first level has the features on its grid
         starts, lengths = setup.timeline.short_steps
-        after_features = np.unique((starts + lengths - grid.t0)[lengths < grid.dt / 2] // grid.dt + 2)
+        ends = (starts + lengths)[lengths < grid.dt / 2]
+        after_features = np.unique((ends - grid.t0) // grid.dt + grid.extra_times.searchsorted(ends) + 2)
         looks |= {min(int(step), grid.steps) for step in spread(after_features, _MOST_FEATURES_WATCHED)}
     return sorted(looks - {0})
 

@@ -171,3 +171,10 @@ def test_an_integrand_that_is_not_used_is_warned_of():
 def test_a_short_run_at_a_late_time():
     found = sd.expectation(sd.SDE(1, 0.1), "integral", x0=0, t0=1.7e9, t1=1.7e9 + 1, tol=0.01, seed=0)
     assert found.value == pytest.approx(0.5, abs=0.035)
+
+
+@pytest.mark.parametrize("upper", ["1e3", "1e3 + floor(40*t)"])
+def test_a_missed_pulse_is_warned_of_whether_or_not_a_barrier_jumps(upper):
+    forgotten = sd.SDE("1e6*exp(-((t - 0.71234)/1e-6)**2) - 50*x", 1)
+    with pytest.warns(sd.SimulationWarning, match="too coarse"):
+        sd.first_passage(forgotten, "sd", x0=0, t1=1, dt=1e-3, upper=upper, paths=10, seed=0)
