@@ -1,11 +1,14 @@
 """Picks a scheme that keeps the domain without clipping, and that a pilot run finds accurate."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ..equations.domain import finite_ends
-from ..equations.probe import FLAT, LINE
-from ..equations.sde import SDE
+import sympy as sp
+
+from ..equations.domain import infinite_sides
+from ..equations.probe import FLAT
+from ..equations.problem import Problem
 from ..schemes.explicit import Euler
 from ..schemes.implicit import Implicit, Lamperti
 from ..schemes.quadratic_exponential import QuadraticExponential
@@ -16,13 +19,9 @@ from ..steps.step import NotApplicable, Setting, Step
 from .pilot import GOOD, TOLERANCE, PilotError
 from .step_check import check_of
 
-_SD, _QE, _LAMPERTI, _IMPLICIT, _EULER = (
-    SemiDiscrete(),
-    QuadraticExponential(),
-    Lamperti(),
-    Implicit(),
-    Euler(),
-)
+_SD, _QE, _EULER = SemiDiscrete(), QuadraticExponential(), Euler()
+_LAMPERTI, _IMPLICIT = Lamperti(), Implicit()
+_ADVICE = re.compile(r"\. Use |; use |; try ")  # with which a refusal ends
 _MERITS = {
     _SD: "it is explicit and keeps the domain",
     _QE: "it keeps the domain without clipping, at any step",
@@ -35,74 +34,65 @@ _MERITS = {
 class Auto(Scheme):
     """The first candidate that a pilot finds good; if there is none, the one that it finds clearly best."""
 
-    def _step_with_boundaries(self, sde: SDE, setting: Setting) -> Step:
-        remarks: dict[Scheme, str] = {}
-        best: tuple[Scheme, Step, PilotError | None] | None = None
-        for scheme in _candidates(sde.without_walls, setting):
+    def _step_with_boundaries(self, sde: Problem, setting: Setting) -> Step:
+        remarks: dict[Scheme, str] = {}  # why each was passed over
+        chosen = least_error = None
+        for scheme in _candidates(sde.without_walls):
             try:
                 step = step_for(sde, scheme, setting)
             except NotApplicable as refusal:
-                remarks[scheme] = _without_advice(str(refusal))
+                remarks[scheme] = _ADVICE.split(str(refusal))[0]
                 continue
             if not step.keeps_domain and not sde.without_walls.exits:
                 remarks[scheme] = f"{step.name} could leave the domain"
                 continue
-            if setting.dt is None or setting.starts is None:
-                best = scheme, step, None
+            if setting.dt is None or setting.starts is None:  # there is nothing to measure
+                chosen = scheme
                 break
             check = check_of(sde, step, setting)
             if check.inconsistency:
                 remarks[scheme] = f"{step.name} does not solve this equation: {check.inconsistency}"
                 continue
-            found = check.error
             remarks[scheme] = f"{step.name} is less accurate at this dt"
-            if best is None or _clearly_better(found, best[2]):
-                best = scheme, step, found
-            # Where solutions blow up, a step that seems to do better only hides it.
-            if best[0] is scheme and (found.least <= GOOD or (found.lost and check.blows_up)):
-                break
-        if best is None:
+            if least_error is None or _clearly_better(check.error, least_error):
+                chosen, least_error = scheme, check.error
+                # Where solutions blow up, a step that seems to do better only hides it.
+                if least_error.least <= GOOD or (least_error.lost and check.blows_up):
+                    break
+        if chosen is None:
             raise NotApplicable(
                 f"'auto' found no scheme that is sure to keep the domain: {'; '.join(remarks.values())}. "
                 "Name one, such as 'implicit', and the result will count the paths that leave"
             )
-        scheme, step, _ = best
-        remarks.pop(scheme, None)
+        remarks.pop(chosen, None)
+        step = step_for(sde, chosen, setting)
         others = f" Passed over: {'; '.join(remarks.values())}." if remarks else ""
         return replace(
-            step, reason=f"{step.reason} Chosen automatically, since {_MERITS[scheme]}.{others}".strip()
+            step, reason=f"{step.reason} Chosen automatically, since {_MERITS[chosen]}.{others}".strip()
         )
 
 
-def _clearly_better(new: PilotError, old: PilotError | None) -> bool:
-    assert old is not None
+def _clearly_better(new: PilotError, old: PilotError) -> bool:
     return 2 * new.most < old.least or (old.least > TOLERANCE and new.most < old.least)
 
 
-def _without_advice(refusal: str) -> str:
-    for start in (". Use ", "; use ", "; try "):
-        refusal = refusal.partition(start)[0]
-    return refusal
-
-
-def _candidates(sde: SDE, setting: Setting) -> Iterator[Scheme]:
+def _candidates(sde: Problem) -> Iterator[Scheme]:
     """Best first. An implicit step comes late where solutions may blow up, as it can hide that."""
-    probe, coefficients = setting.probe(sde), setting.coefficients(sde)
-    sides = [side for side, end in zip((-1, 1), sde.domain, strict=True) if end in LINE]
-    noise = max((probe.growth(sde.diffusion, side) for side in sides), default=0)
-    growing = sides if noise > 1 + FLAT or sde.domain == LINE else ()  # otherwise the drift's does not matter
-    drift = max((probe.growth(sde.drift, side) for side in growing), default=0)
+
+    def growth(coefficient: sp.Expr) -> float:
+        return max((sde.probe.growth(coefficient, side) for side in infinite_sides(sde.domain)), default=0)
+
     # Noise that the drift does not hold throws rare paths so far out that an explicit step loses them.
-    if noise > 1 + FLAT and drift < 2 * noise - 1 - FLAT and not coefficients.blows_up(sde.domain):
+    noise = growth(sde.diffusion)
+    if noise > 1 + FLAT and growth(sde.drift) < 2 * noise - 1 - FLAT and not sde.blows_up():
         yield _LAMPERTI
-    if sde.domain != LINE:
+    if sde.ends:
         yield _SD
-        reachable = any(coefficients.boundary(*end).reachable for end in finite_ends(sde.domain))
-        yield from (_QE, _LAMPERTI) if reachable else (_LAMPERTI, _QE)
+        yield from (_QE, _LAMPERTI) if any(end.reachable for end in sde.ends) else (_LAMPERTI, _QE)
         yield from (_EULER, _IMPLICIT) if sde.exits else (_IMPLICIT,)
     elif is_linear(sde.drift):
         yield from (_SD, _LAMPERTI, _IMPLICIT)
-    elif drift <= 1 + FLAT or coefficients.blows_up(LINE):
+    elif growth(sde.drift) <= 1 + FLAT or sde.blows_up():
         yield from (_EULER, _IMPLICIT, _SD, _LAMPERTI)
     else:
         yield from (_SD, _IMPLICIT, _LAMPERTI, _EULER)

@@ -1,7 +1,8 @@
 """The schemes by name."""
 
 from ..common import checks
-from ..equations.sde import SDE, with_domain_for
+from ..equations.problem import problem_of
+from ..equations.sde import SDE
 from ..schemes.explicit import Adaptive, Balanced, Euler, Exact, Milstein, Tamed
 from ..schemes.implicit import Implicit, Lamperti
 from ..schemes.quadratic_exponential import QuadraticExponential
@@ -84,4 +85,4 @@ def derive(
     t0, t1 = checks.horizon(t0, checks.real("t0", t0) + 1 if t1 is None else t1)
     starts = None if x0 is None else (checks.real("x0", x0),) * 2
     setting = Setting(t0, t1, None if dt is None else checks.positive("dt", dt), starts)
-    return step_for(with_domain_for(sde, starts, t0, t1), as_scheme(scheme), setting)
+    return step_for(problem_of(sde, starts, t0, t1), as_scheme(scheme), setting)

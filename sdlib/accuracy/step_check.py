@@ -10,7 +10,7 @@ import numpy as np
 from ..equations.domain import finite_ends
 from ..equations.landmarks import Axis
 from ..equations.probe import LINE, Domain, samples
-from ..equations.sde import SDE
+from ..equations.problem import Problem
 from ..equations.timeline import spread
 from ..formulas.symbols import t, x
 from ..steps.lanes import lane_of
@@ -28,12 +28,12 @@ _STATES_ACROSS_THE_DOMAIN, _MOST_WITNESSES = 12, 32
 class StepCheck:
     """Get one from `check_of`, which remembers it, so that a repeated run repeats no check."""
 
-    def __init__(self, sde: SDE, step: Step, setting: Setting) -> None:
+    def __init__(self, sde: Problem, step: Step, setting: Setting) -> None:
         assert setting.dt is not None and setting.starts is not None
         self.sde, self.step, self.setting, self.starts = sde, step, setting, setting.starts
         self.span = setting.t1 - setting.t0
         self.dt = min(setting.dt, self.span)
-        self.coefficients, self.timeline = setting.coefficients(sde), setting.timeline(sde)
+        self.coefficients, self.timeline = sde.coefficients, setting.timeline(sde)
         # The finer steps keep the run's radius: the error of truncation is the user's choice.
         lane, ends = lane_of(sde, step, setting.dt), finite_ends(sde.domain)
         rows = lane.program.carried_rows
@@ -96,7 +96,7 @@ class StepCheck:
     @property
     def size(self) -> float:
         """Of the solution, even if the pilot lost its paths."""
-        return self.error.size if self.error.size > 0 else self.setting.unit(self.sde)
+        return self.error.size if self.error.size > 0 else self.sde.unit
 
     @functools.cached_property
     def trusted(self) -> Domain:
@@ -109,7 +109,7 @@ class StepCheck:
     @functools.cached_property
     def inconsistency(self) -> str | None:
         """Tested where paths go, on both sides of each switch, and across the domain."""
-        sde, unit = self.sde, self.setting.unit(self.sde)
+        sde, unit = self.sde, self.sde.unit
         witnesses = self.coefficients.witnesses(sde.domain, unit)
         nearest = witnesses[np.argsort(np.abs(witnesses - self.starts[0]))[:_MOST_WITNESSES]]
         across = spread(samples(sde.domain, 2, unit), _STATES_ACROSS_THE_DOMAIN)
@@ -154,11 +154,7 @@ class StepCheck:
     @functools.cached_property
     def blows_up(self) -> bool:
         """Whether the equation's own solutions can, on a side where no barrier stops them."""
-        lower, upper = (
-            end if level is None else 0.0
-            for end, level in zip(self.sde.domain, self.setting.barriers, strict=True)
-        )
-        return self.coefficients.blows_up((lower, upper))
+        return self.sde.blows_up(self.setting.barriers)
 
 
 check_of = functools.lru_cache(maxsize=256)(StepCheck)

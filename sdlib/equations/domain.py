@@ -3,17 +3,16 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import sympy as sp
 from sympy.codegen.cfunctions import log1p
 
 from ..formulas.algebra import cached
-from ..formulas.symbols import t, x
-from .boundaries import Boundary, classify
+from ..formulas.symbols import x
+from .boundaries import Boundary, explodes, factors
 from .probe import Domain, Probe, samples
 
 _SAME_PLACE = 1e-13  # zeros of two factors that are this close, relatively, differ by rounding
@@ -31,23 +30,19 @@ def describe(domain: Domain) -> str:
     return f"({domain[0]:g}, {domain[1]:g})"
 
 
+def infinite_sides(domain: Domain) -> list[int]:
+    """-1 if it has no lower end, and 1 if it has no upper one."""
+    return [side for side, end in zip((-1, 1), domain, strict=True) if math.isinf(end)]
+
+
 def finite_ends(domain: Domain) -> list[tuple[float, int]]:
     """Each finite end, with the sign of the direction into the domain."""
     return [(end, inward) for end, inward in zip(domain, (1, -1), strict=True) if math.isfinite(end)]
 
 
-def factors(expression: sp.Expr) -> Iterator[sp.Expr]:
-    """Parts whose zeros include those of the expression."""
-    if isinstance(expression, sp.Mul | sp.Abs | sp.Min | sp.Max):
-        for part in expression.args:
-            yield from factors(part)
-    elif isinstance(expression, sp.Pow):
-        yield from factors(expression.base)
-    elif isinstance(expression, sp.Piecewise):
-        for value, _ in expression.args:
-            yield from factors(value)
-    elif expression.has(x):
-        yield expression
+def unit_of(domain: Domain) -> float:
+    """A length in the units of x, where nothing else is known."""
+    return max((abs(end) for end, _ in finite_ends(domain)), default=0) or 1
 
 
 @cached
@@ -77,7 +72,11 @@ class Coefficients:
 
     @functools.lru_cache(maxsize=256)  # noqa: B019
     def boundary(self, place: float, inward: int) -> Boundary:
-        return classify(self.drift, self.diffusion, self.probe, place, inward)
+        return Boundary(self.drift, self.diffusion, self.probe, place, inward)
+
+    @functools.lru_cache(maxsize=256)  # noqa: B019
+    def explodes(self, side: int) -> bool:
+        return explodes(self.drift, self.diffusion, self.probe, side)
 
     @functools.lru_cache(maxsize=256)  # noqa: B019
     def witnesses(self, domain: Domain, unit: float) -> np.ndarray:
@@ -87,13 +86,14 @@ class Coefficients:
     @functools.lru_cache(maxsize=256)  # noqa: B019
     def undefined_at(self, domain: Domain) -> float | None:
         """A point without real coefficients. A NaN that comes of an overflow is no such point."""
-        points = samples(domain, 2, max((abs(end) for end, _ in finite_ends(domain)), default=0) or 1)
-        holes = np.isnan(self.probe(self.drift, points)).any(axis=0)
-        holes |= np.isnan(self.probe(self.diffusion, points)).any(axis=0)
+        points = samples(domain, 2, unit_of(domain))
+        holes = (np.isnan(self.probe(self.drift, points)) | np.isnan(self.probe(self.diffusion, points))).any(
+            axis=0
+        )
         if not holes.any():
             return None
         holes &= np.r_[holes[1:], False] | np.r_[False, holes[:-1]]  # a lone one is a 0/0
-        for part in _growing_parts(self.drift, self.diffusion):
+        for part in sp.Tuple(self.drift, self.diffusion).atoms(sp.Pow, sp.exp, sp.sinh, sp.cosh):
             holes &= ~(np.abs(self.probe(part, points)) > _NEAR_OVERFLOW).any(axis=0)
         return float(points[holes][0]) if holes.any() else None
 
@@ -101,8 +101,10 @@ class Coefficients:
         """Why the equation does not keep `domain`, or None if it does."""
         if (point := self.undefined_at(domain)) is not None:
             return f"the drift or the diffusion has no real value at x = {point:g}"
-        open_ends = (end for end in finite_ends(domain) if not walls[end[1] < 0])
-        return next(filter(None, (self.boundary(*end).crossing for end in open_ends)), None)
+        for place, inward in finite_ends(domain):
+            if not walls[inward < 0] and (crossing := self.boundary(place, inward).crossing):
+                return crossing
+        return None
 
     def infer(self, starts: Domain | None) -> Domain | None:
         """The smallest interval that holds `starts`, and that solutions do not leave.
@@ -135,10 +137,10 @@ class Coefficients:
 
     def _passes_into(self, piece: Domain, edge: float, inward: int) -> bool:
         """Solutions are not defined beyond a pole like 1/x, nor where a coefficient is not real."""
-        if not self.boundary(edge, inward).crossing:
+        boundary = self.boundary(edge, inward)
+        if not boundary.crossing or boundary.drift.is_not_integrable.any():
             return False
-        at_a_pole = self.probe.near(self.drift, edge, inward).is_not_integrable.any()
-        return not at_a_pole and self.undefined_at(piece) is None
+        return self.undefined_at(piece) is None
 
     def with_limits(self, formula: sp.Expr, domain: Domain, starts: Domain | None) -> sp.Expr:
         """The formula with its limit at each removable singularity in the domain, as for sin(x)/x."""
@@ -155,33 +157,3 @@ class Coefficients:
             elif len(sides) == 2 or place in (starts or ()):  # at an end, the schemes see to x log(x)
                 formula = sp.Piecewise((0, sp.Eq(x, place)), (formula, True))
         return formula
-
-    def blows_up(self, domain: Domain) -> bool:
-        """Whether solutions can reach an infinite end of the domain."""
-        ends = zip(domain, (1, -1), strict=True)
-        return any(self.boundary(end, inward).reachable for end, inward in ends if math.isinf(end))
-
-
-def with_limits_in_time(
-    formula: sp.Expr, values: Mapping[sp.Symbol, Any], states: Sequence[float], t0: float, t1: float
-) -> sp.Expr:
-    """The formula with its limit in place of each 0/0 in t, such as sin(t)/t, judged at these states."""
-    swapped = _swapped_if_singular(formula)
-    if swapped is None:
-        return formula
-    in_time = Coefficients(swapped, sp.S.One, Probe(values, np.array(states)))
-    found = in_time.with_limits(swapped, (t0, t1), (t0, t1))
-    return formula if found is swapped else found.xreplace({t: x, x: t})
-
-
-@cached
-def _swapped_if_singular(formula: sp.Expr) -> sp.Expr | None:
-    """With t and x exchanged, so that what finds a limit in x finds one in t."""
-    divisors = [power.base for power in formula.atoms(sp.Pow) if not power.exp.is_positive]
-    singular = sp.Tuple(*divisors, *formula.atoms(sp.log)).has(t)
-    return formula.xreplace({t: x, x: t}) if singular else None
-
-
-@cached
-def _growing_parts(drift: sp.Expr, diffusion: sp.Expr) -> frozenset[sp.Expr]:
-    return frozenset(sp.Tuple(drift, diffusion).atoms(sp.Pow, sp.exp, sp.sinh, sp.cosh))

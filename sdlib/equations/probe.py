@@ -97,7 +97,6 @@ class Probe:
 
     def __init__(self, values: Mapping[sp.Symbol, Any], times: np.ndarray) -> None:
         self.values, self.times = values, times
-        self._near: dict[tuple[sp.Expr, float, int], Near] = {}
 
     def __call__(self, expression: sp.Expr, points: Any) -> np.ndarray:
         times = self.times if len(self.times) == 1 or expression.has(t) else self.times[:1]
@@ -105,18 +104,17 @@ class Probe:
 
     def near(self, expression: sp.Expr, end: float, inward: int) -> Near:
         """Taken as close to the end as the exponent is steady, since cancellation may spoil it closer in."""
-        if (key := (expression, end, inward)) not in self._near:
-            gaps = _RELATIVE_GAPS * abs(end) if end else _GAPS
-            values = self(expression, end + inward * gaps)
-            with np.errstate(all="ignore"):
-                logs = np.log(np.abs(values))
-                exponents = (logs[:, 1:] - logs[:, :-1]) / math.log(gaps[1] / gaps[0])
-                steady = np.abs(exponents[:, 1:] - exponents[:, :-1]) < FLAT / 2
-            first = int(steady.any(axis=0).argmax())
-            value, size = values[:, first], logs[:, first]
-            exponent = np.where(np.isinf(size), -size, exponents[:, first])
-            self._near[key] = Near(value, exponent, float(gaps[first]))
-        return self._near[key]
+        gaps = _RELATIVE_GAPS * abs(end) if end else _GAPS
+        values = self(expression, end + inward * gaps)
+        with np.errstate(all="ignore"):
+            logs = np.log(np.abs(values))
+            exponents = np.diff(logs) / math.log(gaps[1] / gaps[0])
+            steady = np.abs(np.diff(exponents)) < FLAT / 2
+        first = steady.any(axis=0).argmax()
+        size = logs[:, first]  # a value of exactly zero gets the exponent inf, and an infinite one -inf
+        return Near(
+            values[:, first], np.where(np.isinf(size), -size, exponents[:, first]), float(gaps[first])
+        )
 
     def growth(self, expression: sp.Expr, direction: int) -> float:
         """The largest q for which the expression grows like |x|**q toward one infinity."""
@@ -135,6 +133,7 @@ class Probe:
             at_start = {**self.values, t: self.times[0]}
             found = [_roots([float(evaluate(c, at_start)) for c in coefficients]) for coefficients in factors]
             return [_tidied(zero) for zeros in found for zero in zeros]
+        # A zero that it only touches lies where it turns round, and is far lower there than just beside.
         turns = once._sign_changes(derivative(expression, x), centre)
         heights = np.abs(once(expression, np.r_[turns, turns * (1 + 1e-4)])).reshape(2, -1)
         touches = turns[heights[0] < 1e-6 * heights[1]]
@@ -172,9 +171,8 @@ class Probe:
         points, signs = points[signs != 0], signs[signs != 0]
         changes = np.flatnonzero(signs[:-1] != signs[1:])
         changes = changes[np.argsort(np.abs(points[changes] - centre))[:_MOST_ZEROS]]
-        changes = changes[
-            np.sign(points[changes]) == np.sign(points[changes + 1])
-        ]  # zero is a candidate anyway
+        # A change across zero needs no search, as zero is a candidate anyway.
+        changes = changes[np.sign(points[changes]) == np.sign(points[changes + 1])]
         left, right = narrow_brackets(
             lambda middle: np.sign(self(expression, middle)[0]) != signs[changes],
             points[changes],

@@ -1,6 +1,5 @@
 """A scalar stochastic differential equation."""
 
-import copy
 import functools
 import math
 from collections.abc import Mapping
@@ -16,7 +15,7 @@ from ..formulas.curves import Curve
 from ..formulas.numeric import evaluate
 from ..formulas.read import Formula, read, read_params
 from ..formulas.symbols import dt, dW, symbol, t, t_n, x, x_n
-from .domain import Coefficients, describe, finite_ends, with_limits_in_time
+from .domain import Coefficients, describe
 from .probe import LINE, Domain, Probe, samples
 from .timeline import spread, timeline_of
 
@@ -99,20 +98,13 @@ class SDE:
         )
         self.declared_domain = None if domain is None else _read_domain(domain)
         self.walls = _read_walls(walls, self.declared_domain)
-        self._without_walls: SDE | None = None
         self.autonomous = not (self.drift.has(t) or self.diffusion.has(t))
-        self.exits: tuple[float, ...] = ()  # ends that solutions can cross, into where they are not defined
         self.domain = self._first_domain()
 
     @property
     def params(self) -> Mapping[str, Any]:
         """The values of the parameters, read-only."""
         return MappingProxyType(self._params)
-
-    @property
-    def without_walls(self) -> "SDE":
-        """The equation that a scheme is derived for, once a run has started it."""
-        return self._without_walls or self
 
     def exact_moments(self, x0: Any, t1: Any, t0: float = 0) -> tuple[Any, Any]:
         """Evaluate the true mean and variance.
@@ -170,15 +162,7 @@ class SDE:
 
     def _identity(self) -> tuple[Any, ...]:
         formulas = (self.drift, self.diffusion, self.exact, self.exact_on_any_grid, self._moments)
-        return (
-            formulas,
-            tuple(self._params.items()),
-            self.domain,
-            self.declared_domain,
-            self.exits,
-            self.walls,
-            self._without_walls,
-        )
+        return formulas, self._params, self.declared_domain, self.walls
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, SDE) and self._identity() == other._identity()
@@ -192,15 +176,9 @@ class SDE:
         return f"dx = ({self.drift}) dt + ({self.diffusion}) dW on {describe(self.domain)}{walls}{values}"
 
     def _repr_latex_(self) -> str:
-        values = "".join(rf",\ {sp.latex(name)} = \text{{{value:g}}}" for name, value in self.values.items())
-        values = (
-            "".join(
-                rf",\ \text{{{wall}ing {end} wall}}"
-                for wall, end in zip(self.walls, ("lower", "upper"), strict=True)
-                if wall
-            )
-            + values
-        )
+        walls = zip(self.walls, ("lower", "upper"), strict=True)
+        values = "".join(rf",\ \text{{{wall}ing {end} wall}}" for wall, end in walls if wall)
+        values += "".join(rf",\ {sp.latex(name)} = \text{{{value:g}}}" for name, value in self.values.items())
         drift, diffusion = (rf"\left({sp.latex(part)}\right)" for part in (self.drift, self.diffusion))
         domain = describe(self.domain).replace("inf", r"\infty")
         return rf"$\displaystyle dx = {drift} dt + {diffusion} dW, \quad x \in {domain}{values}$"
@@ -221,49 +199,6 @@ def _coefficients(
         brief = (starts + lengths / 2)[lengths < (t1 - t0) / _PROBED_TIMES]
         times = np.union1d(np.linspace(t0, t1, _PROBED_TIMES, endpoint=False), spread(brief, _PROBED_TIMES))
     return Coefficients(drift, diffusion, Probe(dict(values), times))
-
-
-def typical_state(sde: SDE) -> float:
-    """A point inside the domain, and not at its centre or at zero, where a formula may happen to vanish."""
-    points = samples(sde.domain, 2)
-    return float(points[len(points) * 7 // 10])
-
-
-def with_domain_for(sde: SDE, starts: Domain | None, t0: float, t1: float) -> SDE:
-    """The equation with the domain that it has from x0 in `starts`, between t0 and t1."""
-    if not isinstance(sde, SDE):
-        raise TypeError(
-            f"sde must be an SDE, such as SDE('-x', '1') or models.cir(), not {checks.excerpt(sde)}"
-        )
-    return _with_domain_for(sde, starts, t0, t1)
-
-
-@functools.lru_cache(maxsize=256)
-def _with_domain_for(sde: SDE, starts: Domain | None, t0: float, t1: float) -> SDE:
-    result = copy.copy(sde)
-    if not sde.autonomous:
-        states = [*(starts or ()), typical_state(sde)]
-        result.drift, result.diffusion = (
-            with_limits_in_time(part, sde.values, states, t0, t1) for part in (sde.drift, sde.diffusion)
-        )
-    found = coefficients_of(result, t0, t1)
-    result.domain = domain = sde._kept_domain(found, starts)
-    if any(sde.walls):
-        free = copy.copy(sde)
-        free.walls, free.declared_domain = (None, None), None
-        result._without_walls = _with_domain_for(
-            free, starts or (float(np.median(samples(domain, 2))),) * 2, t0, t1
-        )
-    else:
-        result.exits = tuple(
-            end for end, inward in finite_ends(domain) if found.boundary(end, inward).crossing
-        )
-    parts = result.drift, result.diffusion = [
-        found.with_limits(part, domain, starts) for part in (found.drift, found.diffusion)
-    ]
-    if starts and not all(np.isfinite(found.probe(part, starts)[0]).all() for part in parts):
-        raise sde._bad_start(starts)
-    return result
 
 
 def _read_domain(domain: Any) -> Domain:

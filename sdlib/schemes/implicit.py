@@ -8,21 +8,21 @@ import sympy as sp
 
 from ..equations.domain import describe, finite_ends
 from ..equations.probe import AT_LEAST_LINEAR, Probe
-from ..equations.sde import SDE
+from ..equations.problem import Problem
 from ..formulas.algebra import cached, derivative, try_sympy
 from ..formulas.curves import curve
 from ..formulas.numeric import agree
 from ..formulas.read import require_supported
 from ..formulas.symbols import FROZEN, Root, dt, dW, t, t_n, x, x_n, y
 from ..steps.scheme import Scheme
-from ..steps.step import NotApplicable, Setting, Step, bounds_of, frozen
+from ..steps.step import NotApplicable, Setting, Step, frozen
 
 _AT_STEP_END = {t: t_n + dt, x: y}
 _STRONGER_THAN_A_LOGARITHM = -0.1  # as the exponent of a pole
 
 
-def _require_drift_at_the_end(name: str, sde: SDE, setting: Setting) -> None:
-    if setting.dt is not None and setting.ends_in_a_pole(sde):
+def _require_drift_at_the_end(name: str, sde: Problem, setting: Setting) -> None:
+    if setting.dt is not None and sde.ends_in_a_pole():
         raise NotApplicable(
             f"{name!r} takes the drift at the end of each step, and it is not finite at t1; use 'auto'"
         )
@@ -37,21 +37,16 @@ def _root(residual: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
 class Implicit(Scheme):
     """Drift-implicit Euler, x' = x + a(t + dt, x') dt + b dW; order 1/2, for a stiff or superlinear drift."""
 
-    def build(self, sde: SDE, setting: Setting) -> Step:
+    def build(self, sde: Problem, setting: Setting) -> Step:
         _require_drift_at_the_end("implicit", sde, setting)
-        probe, bounds, ends = setting.probe(sde), [-sp.oo, sp.oo], bounds_of(sde)
         # A drift that pushes inward without bound keeps the root on that side of the end.
-        repelling = [
-            way for end, way in finite_ends(sde.domain) if probe.near(sde.drift, end, way).repels(way)
-        ]
-        for inward in repelling:
-            bounds[inward < 0] = ends[inward < 0]
+        bounds = {end.inward: end.formula for end in sde.ends if end.drift.repels(end.inward)}
         residual = y - sde.drift.xreplace(_AT_STEP_END) * dt - x_n - frozen(sde)[1] * dW
         return Step(
             "drift-implicit Euler",
-            _root(residual, *bounds),
+            _root(residual, bounds.get(1, -sp.oo), bounds.get(-1, sp.oo)),
             order=0.5,
-            keeps_domain=len(repelling) == len(finite_ends(sde.domain)),
+            keeps_domain=len(bounds) == len(sde.ends),
         )
 
 
@@ -63,9 +58,9 @@ class Lamperti(Scheme):
     change of variable needs a closed form, not its inverse.
     """
 
-    def build(self, sde: SDE, setting: Setting) -> Step:
+    def build(self, sde: Problem, setting: Setting) -> Step:
         _require_drift_at_the_end("lamperti", sde, setting)
-        probe, points = setting.probe(sde), setting.points(sde)
+        probe, points = sde.probe, sde.points()
         scale, shape = scale_and_shape(sde.diffusion)
         signs = np.unique(np.sign(probe(shape, points)))
         if shape.has(t) or len(signs) != 1 or signs[0] == 0:
@@ -73,7 +68,7 @@ class Lamperti(Scheme):
                 "'lamperti' needs a diffusion beta(t)*G(x) whose G has no zero inside the domain "
                 f"{describe(sde.domain)}; try 'implicit'"
             )
-        if probe.jumps(shape, sde.domain, setting.unit(sde)):
+        if probe.jumps(shape, sde.domain, sde.unit):
             raise NotApplicable(
                 "'lamperti' needs a diffusion with no jump in x, where it would miss a term; use 'euler'"
             )
@@ -94,7 +89,7 @@ class Lamperti(Scheme):
         residual = (change - drift * dt).xreplace(_AT_STEP_END) - known
         return Step(
             "Lamperti backward Euler",
-            _root(residual, *bounds_of(sde)),
+            _root(residual, *sde.bounds),
             order=1,
             keeps_domain=True,
         )
@@ -111,11 +106,8 @@ def _antiderivative(integrand: sp.Expr, probe: Probe, points: np.ndarray) -> sp.
         if integrand.has(curve):
             return
         yield try_sympy(_arcsine, integrand)
-        yield try_sympy(
-            _integral,
-            integrand,
-            tuple(name for name, value in probe.values.items() if isinstance(value, float) and value > 0),
-        )
+        positive = (name for name, value in probe.values.items() if isinstance(value, float) and value > 0)
+        yield try_sympy(_integral, integrand, tuple(positive))
 
     for candidate in (found for found in candidates() if found is not None):
         candidate = candidate.replace(sp.log, lambda z: sp.log(z if np.all(probe(z, points) > 0) else -z))
@@ -125,9 +117,8 @@ def _antiderivative(integrand: sp.Expr, probe: Probe, points: np.ndarray) -> sp.
             continue
         slopes = probe(derivative(candidate, x), points), probe(integrand, points)
         values = probe(candidate, points)
-        rises = (values[:, 1:] >= values[:, :-1]) | agree(
-            values[:, 1:], values[:, :-1]
-        )  # SymPy's may jump back
+        earlier, later = values[:, :-1], values[:, 1:]
+        rises = (later >= earlier) | agree(later, earlier)  # SymPy's may jump back
         if not np.isnan(values).any() and rises.all() and agree(*slopes).all():
             return candidate
     raise NotApplicable(f"'lamperti' needs the integral of {integrand}, and SymPy found none; try 'implicit'")

@@ -2,13 +2,13 @@
 
 import sympy as sp
 
-from ..equations.sde import SDE
+from ..equations.problem import Problem
 from ..formulas.algebra import cached
 from ..formulas.symbols import Snap, dt, dW, exprel, log_erfc, x
 from ..semidiscrete.flows import quotient
 from ..semidiscrete.freeze import drift_at
 from ..steps.scheme import Scheme
-from ..steps.step import NotApplicable, Setting, Stages, Step, ends_of
+from ..steps.step import NotApplicable, Setting, Stages, Step
 
 _LARGEST_NORMAL = 9  # exceeded once in 10^19 draws
 _ALWAYS_ZERO = -0.6  # erfc is above 1.6 here, so that the draw is 0 for any psi above 1.5
@@ -23,43 +23,40 @@ class QuadraticExponential(Scheme):
     where the draw could pass the other end.
     """
 
-    def build(self, sde: SDE, setting: Setting) -> Step:
-        probe, ends = setting.probe(sde), ends_of(sde)
+    def build(self, sde: Problem, setting: Setting) -> Step:
+        ends = sde.ends
         if not ends:
             raise NotApplicable(
                 "'qe' is for a domain with a finite end, and this is the whole line; use 'auto'"
             )
         try:
-            inflows = [end.inward * drift_at(sde, probe, end) for end in ends]
+            inflows = [end.inward * drift_at(sde, end) for end in ends]
         except NotApplicable as refusal:
             raise NotApplicable(f"'qe' cannot be used here: {refusal}") from None
-        drifts, noises = (
-            [probe.near(part, end.place, end.inward) for end in ends] for part in (sde.drift, sde.diffusion)
-        )
-        if sde.exits or any(noise.is_nonzero.any() for noise in noises):
+        if sde.exits or any(end.noise.is_nonzero.any() for end in ends):
             raise NotApplicable(
                 "'qe' needs noise that vanishes at the ends of the domain, and a drift that "
                 "does not point out; use 'auto'"
             )
         if len(ends) == 1:
-            end, _, inward = ends[0]
+            end, inward = ends[0].formula, ends[0].inward
             parts = (inward * sde.drift - inflows[0], sde.diffusion**2)
-            rate, spread = (quotient(part, inward * (x - end), ends, sde.domain, probe) for part in parts)
+            rate, spread = (quotient(part, inward * (x - end), ends, sde) for part in parts)
             formula, stages = _on_half_line(end, inward, inflows[0], rate, spread)
         else:
-            lower, upper = (end.formula for end in ends)
+            lower, upper = sde.bounds
             share = (x - lower) / (upper - lower)
             parts = (sde.drift - (inflows[0] * (1 - share) - inflows[1] * share), sde.diffusion**2)
-            rest, spread = (
-                quotient(part, (x - lower) * (upper - x), ends, sde.domain, probe) for part in parts
-            )
+            rest, spread = (quotient(part, (x - lower) * (upper - x), ends, sde) for part in parts)
             formula, stages = _on_interval(lower, upper, *inflows, rest, spread)
         return Step(
             "quadratic-exponential",
             formula,
             "it matches each step's mean and variance, and promises convergence in law only.",
             keeps_domain=True,
-            stays_inside=not any(part.is_steeper_than_linear.any() for part in drifts + noises),
+            stays_inside=not any(
+                part.is_steeper_than_linear.any() for end in ends for part in (end.drift, end.noise)
+            ),
             stages=(*stages,),
             in_law_only=True,
         )
@@ -112,11 +109,11 @@ class _Law:
         inverse = stages.let("i", 1 / mean)
         dispersion = stages.let("D", variance * inverse)  # apart, since the square of a tiny mean underflows
         certain = sp.Eq(variance, 0) | sp.Eq(mean, 0)
-        self.mean, self.psi = (
-            mean,
-            stages.let("psi", sp.Piecewise((0, certain), (sp.Min(dispersion * inverse, 1e300), True))),
+        # psi = variance / mean^2 decides between the two laws.
+        self.psi = psi = stages.let(
+            "psi", sp.Piecewise((0, certain), (sp.Min(dispersion * inverse, 1e300), True))
         )
-        self.scale, psi = (mean + dispersion) / 2, self.psi
+        self.mean, self.scale = mean, (mean + dispersion) / 2
         # The shares of the mean that the quadratic law gives to its constant and to the squared normal.
         self.q = stages.let("q", sp.sqrt(1 - psi / 2))
         self.rest = stages.let(

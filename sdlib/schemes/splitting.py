@@ -6,14 +6,14 @@ import sympy as sp
 
 from ..equations.domain import describe
 from ..equations.probe import AT_LEAST_LINEAR
-from ..equations.sde import SDE
+from ..equations.problem import Problem
 from ..formulas.algebra import cached
 from ..formulas.numeric import agree
 from ..formulas.symbols import H, Snap, dt, dW, exprel, t, t_n, x, x_n
 from ..semidiscrete import flows
 from ..semidiscrete.freeze import is_linear, safe_slope
 from ..steps.scheme import Scheme
-from ..steps.step import NotApplicable, Setting, Stages, Step, bounds_of, ends_of
+from ..steps.step import NotApplicable, Setting, Stages, Step
 
 _OUTER_SHARE = ((3 - sp.sqrt(3)) / 6).evalf(17)
 
@@ -24,20 +24,20 @@ class Splitting(Scheme):
     Its weak order is 2. Besides dW it takes H, the mean height of W above its chord over the step.
     """
 
-    def build(self, sde: SDE, setting: Setting) -> Step:
-        flow = _flow_of_the_noise(sde, setting)
+    def build(self, sde: Problem, setting: Setting) -> Step:
+        flow = _flow_of_the_noise(sde)
         beta = flow.factor_in(sde.diffusion)
         drift = flow.parts_of(sde.drift, beta)[0]
-        _require_domain_kept(sde, setting, drift)
-        formula, stages = _composed(drift, beta, flow, *bounds_of(sde))
+        _require_domain_kept(sde, drift)
+        formula, stages = _composed(drift, beta, flow, *sde.bounds)
         reason = "it alternates between the drift and the exact flow of the noise."
         return Step("splitting", formula, reason, order=1.5, keeps_domain=True, stages=(*stages,))
 
 
-def _flow_of_the_noise(sde: SDE, setting: Setting) -> flows.Flow:
+def _flow_of_the_noise(sde: Problem) -> flows.Flow:
     if not sde.diffusion.has(x):
         return flows.SHIFT
-    probe, points = setting.probe(sde), setting.points(sde)
+    probe, points = sde.probe, sde.points()
     for flow in flows.candidates(sde, sde.diffusion, highest_power=math.inf):
         remade = flow.factor_in(sde.diffusion) * flow.shape
         fixed = not any(end.has(t) for end in flow.ends)
@@ -52,21 +52,20 @@ def _flow_of_the_noise(sde: SDE, setting: Setting) -> flows.Flow:
     )
 
 
-def _require_domain_kept(sde: SDE, setting: Setting, drift: sp.Expr) -> None:
-    probe = setting.probe(sde)
-    for _, place, inward in ends_of(sde):
-        a, b, corrected = (probe.near(part, place, inward) for part in (sde.drift, sde.diffusion, drift))
-        noise_reaches_it = (b.exponent < AT_LEAST_LINEAR).any()
-        pushes_away = not (a.vanishes | (inward * corrected.value < -1e-9 * abs(a.value))).any()
-        refusal = f"'splitting' cannot keep the domain {describe(sde.domain)}"
-        if place in sde.exits or b.is_nonzero.any():
+def _require_domain_kept(sde: Problem, drift: sp.Expr) -> None:
+    """`drift` is the Stratonovich one."""
+    refusal = f"'splitting' cannot keep the domain {describe(sde.domain)}"
+    for end in sde.ends:
+        if end.crossing or end.noise.is_nonzero.any():
             raise NotApplicable(
-                f"{refusal}: the noise alone, or the true solution, crosses {place:g}; use 'auto'"
+                f"{refusal}: the noise alone, or the true solution, crosses {end.place:g}; use 'auto'"
             )
-        if noise_reaches_it and not pushes_away:
+        noise_reaches_it = (end.noise.exponent < AT_LEAST_LINEAR).any()
+        push = end.inward * sde.probe.near(drift, end.place, end.inward).value
+        if noise_reaches_it and (end.drift.vanishes | (push < -1e-9 * abs(end.drift.value))).any():
             raise NotApplicable(
-                f"{refusal}: the drift less its Itô term must push away from {place:g} (for CIR, σ² ≤ 4κθ), "
-                "and it does not; use 'auto'"
+                f"{refusal}: the drift less its Itô term must push away from {end.place:g} (for CIR, "
+                "σ² ≤ 4κθ), and it does not; use 'auto'"
             )
 
 

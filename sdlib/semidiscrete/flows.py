@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from ..equations.probe import Domain, Probe, samples
-from ..equations.sde import SDE
+from ..equations.boundaries import Boundary
+from ..equations.probe import samples
+from ..equations.problem import Problem
 from ..formulas.algebra import at, cached, derivative, try_sympy
 from ..formulas.numeric import agree, evaluate
 from ..formulas.symbols import Snap, x
-from ..steps.step import End, ends_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,48 +117,51 @@ def sine(lower: sp.Expr, upper: sp.Expr) -> Flow:
 SHIFT = Flow("additive", sp.S.One, lambda z, u: z + u, -sp.oo, sp.oo, False)
 
 
-def candidates(sde: SDE, diffusion: sp.Expr, highest_power: float = 1) -> Iterator[Flow]:
-    """The flows whose shape a diffusion might have, on this equation's domain."""
-    ends = ends_of(sde)
+def vanishing_at(ends: Sequence[Boundary], linearly: bool) -> Flow:
+    """The flow whose shape vanishes at these one or two ends, linearly or else like a square root."""
     if len(ends) == 2:
-        yield from (make(ends[0].formula, ends[1].formula) for make in (logistic, sine))
-    for end, _, inward in ends:
-        yield from (exponential(end, inward), root(end, inward))
+        return (logistic if linearly else sine)(ends[0].formula, ends[1].formula)
+    return (exponential if linearly else root)(ends[0].formula, ends[0].inward)
+
+
+def candidates(sde: Problem, diffusion: sp.Expr, highest_power: float = 1) -> Iterator[Flow]:
+    """The flows whose shape a diffusion might have, on this equation's domain."""
+    if len(sde.ends) == 2:
+        yield from (vanishing_at(sde.ends, True), vanishing_at(sde.ends, False))
+    for end in sde.ends:
+        yield from (vanishing_at([end], True), vanishing_at([end], False))
         for power in sorted(diffusion.atoms(sp.Pow), key=str):
+            base, exponent = power.args
             # On the domain, max(x, 0) and abs(x) are x.
-            if (
-                inward * (x - end) in (power.base, *power.base.args)
-                and power.exp.free_symbols <= sde.values.keys()
-            ):
-                exponent = float(evaluate(power.exp, sde.values))
-                if 0.5 <= exponent < highest_power and abs(exponent - 1) > 1e-6:
-                    yield root(end, inward, power.exp)
+            of_the_distance = end.inward * (x - end.formula) in (base, *base.args)
+            if of_the_distance and exponent.free_symbols <= sde.values.keys():
+                value = evaluate(exponent, sde.values)
+                if 0.5 <= value < highest_power and abs(value - 1) > 1e-6:
+                    yield root(end.formula, end.inward, exponent)
     yield exponential(sp.S.Zero, 1)
     if (slope := derivative(diffusion, x)) != 0 and not slope.has(x):
         yield exponential(-at(diffusion, x, 0) / slope, 1)
 
 
-def quotient(
-    numerator: sp.Expr, denominator: sp.Expr, zeros: Sequence[End], domain: Domain, probe: Probe
-) -> sp.Expr:
-    """numerator / denominator on all of `domain`, written to have a value at its `zeros` too."""
-    places, (formula, place, inward) = [zero.place for zero in zeros], zeros[0]
+def quotient(numerator: sp.Expr, denominator: sp.Expr, zeros: Sequence[Boundary], sde: Problem) -> sp.Expr:
+    """numerator / denominator on all of the domain, written to have a value at its `zeros` too."""
+    probe, first, (lower, upper) = sde.probe, zeros[0], sde.domain
     for rewrite in (_as_one_power, _term_by_term, _factored):
         written = try_sympy(rewrite, numerator, denominator)
-        if written is not None and np.isfinite(probe(written, places)).all():
+        if written is not None and np.isfinite(probe(written, [zero.place for zero in zeros])).all():
             return written
+    # SymPy could not cancel the zeros. The quotient may still be free of x, if it is so everywhere.
     plain = numerator / denominator
     if len(zeros) == 2:
-        inside, points = (formula + zeros[1].formula) / 2, samples(domain, 2)
-    else:  # at every scale, so that the answer does not depend on the units
-        distances = abs(place) * 1e-3 + samples((0, np.inf), 30)
-        inside, points = formula + inward, np.r_[place - distances, place + distances]
-    points = np.r_[
-        points[(domain[0] < points) & (points < domain[1])], probe.witnesses(plain, domain, abs(place) or 1)
-    ]
-    if agree(probe(plain, points), probe(plain, probe(inside, 0.0).item())).all():  # it is free of x
+        inside, points = (first.formula + zeros[1].formula) / 2, samples(sde.domain, 2)
+    else:  # on both sides and at every scale, so that the answer does not depend on the units
+        distances = abs(first.place) * 1e-3 + samples((0, np.inf), 30)
+        inside, points = first.formula + first.inward, first.place + np.r_[-distances, distances]
+    in_branches = probe.witnesses(plain, sde.domain, abs(first.place) or 1)
+    points = np.r_[points[(lower < points) & (points < upper)], in_branches]
+    if agree(probe(plain, points), probe(plain, probe(inside, 0.0).item())).all():
         return try_sympy(sp.simplify, at(plain, x, inside)) or at(plain, x, inside)
-    # At a zero, the quotient multiplies a distance of zero.
+    # Any value will do at a zero, where the quotient multiplies a distance of zero.
     return sp.Piecewise((0, sp.Or(*(sp.Eq(x, zero.formula) for zero in zeros))), (sp.powsimp(plain), True))
 
 

@@ -3,33 +3,31 @@
 import numpy as np
 import sympy as sp
 
-from ..equations.probe import LINE, Probe
-from ..equations.sde import SDE
+from ..equations.boundaries import Boundary
+from ..equations.probe import LINE
+from ..equations.problem import Problem
 from ..formulas.algebra import at, cached, derivative, try_sympy
 from ..formulas.symbols import FROZEN, damping, x, x_n
-from ..steps.step import End, NotApplicable, ends_of, frozen
+from ..steps.step import NotApplicable, frozen
 from . import flows
 
 
-def find_freeze(sde: SDE, probe: Probe) -> tuple[sp.Expr, sp.Expr]:
-    """The paper's f and g, in t_n, x_n and x."""
+def find_freeze(sde: Problem) -> tuple[sp.Expr, sp.Expr]:
+    """The paper's f and g, in t_n, x_n and x.
+
+    The noise is written as beta G(x), where the shape G vanishes at the ends as the noise does. G keeps
+    running, and beta is frozen. What becomes of the drift depends on whether it vanishes there too.
+    """
     if sde.domain == LINE:
-        return _on_the_line(sde, probe)
-    ends = ends_of(sde)
-    inflows = [drift_at(sde, probe, end) for end in ends]
-    linear_noise = all(vanishes_linearly(sde.diffusion, probe, end) for end in ends)
-    if len(ends) == 2:
-        flow = (flows.logistic if linear_noise else flows.sine)(ends[0].formula, ends[1].formula)
-    else:
-        flow = (flows.exponential if linear_noise else flows.root)(ends[0].formula, ends[0].inward)
-    beta = flows.quotient(sde.diffusion, flow.shape, ends, sde.domain, probe)
-    if not linear_noise:
+        return _on_the_line(sde)
+    inflows = [drift_at(sde, end) for end in sde.ends]
+    flow = flows.vanishing_at(sde.ends, linearly=all(end.noise_dies_out for end in sde.ends))
+    beta = flows.quotient(sde.diffusion, flow.shape, sde.ends, sde)
+    if not flow.multiplicative:
         return _with_frozen_drift(sde.drift, flow, beta)
-    if any(inflow != 0 for inflow in inflows) or not all(
-        vanishes_linearly(sde.drift, probe, end) for end in ends
-    ):
-        return _with_linear_drift(sde.drift, flow, beta)
-    return _with_frozen_rate(flows.quotient(sde.drift, flow.shape, ends, sde.domain, probe), flow, beta)
+    if all(inflow == 0 for inflow in inflows) and all(end.drift.vanishes_linearly.all() for end in sde.ends):
+        return _with_frozen_rate(flows.quotient(sde.drift, flow.shape, sde.ends, sde), flow, beta)
+    return _with_linear_drift(sde.drift, flow, beta)
 
 
 @cached
@@ -75,39 +73,33 @@ def is_linear(expression: sp.Expr) -> bool:
     return rest is not None and not rest.has(x)
 
 
-def vanishes_linearly(expression: sp.Expr, probe: Probe, end: End) -> bool:
-    return bool(probe.near(expression, end.place, end.inward).vanishes_linearly.all())
-
-
-def drift_at(sde: SDE, probe: Probe, end: End) -> sp.Expr:
+def drift_at(sde: Problem, end: Boundary) -> sp.Expr:
     """The drift's limit at an end, which is all that can lift a path off it."""
-    drift = probe.near(sde.drift, end.place, end.inward)
-    if not drift.is_finite.all():
+    if not end.drift.is_finite.all():
         raise NotApplicable(
             f"it needs a drift with a finite value at {end.place:g}; use 'lamperti' or 'implicit'"
         )
     # It may vanish there and yet not evaluate to zero: as 0/0, or at an end that is known only to rounding.
-    if drift.vanishes.all() and (probe(sde.drift, end.place) != 0).any():
+    if end.drift.vanishes.all() and sde.probe(sde.drift, end.place).any():
         return sp.S.Zero
     return at(sde.drift, x, end.formula)
 
 
-def _on_the_line(sde: SDE, probe: Probe) -> tuple[sp.Expr, sp.Expr]:
+def _on_the_line(sde: Problem) -> tuple[sp.Expr, sp.Expr]:
     """No end to keep: the drift becomes linear in x, and so does the noise if both vanish at 0."""
-    sides = [End(sp.S.Zero, 0.0, side) for side in (1, -1)]
-    if not all(np.isfinite(probe(part, 0.0)).all() for part in (sde.drift, sde.diffusion)):
+    if not all(np.isfinite(sde.probe(part, 0.0)).all() for part in (sde.drift, sde.diffusion)):
         return frozen(sde)
     inflow = at(sde.drift, x, 0)
 
     def linear_at_zero(expression: sp.Expr) -> bool:
-        return all(vanishes_linearly(expression, probe, side) for side in sides)
+        return all(sde.probe.near(expression, 0.0, side).vanishes_linearly.all() for side in (1, -1))
 
-    def over_x(expression: sp.Expr) -> sp.Expr:
-        return flows.quotient(expression, x, sides[:1], sde.domain, probe).xreplace(FROZEN)
+    def made_linear(expression: sp.Expr) -> sp.Expr:
+        return flows.quotient(expression, x, [sde.coefficients.boundary(0.0, 1)], sde).xreplace(FROZEN) * x
 
     if not linear_at_zero(sp.expand_mul(sde.drift - inflow)):
         return frozen(sde)
-    drift = inflow.xreplace(FROZEN) + over_x(sde.drift - inflow) * x
+    drift = inflow.xreplace(FROZEN) + made_linear(sde.drift - inflow)
     if inflow == 0 and linear_at_zero(sde.diffusion):
-        return drift, over_x(sde.diffusion) * x
+        return drift, made_linear(sde.diffusion)
     return drift, frozen(sde)[1]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
+from ..equations.problem import Problem, problem_of
 from ..equations.sde import SDE
 from ..formulas.algebra import cached, substituted
 from ..formulas.numeric import agree
@@ -56,29 +57,31 @@ class SemiDiscrete(Scheme):
 
     def freeze(self, sde: SDE, setting: Setting) -> tuple[sp.Expr, sp.Expr]:
         """The paper's f and g, which are checked to give back the equation's drift and diffusion."""
-        if (step := self._singular(sde, setting)) and step.freeze:
+        sde = _as_problem(sde, setting)
+        if (step := self._singular(sde)) and step.freeze:
             return step.freeze
         if self.drift is None or self.diffusion is None:
-            freeze = find_freeze(sde, setting.probe(sde))
-            if mismatch := _mismatch(freeze, sde, setting):
+            freeze = find_freeze(sde)
+            if mismatch := _mismatch(freeze, sde):
                 raise NotApplicable(f"{mismatch}; use 'auto', or give a freeze yourself")
             return freeze
         f, g = (
             read(f"the frozen {name}", formula, (t_n, t, x_n, x), sde.params)
             for name, formula in (("drift", self.drift), ("diffusion", self.diffusion))
         )
-        if mismatch := _mismatch((f, g), sde, setting):
+        if mismatch := _mismatch((f, g), sde):
             raise ValueError(mismatch)
         return f, g
 
-    def _singular(self, sde: SDE, setting: Setting) -> Step | None:
-        return singular_step(sde, setting.probe(sde), bool(self.truncation)) if self.drift is None else None
+    def _singular(self, sde: Problem) -> Step | None:
+        return singular_step(sde, bool(self.truncation)) if self.drift is None else None
 
     def build(self, sde: SDE, setting: Setting) -> Step:
+        sde = _as_problem(sde, setting)
         try:
-            if (step := self._singular(sde, setting)) is None:
+            if (step := self._singular(sde)) is None:
                 f, g = self.freeze(sde, setting)
-                step = replace(FrozenEquation(sde, setting, f, g, self.truncation).solve(), freeze=(f, g))
+                step = replace(FrozenEquation(sde, f, g, setting.dt, self.truncation).solve(), freeze=(f, g))
         except NotApplicable as refusal:
             raise NotApplicable(f"the semi-discrete method cannot be used here: {refusal}") from None
         method = "truncated semi-discrete" if self.truncation else "semi-discrete"
@@ -91,13 +94,18 @@ class SemiDiscrete(Scheme):
         )
 
 
-def _mismatch(freeze: tuple[sp.Expr, sp.Expr], sde: SDE, setting: Setting) -> str | None:
+def _as_problem(sde: SDE, setting: Setting) -> Problem:
+    """A user's own scheme may hand on an equation of its own making."""
+    return sde if isinstance(sde, Problem) else problem_of(sde, setting.starts, setting.t0, setting.t1)
+
+
+def _mismatch(freeze: tuple[sp.Expr, sp.Expr], sde: Problem) -> str | None:
     """How the freeze fails the paper's condition that f(t, t, x, x) is a(t, x), and likewise g; or None."""
-    probe = setting.probe(sde)
+    probe = sde.probe
     for name, part, true in zip(("drift", "diffusion"), freeze, (sde.drift, sde.diffusion), strict=True):
         if (thawed := substituted(part, *THAWED.items())) == true:
             continue
-        points = setting.points(sde, 4)
+        points = sde.points(4)
         found, expected = probe(thawed, points), probe(true, points)
         with np.errstate(all="ignore"):  # terms that cancel leave a rounding error of their own size
             rounding = 1e-9 * sum(np.abs(probe(term, points)) for term in sp.Add.make_args(thawed))

@@ -7,12 +7,12 @@ import numpy as np
 import sympy as sp
 
 from ..equations.probe import LINE
-from ..equations.sde import SDE
+from ..equations.problem import Problem
 from ..formulas.algebra import at, cached, derivative, try_sympy
 from ..formulas.numeric import agree, evaluate
 from ..formulas.read import require_supported
 from ..formulas.symbols import Snap, dt, dW, exprel, t, t_n, x, x_n
-from ..steps.step import NotApplicable, Setting, Step, bounds_of
+from ..steps.step import NotApplicable, Step
 from ..steps.truncation import CLIPPED, Truncation
 from . import flows
 from .conditions import points_inward, split_conditions
@@ -26,9 +26,9 @@ class FrozenEquation:
     """dx = f dt + g dW on one step, where x runs and x_n is frozen. `solve` gives its `Step`."""
 
     def __init__(
-        self, sde: SDE, setting: Setting, f: sp.Expr, g: sp.Expr, truncation: Truncation | None
+        self, sde: Problem, f: sp.Expr, g: sp.Expr, step_size: float | None, truncation: Truncation | None
     ) -> None:
-        self.sde, self.setting, self.f, self.g, self.truncation = sde, setting, f, g, truncation
+        self.sde, self.f, self.g, self.step_size, self.truncation = sde, f, g, step_size, truncation
         self.remark = ""
 
     def solve(self) -> Step:
@@ -93,7 +93,7 @@ class FrozenEquation:
         slope = safe_slope(self.f, flow.lower, flow.upper).xreplace({x: x_n})
         rise = self._over_step(self.f, running=x_n) * exprel(self._over_step(slope))
         line = self.f if is_linear(self.f) else self.f.xreplace({x: x_n}) + slope * (x - x_n)
-        conditions = points_inward(self.sde, self.setting, line, flow, self.truncation) if spans else None
+        conditions = self._conditions_to_follow(line) if spans else None
         z = x_n + rise if conditions is None else Snap(x_n + rise, flow.lower, flow.upper)
         formula = flow.move(
             z, noise - self._clipped(beta) ** 2 * derivative(flow.shape, x).xreplace({x: z}) * dt / 2
@@ -116,11 +116,20 @@ class FrozenEquation:
             raise self._wrong_drift("free of x")
         formula = flow.move(x_n + self._over_step(inflow), self._clipped(beta) * dW)
         spans = self._spans_domain(flow)
-        conditions = split_conditions(self.sde, self.setting, inflow, flow, self.truncation) if spans else ()
+        conditions = split_conditions(self.sde, inflow, self.step_size, self.truncation) if spans else ()
         name = "power" if flow.name == "square-root" and beta.has(x_n) else flow.name
         if inflow != 0:
             self.remark += ", first adding the drift less its Itô term and then following the noise exactly"
         return Step(f"split, {name}", formula, self.remark, keeps_domain=spans, conditions=conditions)
+
+    def _conditions_to_follow(self, line: sp.Expr) -> tuple[str, ...] | None:
+        """Under which following a drift that is linear in x keeps the domain; None if it does not."""
+        if line.has(x):
+            return () if points_inward(self.sde, line) else None
+        try:
+            return split_conditions(self.sde, line, self.step_size, self.truncation)
+        except NotApplicable:
+            return None  # a wholly frozen drift makes no promise, and its step is defined anywhere
 
     def _wrong_drift(self, allowed: str) -> NotApplicable:
         return NotApplicable(
@@ -129,7 +138,7 @@ class FrozenEquation:
         )
 
     def _spans_domain(self, flow: flows.Flow) -> bool:
-        return (flow.lower, flow.upper) == bounds_of(self.sde)
+        return (flow.lower, flow.upper) == self.sde.bounds
 
     def _clipped(self, expression: sp.Expr) -> sp.Expr:
         return expression.xreplace(CLIPPED) if self.truncation else expression
@@ -156,8 +165,8 @@ class FrozenEquation:
     @functools.cached_property
     def _trial(self) -> dict[sp.Symbol, Any]:
         random = np.random.default_rng(0)
-        points = random.choice(self.setting.points(self.sde), (2, _TRIALS))
-        times = random.uniform(self.setting.t0, self.setting.t1, (2, _TRIALS))
+        points = random.choice(self.sde.points(), (2, _TRIALS))
+        times = random.uniform(self.sde.t0, self.sde.t1, (2, _TRIALS))
         return {**self.sde.values, x: points[0], x_n: points[1], t_n: times.min(0), t: times.max(0)}
 
     def _same(self, first: sp.Expr, second: sp.Expr) -> bool:

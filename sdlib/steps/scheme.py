@@ -6,7 +6,8 @@ from dataclasses import replace
 import sympy as sp
 
 from ..equations.probe import LINE
-from ..equations.sde import SDE, with_domain_for
+from ..equations.problem import Problem, problem_of
+from ..equations.sde import SDE
 from ..formulas.algebra import TASKS_PER_DERIVATION, WorkLimitReached, limits_reached, within_limit
 from .path_functionals.boundary_conditions import with_boundaries
 from .step import NotApplicable, Setting, Step
@@ -27,7 +28,7 @@ class Scheme:
     dW + x_n
     """
 
-    def build(self, sde: SDE, setting: Setting) -> Step:
+    def build(self, sde: Problem, setting: Setting) -> Step:
         """Derive the step for an equation. Walls and barriers are put around it afterwards.
 
         Parameters
@@ -44,7 +45,7 @@ class Scheme:
         """
         raise NotImplementedError
 
-    def _step_with_boundaries(self, sde: SDE, setting: Setting) -> Step:
+    def _step_with_boundaries(self, sde: Problem, setting: Setting) -> Step:
         """`build` knows nothing of walls and barriers; they are put around its step."""
         free = sde.without_walls
         step = within_limit(self.build, free, setting, tasks=TASKS_PER_DERIVATION)
@@ -66,14 +67,14 @@ class Scheme:
         sympy.Expr
             In `t_n`, `x_n`, `dt`, `dW` and the equation's parameters.
         """
-        return step_for(with_domain_for(sde, None, 0.0, 1.0), self, Setting()).formula
+        return step_for(problem_of(sde, None, 0.0, 1.0), self, Setting()).formula
 
     def __repr__(self) -> str:
         given = ", ".join(f"{name}={value!r}" for name, value in vars(self).items() if value is not None)
         return f"{type(self).__name__}({given})"
 
 
-def step_for(sde: SDE, scheme: Scheme, setting: Setting) -> Step:
+def step_for(sde: Problem, scheme: Scheme, setting: Setting) -> Step:
     """Remembered for as long as the scheme's attributes stay the same."""
     state = tuple(vars(scheme).values())
     try:
@@ -84,7 +85,7 @@ def step_for(sde: SDE, scheme: Scheme, setting: Setting) -> Step:
 
 
 @functools.lru_cache(maxsize=256)
-def _built(sde: SDE, scheme: Scheme, setting: Setting, state: tuple[object, ...]) -> Step:
+def _built(sde: Problem, scheme: Scheme, setting: Setting, state: tuple[object, ...]) -> Step:
     try:
         with limits_reached() as met:
             step = scheme._step_with_boundaries(sde, setting)

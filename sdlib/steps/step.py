@@ -1,22 +1,18 @@
 """What every scheme takes and gives: a setting, and a step."""
 
-import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
-import numpy as np
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
 from ..common.table import as_markdown
-from ..equations.domain import Coefficients, describe, factors, finite_ends
-from ..equations.probe import LINE, Domain, Probe, samples
-from ..equations.sde import SDE, coefficients_of
+from ..equations.domain import describe
+from ..equations.probe import LINE, Domain
+from ..equations.problem import Problem
+from ..equations.sde import SDE
 from ..equations.timeline import Timeline, timeline_of
-from ..formulas.algebra import cached, derivative, substituted, try_sympy
-from ..formulas.numeric import evaluate
-from ..formulas.operations import number
-from ..formulas.symbols import FROZEN, H, R_dt, Snap, dt, dW, t, x
+from ..formulas.algebra import substituted
+from ..formulas.symbols import FROZEN, H, R_dt, Snap, dt, dW
 from .truncation import Truncation
 
 
@@ -38,36 +34,7 @@ class Setting:
     observed: tuple[sp.Expr, ...] = ()  # formulas in t and x that the study reads along the paths
     multilevel: bool = False  # whether finer levels follow, and correct this one
 
-    def coefficients(self, sde: SDE) -> Coefficients:
-        return coefficients_of(sde, self.t0, self.t1)
-
-    def probe(self, sde: SDE) -> Probe:
-        return self.coefficients(sde).probe
-
-    def unit(self, sde: SDE) -> float:
-        """A length in the units of x: the start's distance from an end or zero, or else a first move."""
-        if self.starts is None:
-            return max((abs(end) for end, _ in finite_ends(sde.domain)), default=0) or 1
-        start, span = max(self.starts, key=abs), self.t1 - self.t0
-        if distance := min((abs(start - end) for end, _ in finite_ends(sde.domain)), default=abs(start)):
-            return distance
-        a, b = (abs(float(self.probe(sde)(part, start)[0, 0])) for part in (sde.drift, sde.diffusion))
-        return b * math.sqrt(span) or a * span or 1
-
-    def points(self, sde: SDE, decades: int = 2) -> np.ndarray:
-        """Where to compare two formulas: across the domain, and in every branch of the coefficients."""
-        unit = self.unit(sde)
-        return np.union1d(
-            samples(sde.domain, decades, unit), self.coefficients(sde).witnesses(sde.domain, unit)
-        )
-
-    def ends_in_a_pole(self, sde: SDE) -> bool:
-        """Whether the drift has no finite value at t1, like that of a bridge."""
-        if sde.autonomous:
-            return False
-        return not np.isfinite(evaluate(sde.drift, {**sde.values, t: self.t1, x: self.points(sde)})).any()
-
-    def timeline(self, sde: SDE) -> Timeline:
+    def timeline(self, sde: Problem) -> Timeline:
         """Of the coefficients, the barriers and what is observed."""
         barriers = (level for level in self.barriers if level is not None)
         formulas = (sde.drift, sde.diffusion, *barriers, *self.observed)
@@ -212,37 +179,3 @@ def checked_truncation(truncation: Truncation | None) -> Truncation | None:
     if truncation is not None and not isinstance(truncation, Truncation):
         raise TypeError(f"truncation must be a Truncation(mu=..., h=...) or None, not {truncation!r}")
     return truncation
-
-
-class End(NamedTuple):
-    """A finite end of the domain, with the sign of the direction into it."""
-
-    formula: sp.Expr  # in the parameters where possible, so that new values need no new kernel
-    place: float
-    inward: int
-
-
-def ends_of(sde: SDE) -> list[End]:
-    def written(end: float) -> sp.Expr:
-        roots = _simple_roots(sde.diffusion) if end else ()
-        matching = (root for root in roots if abs(evaluate(root, sde.values) - end) <= 4e-15 * abs(end))
-        return next(matching, None) or (number(end) if end else sp.S.Zero)
-
-    return [End(written(place), place, inward) for place, inward in finite_ends(sde.domain)]
-
-
-def bounds_of(sde: SDE) -> tuple[sp.Expr, sp.Expr]:
-    """Both ends as formulas, infinite or not."""
-    formulas = {end.inward: end.formula for end in ends_of(sde)}
-    return formulas.get(1, -sp.oo), formulas.get(-1, sp.oo)
-
-
-@cached
-def _simple_roots(diffusion: sp.Expr) -> list[sp.Expr]:
-    parts = [part for part in factors(try_sympy(sp.factor, diffusion**2) or diffusion) if not part.has(t)]
-    slopes = [derivative(part, x) for part in parts]
-    return [
-        -part.subs(x, 0) / slope
-        for part, slope in zip(parts, slopes, strict=True)
-        if slope != 0 and not slope.has(x)
-    ]

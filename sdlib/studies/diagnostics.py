@@ -163,7 +163,7 @@ class PathMonitor:
     def _advice(self) -> str:
         """A smaller step that passes the very check that a run with it would get, if one is soon found."""
         dt, advice = self.check.dt, "; try a smaller dt"
-        if self.check.setting.ends_in_a_pole(self.experiment.sde):
+        if self.check.sde.ends_in_a_pole():
             return "; the drift is infinite at t1, so no dt will do: end the run a little earlier"
         while self.check.span / dt <= _MOST_STEPS_ADVISED / 4 and dt > 8 * self.check.timeline.instant:
             dt = float(f"{dt / 4:.3g}")

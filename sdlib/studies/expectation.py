@@ -22,7 +22,7 @@ from ..formulas.symbols import t, x
 from ..steps.path_functionals.boundary_conditions import barriers_of, with_boundaries
 from ..steps.path_functionals.payoff import FEATURES, VALUE, Payoff, integral, with_payoff
 from ..steps.scheme import Scheme
-from ..steps.step import Step, bounds_of
+from ..steps.step import Step
 from .barriers import place_barriers
 from .diagnostics import step_warnings, too_coarse, warn, warning_notes
 from .experiment import Experiment
@@ -204,7 +204,7 @@ def _read_payoff(experiment: Experiment, payoff: Formula, integrand: Formula) ->
     if barriers:  # then the payoff is read at any time, and its switches in t count
         observed += [part for part in parts(formula, t) if not part.has(x, *FEATURES)]
     experiment.settle(observed=tuple(observed), multilevel=True)
-    return Payoff(formula, inner, barriers, sde.diffusion, bounds_of(sde))
+    return Payoff(formula, inner, barriers, sde.diffusion, sde.bounds)
 
 
 def _first_level(experiment: Experiment, scheme: Scheme | str, payoff: Payoff) -> tuple[Step, float]:

@@ -15,8 +15,8 @@ from ..common import checks
 from ..engine.grid import Grid
 from ..engine.job import Job, Lane, Outcome
 from ..engine.parallel import available_cores, outcomes
-from ..equations.domain import with_limits_in_time
-from ..equations.sde import SDE, typical_state, with_domain_for
+from ..equations.problem import problem_of
+from ..equations.sde import SDE
 from ..formulas.algebra import cached
 from ..formulas.curves import Unnamed, curve, data_of
 from ..formulas.numeric import evaluate
@@ -54,7 +54,7 @@ class Experiment:
             raise ValueError(f"x0 has {len(starts)} values for {self.paths} paths; give one, or one per path")
         self.x0 = starts if len(starts) > 1 else np.ndarray(self.paths, float, starts.copy(), strides=(0,))
         self.starts = (float(starts.min()), float(starts.max())) if len(starts) > 1 else (starts.item(),) * 2
-        self.sde = with_domain_for(sde, self.starts, self.t0, self.t1)
+        self.sde = problem_of(sde, self.starts, self.t0, self.t1)
         self.seed = checks.seed(seed)
         self.threads = available_cores() if threads is None else checks.whole("threads", threads)
         if not (
@@ -79,8 +79,7 @@ class Experiment:
         """A barrier or an integrand, made ready for the times of this run as the coefficients are."""
         found = read(name, formula, variables, self.sde.params)
         self.require_curves_cover(found)
-        states = (*self.starts, typical_state(self.sde))
-        return with_limits_in_time(found, self.sde.values, states, self.t0, self.t1)
+        return self.sde.with_limits_in_time(found)
 
     def require_curves_cover(self, *formulas: sp.Expr) -> None:
         for name, argument in _curves_in_time(*formulas):

@@ -6,7 +6,7 @@ from timing import in_turn, ratio
 
 import sdlib as sd
 from sdlib.accuracy.step_check import StepCheck
-from sdlib.equations.sde import with_domain_for
+from sdlib.equations.problem import problem_of
 from sdlib.steps.step import Setting
 
 models, PATHS, STEPS = sd.models, 10_000, 2000
@@ -77,7 +77,7 @@ def new_values(name, family, x0):
 
 
 def cost_of_the_check(name, family, x0):
-    sde = with_domain_for(family(0), (x0, x0), 0, 1)
+    sde = problem_of(family(0), (x0, x0), 0, 1)
     step, setting = sd.derive(sde, x0=x0, dt=1e-4), Setting(0, 1, 1e-4, (x0, x0))
 
     def check(seed):

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import sympy as sp
 
-from ...equations.sde import SDE
+from ...equations.problem import Problem
 from ...formulas.numeric import evaluate
 from ...formulas.operations import number
 from ...formulas.symbols import t
@@ -14,12 +14,12 @@ from .bridge import Barrier
 from .stops import reflected, stopped
 
 
-def barriers_of(sde: SDE, setting: Setting) -> tuple[Barrier, ...]:
+def barriers_of(sde: Problem, setting: Setting) -> tuple[Barrier, ...]:
     levels = zip(setting.barriers, (-1, 1), strict=True)
-    return tuple(_barrier(sde, setting, level, side) for level, side in levels if level is not None)
+    return tuple(_barrier(sde, level, side) for level, side in levels if level is not None)
 
 
-def with_boundaries(step: Step, sde: SDE, setting: Setting, stop_at_barriers: bool = True) -> Step:
+def with_boundaries(step: Step, sde: Problem, setting: Setting, stop_at_barriers: bool = True) -> Step:
     """The step with the equation's walls and the study's barriers around it.
 
     A barrier takes the place of a wall on its side, which no path then reaches.
@@ -28,9 +28,9 @@ def with_boundaries(step: Step, sde: SDE, setting: Setting, stop_at_barriers: bo
     reflecting, closed = [], True
     for end, side, wall, level in zip(sde.domain, (-1, 1), sde.walls, setting.barriers, strict=True):
         if wall == "absorb" and level is None:
-            stops.append(_barrier(sde, setting, number(end), side))
+            stops.append(_barrier(sde, number(end), side))
         elif wall == "reflect" and level is None:
-            boundary = setting.coefficients(sde).boundary(end, -side)
+            boundary = sde.coefficients.boundary(end, -side)
             reflecting.append(Barrier(number(end), side, noisy=boundary.regular))
         closed &= bool(wall) or level is not None or math.isinf(end)
 
@@ -54,13 +54,13 @@ def with_boundaries(step: Step, sde: SDE, setting: Setting, stop_at_barriers: bo
     )
 
 
-def _barrier(sde: SDE, setting: Setting, level: sp.Expr, side: int) -> Barrier:
+def _barrier(sde: Problem, level: sp.Expr, side: int) -> Barrier:
     """With what Feller's test says of its place or, if it moves, of the domain's end on its side."""
     place = sde.domain[side > 0] if level.has(t) else float(evaluate(level, sde.values))
     if math.isinf(place):
         return Barrier(level, side)
-    boundary = setting.coefficients(sde).boundary(place, -side)
-    starts_on_it = place in (setting.starts or ())
+    boundary = sde.coefficients.boundary(place, -side)
+    starts_on_it = place in (sde.starts or ())
     if place in sde.domain and not boundary.reachable and not starts_on_it:
         inside = side * level < side * number(place) if level.has(t) else sp.false
         return Barrier(level, side, in_reach=inside)
@@ -72,4 +72,4 @@ def _barrier(sde: SDE, setting: Setting, level: sp.Expr, side: int) -> Barrier:
             "here can tell when. Put the barrier or wall a little inside, and use a step that is small "
             "beside that gap"
         )
-    return Barrier(level, side, noisy=boundary.reachable and not boundary.noise_vanishes)
+    return Barrier(level, side, noisy=boundary.reachable and not boundary.noise.vanishes.all())

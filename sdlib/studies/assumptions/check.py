@@ -8,7 +8,8 @@ from ...common import checks
 from ...common.table import ResultsByName, Table
 from ...equations.domain import describe
 from ...equations.probe import LINE, Domain
-from ...equations.sde import SDE, with_domain_for
+from ...equations.problem import Problem, problem_of
+from ...equations.sde import SDE
 from ...semidiscrete.scheme import SemiDiscrete
 from ...steps.scheme import Scheme, step_for
 from ...steps.step import NotApplicable, Setting
@@ -81,10 +82,10 @@ def check_assumptions(
     if checks.real("p", p) < 2:
         raise ValueError(f"p must be at least 2, as in Assumption 3, not {p}")
     setting, scheme = Setting(*checks.horizon(t0, t1)), as_scheme(scheme)
-    sde = with_domain_for(sde, None, setting.t0, setting.t1)
+    sde = problem_of(sde, None, setting.t0, setting.t1)
     freeze, truncation = _freeze(sde, scheme, setting)
-    real = setting.coefficients(sde).undefined_at(LINE) is None
-    scan = Scan(sde, setting, LINE if real and not sde.declared_domain else sde.domain, freeze or ())
+    real = sde.coefficients.undefined_at(LINE) is None
+    scan = Scan(sde, LINE if real and not sde.declared_domain else sde.domain, freeze or ())
 
     lacking = Finding(
         "undecided",
@@ -101,7 +102,7 @@ def check_assumptions(
     return Assumptions(findings, scan.region)
 
 
-def _freeze(sde: SDE, scheme: Scheme, setting: Setting) -> tuple[Any, Truncation | None]:
+def _freeze(sde: Problem, scheme: Scheme, setting: Setting) -> tuple[Any, Truncation | None]:
     try:
         if isinstance(scheme, SemiDiscrete):  # its hypotheses make sense even where its step is refused
             return scheme.freeze(sde, setting), scheme.truncation

@@ -24,7 +24,7 @@ def _polynomial(expression: sp.Expr, *variables: sp.Symbol) -> Any:
 def khasminskii(scan: Scan, p: float) -> Finding:
     pull, spread = x * scan.sde.drift, scan.sde.diffusion**2
     growth = pull + number((p - 1) / 2) * spread
-    probe, what = scan.setting.probe(scan.sde), f"x a + {(p - 1) / 2:g} b^2"
+    probe, what = scan.sde.probe, f"x a + {(p - 1) / 2:g} b^2"
     parts = [_polynomial(with_values(part, scan.sde.values), x) for part in (growth, pull, spread)]
     sides = [side for side, end in zip((-1, 1), scan.region, strict=True) if np.isinf(end)]
     if None not in parts:

@@ -8,11 +8,10 @@ import numpy as np
 import sympy as sp
 
 from ...equations.probe import Domain, samples
-from ...equations.sde import SDE
+from ...equations.problem import Problem
 from ...formulas.numeric import evaluate
 from ...formulas.operations import number
 from ...formulas.symbols import t, t_n, x, x_n
-from ...steps.step import Setting
 
 VARIABLES = (t_n, t, x_n, x)
 
@@ -57,8 +56,8 @@ def witness(point: Mapping[sp.Symbol, float], **more: float) -> dict[str, float]
 class Scan:
     """Evaluates a freeze along lines through the region where the conditions are checked."""
 
-    def __init__(self, sde: SDE, setting: Setting, region: Domain, freeze: tuple[sp.Expr, ...]) -> None:
-        self.sde, self.setting, self.region = sde, setting, region
+    def __init__(self, sde: Problem, region: Domain, freeze: tuple[sp.Expr, ...]) -> None:
+        self.sde, self.region = sde, region
         self.freeze = dict(zip("fg", freeze, strict=False))
 
     def _axes(self, decades: int) -> dict[sp.Symbol, np.ndarray]:
@@ -69,7 +68,7 @@ class Scan:
         ]
         space, time = (
             np.union1d(samples(self.region, decades), ends),
-            np.linspace(self.setting.t0, self.setting.t1, 65),
+            np.linspace(self.sde.t0, self.sde.t1, 65),
         )
         return {t_n: time, t: time, x_n: space, x: space}
 

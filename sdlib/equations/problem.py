@@ -1,0 +1,132 @@
+"""An equation together with its start and its horizon. That is what schemes are derived for."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..common import checks
+from ..formulas.algebra import cached
+from ..formulas.numeric import evaluate
+from ..formulas.symbols import t, x
+from .domain import Coefficients, finite_ends, infinite_sides, unit_of
+from .probe import Domain, Probe, samples
+from .sde import SDE, coefficients_of
+
+_SWAPPED = {t: x, x: t}
+
+
+class Problem(SDE):
+    """An initial value problem. Its coefficients take their limits at each 0/0 that the run can meet.
+
+    Attributes
+    ----------
+    t0, t1, span : float
+        The horizon, and its length.
+    starts : pair of float, or None
+        The lowest and the highest x0, if they are known.
+    domain : pair of float
+        The one that the equation has from there.
+    ends : list of Boundary
+        The finite ends of the domain.
+    exits : list of Boundary
+        Those that solutions can cross, into where they are not defined.
+    probe : Probe
+        Evaluates formulas over the times of the run.
+    without_walls : Problem
+        The one that a scheme is derived for; walls are put around its step afterwards.
+    """
+
+    __eq__, __hash__ = object.__eq__, object.__hash__  # `problem_of` makes each only once
+
+    def __init__(self, sde: SDE, starts: Domain | None, t0: float, t1: float, walled: bool = True) -> None:
+        vars(self).update(vars(sde))
+        self.starts, self.t0, self.t1, self.span = starts, t0, t1, t1 - t0
+        if not walled:
+            self.walls, self.declared_domain = (None, None), None
+        self.drift, self.diffusion = map(self.with_limits_in_time, (sde.drift, sde.diffusion))
+        found = coefficients_of(self, t0, t1)
+        self.domain = domain = self._kept_domain(found, starts)
+        parts = [found.with_limits(part, domain, starts) for part in (found.drift, found.diffusion)]
+        if starts and not all(np.isfinite(found.probe(part, starts)[0]).all() for part in parts):
+            raise sde._bad_start(starts)
+        self.drift, self.diffusion = parts
+        self.coefficients = coefficients_of(self, t0, t1)
+        self.probe = self.coefficients.probe
+        self.ends = [self.coefficients.boundary(*end) for end in finite_ends(domain)]
+        self.exits, self.without_walls = [end for end in self.ends if end.crossing], self
+        if any(self.walls):
+            inside = starts or (float(np.median(samples(domain, 2))),) * 2
+            self.exits, self.without_walls = [], Problem(sde, inside, t0, t1, walled=False)
+
+    def value_of(self, formula: sp.Expr, time: Any, state: Any = math.nan) -> np.ndarray:
+        """Of a formula in t and x, at the equation's parameters."""
+        return evaluate(formula, {**self.values, t: time, x: state})
+
+    def with_limits_in_time(self, formula: sp.Expr) -> sp.Expr:
+        """The formula with its limit in place of each 0/0 in t, such as sin(t)/t.
+
+        With t and x exchanged, what finds a limit in x finds one in t.
+        """
+        if not _may_be_singular_in_time(formula):
+            return formula
+        points = samples(self.domain, 2)
+        typical = points[
+            len(points) * 7 // 10
+        ]  # not the centre or zero, where a formula may happen to vanish
+        swapped, horizon = formula.xreplace(_SWAPPED), (self.t0, self.t1)
+        in_time = Coefficients(
+            swapped, sp.S.One, Probe(self.values, np.array([*(self.starts or ()), typical]))
+        )
+        found = in_time.with_limits(swapped, horizon, horizon)
+        return formula if found is swapped else found.xreplace(_SWAPPED)
+
+    @property
+    def bounds(self) -> tuple[sp.Expr, sp.Expr]:
+        """Both ends of the domain as formulas, infinite or not."""
+        formulas = {end.inward: end.formula for end in self.ends}
+        return formulas.get(1, -sp.oo), formulas.get(-1, sp.oo)
+
+    @property
+    def unit(self) -> float:
+        """A length in the units of x: the start's distance from an end or zero, or else a first move."""
+        if self.starts is None:
+            return unit_of(self.domain)
+        start = max(self.starts, key=abs)
+        if distance := min((abs(start - end.place) for end in self.ends), default=abs(start)):
+            return distance
+        a, b = (abs(self.value_of(part, self.t0, start).item()) for part in (self.drift, self.diffusion))
+        return b * math.sqrt(self.span) or a * self.span or 1
+
+    def points(self, decades: int = 2) -> np.ndarray:
+        """Where to compare two formulas: across the domain, and in every branch of the coefficients."""
+        witnesses = self.coefficients.witnesses(self.domain, self.unit)
+        return np.union1d(samples(self.domain, decades, self.unit), witnesses)
+
+    def ends_in_a_pole(self) -> bool:
+        """Whether the drift has no finite value at t1, like that of a bridge."""
+        return not (self.autonomous or np.isfinite(self.value_of(self.drift, self.t1, self.points())).any())
+
+    def blows_up(self, barriers: tuple[Any, Any] = (None, None)) -> bool:
+        """Whether solutions can reach infinity, on a side where no barrier stops them."""
+        sides = infinite_sides(self.domain)
+        return any(barriers[side > 0] is None and self.coefficients.explodes(side) for side in sides)
+
+
+_made_once = functools.lru_cache(maxsize=256)(Problem)
+
+
+def problem_of(sde: SDE, starts: Domain | None, t0: float, t1: float) -> Problem:
+    if not isinstance(sde, SDE):
+        raise TypeError(
+            f"sde must be an SDE, such as SDE('-x', '1') or models.cir(), not {checks.excerpt(sde)}"
+        )
+    return _made_once(sde, starts, t0, t1)
+
+
+@cached
+def _may_be_singular_in_time(formula: sp.Expr) -> bool:
+    divisors = [power.base for power in formula.atoms(sp.Pow) if not power.exp.is_positive]
+    return sp.Tuple(*divisors, *formula.atoms(sp.log)).has(t)
