@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 import sympy as sp
 
-from ..formulas.algebra import cached, derivative, try_sympy
+from ..formulas.algebra import cached, derivative, factored, try_sympy
 from ..formulas.numeric import evaluate
 from ..formulas.operations import number
 from ..formulas.symbols import t, x
@@ -105,6 +105,6 @@ def _simple_roots(diffusion: sp.Expr) -> list[sp.Expr]:
     """The zeros of its factors that are linear in x and free of t."""
     return [
         -part.subs(x, 0) / slope
-        for part in factors(try_sympy(sp.factor, diffusion**2) or diffusion)
+        for part in factors(try_sympy(factored, diffusion**2) or diffusion)
         if not part.has(t) and (slope := derivative(part, x)) != 0 and not slope.has(x)
     ]

@@ -115,6 +115,17 @@ def try_sympy(task: Callable[..., Any], *arguments: Any) -> Any:
     return None
 
 
+def factored(expression: sp.Expr) -> sp.Expr:
+    """SymPy's `factor`, for `try_sympy`, with each exponential and each float kept as one unknown.
+
+    From exp(-1e6*(x - 0.5)**2) SymPy would get numbers of 100,000 digits, and seek a prime as long. That
+    takes hours but only a few calls, so the limit does not end it.
+    """
+    exponentials = [power for power in expression.atoms(sp.Pow, sp.exp) if power.base.is_number]
+    hidden = {part: sp.Dummy() for part in sp.ordered((*exponentials, *expression.atoms(sp.Float)))}
+    return sp.factor(expression.xreplace(hidden)).xreplace({name: part for part, name in hidden.items()})
+
+
 @cached
 def substituted(expression: sp.Expr, *pairs: tuple[sp.Expr, sp.Expr]) -> sp.Expr:
     return expression.xreplace(dict(pairs))

@@ -10,7 +10,7 @@ import sympy as sp
 from ..equations.boundaries import Boundary
 from ..equations.probe import samples
 from ..equations.problem import Problem
-from ..formulas.algebra import at, cached, derivative, try_sympy
+from ..formulas.algebra import at, cached, derivative, factored, try_sympy
 from ..formulas.numeric import agree, evaluate
 from ..formulas.symbols import Snap, x
 
@@ -174,4 +174,4 @@ def _term_by_term(numerator: sp.Expr, denominator: sp.Expr) -> sp.Expr:
 
 
 def _factored(numerator: sp.Expr, denominator: sp.Expr) -> sp.Expr:
-    return sp.factor(numerator / denominator)
+    return factored(numerator / denominator)

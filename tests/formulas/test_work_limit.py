@@ -27,6 +27,23 @@ def test_a_long_fraction_in_an_exponent_needs_no_more_algebra(drift):
     assert "limit on symbolic work" not in sd.derive(sd.SDE(drift, 1), "sd").reason
 
 
+@pytest.mark.parametrize(
+    ("drift", "diffusion"),
+    [
+        ("-x + 1e3*exp(-1e6*(x - 0.5)**2)", "1"),
+        ("-x + exp(-((x - 3)/0.001)**2)", "1"),
+        ("-x + 2**(-1e5*(x + 1)**2)", "1"),
+        ("0.5 - x", "sqrt(x*(1 - x))*(1 + exp(-1e6*(x - 0.5)**2))"),
+    ],
+)
+def test_a_narrow_bump_away_from_zero_is_not_multiplied_out(drift, diffusion):
+    program = "import sys, sdlib as sd; print(sd.derive(sd.SDE(*sys.argv[1:]), 'sd').reason)"
+    reason = subprocess.check_output(
+        [sys.executable, "-c", program, drift, diffusion], text=True, timeout=120
+    )
+    assert "solves" in reason and "limit on symbolic work" not in reason
+
+
 def test_work_on_a_polynomial_of_huge_degree_counts_as_much():
     with pytest.raises(algebra.WorkLimitReached):
         algebra.within_limit(sp.factor, 1 - sp.exp(x * sp.Rational(20000, 517)))
