@@ -4,39 +4,35 @@ As dt tends to zero, the mean of a step's move over dt must tend to the drift, a
 over sqrt(dt) to the diffusion. We take both by quadrature over dW, from the compiled step.
 """
 
-import functools
 import math
 import statistics
 
 import numpy as np
 
 from ..engine import layout
-from ..engine.grid import Grid
-from ..engine.job import Block, Job, Lane
+from ..engine.job import Lane
 from ..engine.runner import Runner
-from ..equations.sde import SDE
-from ..formulas.numeric import evaluate
-from ..formulas.symbols import t, x
+from ..equations.problem import Problem
 from .pilot import SEED
 
 _NODES = 64  # equally likely, since Gauss's rule would misjudge a formula that jumps in dW
+_NORMALS = np.array([statistics.NormalDist().inv_cdf((k + 0.5) / _NODES) for k in range(_NODES)])
+_NORMALS /= _NORMALS.std()
 _TINY_STEP = 1e-9  # as a share of the horizon
 _LONGER = 100
 _NEGLIGIBLE = np.array([[2e-3], [2e-2]])  # a relative defect of the drift, and of the diffusion
 
 
 @np.errstate(all="ignore")
-def inconsistency(
-    sde: SDE, lane: Lane, states: np.ndarray, time: float, span: float, size: float
-) -> str | None:
+def inconsistency(sde: Problem, lane: Lane, states: np.ndarray, time: float, size: float) -> str | None:
     """How a very short step from one of the `states` differs from the equation; None if none does.
 
-    `span` is the run's horizon and `size` the solution's. They say what defect is too small to matter.
+    The solution's `size`, with the run's horizon, says what defect is too small to matter.
     """
-    dt = max(_TINY_STEP * span, 1e-13 * abs(time))
+    dt = max(_TINY_STEP * sde.span, 1e-13 * abs(time))
     true, found = _of_the_equation(sde, states, time), _of_the_step(lane, states, time, dt)
     rounding = 1e-14 * np.abs(states) / np.array([[dt], [math.sqrt(dt)]])
-    least_scale = np.array([[size / span], [1e-3 * size / math.sqrt(span)]])
+    least_scale = np.array([[size / sde.span], [1e-3 * size / math.sqrt(sde.span)]])
     floor = _NEGLIGIBLE * least_scale + rounding
     defects = np.abs(found - true)
     wrong = defects > _NEGLIGIBLE * np.abs(true) + floor
@@ -60,23 +56,16 @@ def inconsistency(
     )
 
 
-def _of_the_equation(sde: SDE, states: np.ndarray, time: float) -> np.ndarray:
-    values = {**sde.values, t: time, x: states}
-    return np.array([evaluate(sde.drift, values), np.abs(evaluate(sde.diffusion, values))])
+def _of_the_equation(sde: Problem, states: np.ndarray, time: float) -> np.ndarray:
+    return np.array(
+        [sde.value_of(sde.drift, time, states), np.abs(sde.value_of(sde.diffusion, time, states))]
+    )
 
 
 def _of_the_step(lane: Lane, states: np.ndarray, time: float, dt: float) -> np.ndarray:
     """The drift and the diffusion that one step of this length has from each state."""
     dt, x0 = (time + dt) - time, states.repeat(_NODES)
-    runner = Runner(Block(Job([lane], Grid(time, time, 0, 1), SEED), 0, x0), [lane], 1)
-    runner.advance(np.array([time, time + dt]), noise=np.tile(_normals() * math.sqrt(dt), len(states)))
+    runner = Runner([lane], x0, time, SEED, total=1)
+    runner.advance(np.array([time, time + dt]), noise=np.tile(_NORMALS * math.sqrt(dt), len(states)))
     moves = (runner.row(layout.VALUE)[0] - x0).reshape(len(states), _NODES)
-    means = moves.sum(axis=1) / _NODES
-    variances = ((moves - means[:, None]) ** 2).sum(axis=1) / _NODES
-    return np.array([means / dt, np.sqrt(variances / dt)])
-
-
-@functools.cache
-def _normals() -> np.ndarray:
-    nodes = np.array([statistics.NormalDist().inv_cdf((k + 0.5) / _NODES) for k in range(_NODES)])
-    return nodes / nodes.std()
+    return np.array([moves.mean(axis=1) / dt, moves.std(axis=1) / math.sqrt(dt)])

@@ -40,7 +40,15 @@ class Hazard(NamedTuple):
 def narrow_features(
     sde: SDE, observed: tuple[sp.Expr, ...], axis: Axis, region: Domain, dt: float, size: float
 ) -> Iterator[Hazard]:
-    """Peaks and dips in `region` that are narrower than a step's move, and strong enough to matter."""
+    """Peaks and dips in `region` that are narrower than a step's move, and strong enough to matter.
+
+    A formula's background is the formula with such features taken out. Each stretch on which the two differ
+    much is a feature. How strong it is, is an integral over that stretch, with a the drift and b the noise:
+
+    - for the drift, of 2 |a - background| / b^2, which is the height of the barrier that it puts up;
+    - for the noise, of the share by which it changes the time that a path needs to cross the solution's size;
+    - for an observed formula, any feature counts.
+    """
     if not any(triggers(formula, x) for formula in (sde.drift, sde.diffusion, *observed)):
         return
     formulas = sp.Tuple(sde.drift, sde.diffusion, *observed)

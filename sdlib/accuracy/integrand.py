@@ -8,8 +8,6 @@ from ..engine.grid import Grid
 from ..engine.job import Block, Job
 from ..equations.landmarks import variation
 from ..equations.timeline import TOLERANCE
-from ..formulas.numeric import evaluate
-from ..formulas.symbols import t, x
 from .pilot import SEED
 from .step_check import StepCheck
 
@@ -22,17 +20,17 @@ _STANDARD_ERRORS = 5
 @np.errstate(all="ignore")
 def breakpoints_for(integrand: sp.Expr, check: StepCheck) -> np.ndarray:
     """The checked grid's breakpoints, with those that it needs to follow the integrand's mean over paths."""
-    setting, known = check.setting, np.array(check.setting.breakpoints)
-    early = check.timeline.not_near(setting.t0 + check.span * _EARLY_SHARES, np.r_[setting.t0, known])
-    dt = max(check.span / _STEPS, 2 * check.timeline.instant)
-    grid = Grid.uniform(setting.t0, setting.t1, dt).including(np.union1d(known, early).tolist())
+    sde, timeline, known = check.sde, check.timeline, np.array(check.setting.breakpoints)
+    early = timeline.not_near(sde.t0 + sde.span * _EARLY_SHARES, np.r_[sde.t0, known])
+    dt = max(sde.span / _STEPS, 2 * timeline.instant)
+    grid = Grid.uniform(sde.t0, sde.t1, dt).including(np.union1d(known, early).tolist())
     # Without the start itself: an integrand that jumps there is a fault that every level sees.
-    job = Job([check.setup.lane], grid, SEED, saved=np.arange(1, grid.steps + 1))
+    job = Job([check.pilot.lane], grid, SEED, saved=np.arange(1, grid.steps + 1))
     paths, times = run_block(Block(job, 0, np.full(_PATHS, check.starts[0]))).x, grid.times(1, grid.steps)
-    values = evaluate(integrand, {**check.sde.values, t: times[:, None], x: paths})
+    values = sde.value_of(integrand, times[:, None], paths)
     means, errors = values.mean(axis=1), values.std(axis=1) / np.sqrt(_PATHS)
     if not np.isfinite(errors).all():
         return known
     # Where few paths give it a value, their scatter at one time says little; so the largest counts.
     allowed = TOLERANCE * variation(means) + _STANDARD_ERRORS * errors.max()
-    return check.timeline.following(round(check.span / check.dt), known, times, means, allowed)
+    return timeline.following(round(sde.span / check.dt), known, times, means, allowed)

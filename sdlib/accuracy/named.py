@@ -84,5 +84,7 @@ def derive(
     """
     t0, t1 = checks.horizon(t0, checks.real("t0", t0) + 1 if t1 is None else t1)
     starts = None if x0 is None else (checks.real("x0", x0),) * 2
-    setting = Setting(t0, t1, None if dt is None else checks.positive("dt", dt), starts)
+    setting = Setting(
+        t0, t1, None if dt is None else checks.positive("dt", dt), starts, quantiles=starts or ()
+    )
     return step_for(problem_of(sde, starts, t0, t1), as_scheme(scheme), setting)

@@ -7,18 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..equations.domain import finite_ends
 from ..equations.landmarks import Axis
 from ..equations.probe import LINE, Domain, samples
 from ..equations.problem import Problem
 from ..equations.timeline import spread
 from ..formulas.symbols import t, x
 from ..steps.lanes import lane_of
-from ..steps.path_functionals.stops import CLOCK, SIDE
 from ..steps.step import Setting, Step
 from .consistency import inconsistency
 from .hazards import Hazard, narrow_box, narrow_features, shielded_barrier
-from .pilot import SIZES, TOLERANCE, PilotError, PilotSetup, pilot
+from .pilot import SIZES, TOLERANCE, Pilot, PilotError
 from .tails import goes_wrong, trusted_range
 
 _FEWEST_STEPS = 128  # of a pilot that stands in for one with more
@@ -29,29 +27,10 @@ class StepCheck:
     """Get one from `check_of`, which remembers it, so that a repeated run repeats no check."""
 
     def __init__(self, sde: Problem, step: Step, setting: Setting) -> None:
-        assert setting.dt is not None and setting.starts is not None
-        self.sde, self.step, self.setting, self.starts = sde, step, setting, setting.starts
-        self.span = setting.t1 - setting.t0
-        self.dt = min(setting.dt, self.span)
-        self.coefficients, self.timeline = sde.coefficients, setting.timeline(sde)
-        # The finer steps keep the run's radius: the error of truncation is the user's choice.
-        lane, ends = lane_of(sde, step, setting.dt), finite_ends(sde.domain)
-        rows = lane.program.carried_rows
-        self.setup = PilotSetup(
-            lane,
-            step.substeps,
-            np.array(setting.quantiles or setting.starts[:1]),
-            functools.partial(Axis(x, {**sde.values, t: setting.t1}), sde.drift),
-            self.timeline,
-            setting.breakpoints,
-            ends=tuple(end for end, _ in ends),
-            quiet_ends=tuple(
-                end for end, inward in ends if self.coefficients.boundary(end, inward).noise_dies_out
-            ),
-            lenient=setting.multilevel,
-            stays_inside=step.stays_inside,
-            stop_rows=(rows[step.row(SIDE)], rows[step.row(CLOCK)]) if SIDE in dict(step.memory) else None,
-        )
+        assert setting.dt is not None and sde.starts is not None
+        self.sde, self.step, self.setting, self.starts = sde, step, setting, sde.starts
+        self.dt, self.pilot = min(setting.dt, sde.span), Pilot(sde, step, setting)
+        self.timeline = self.pilot.timeline
 
     @functools.cached_property
     def error(self) -> PilotError:
@@ -59,22 +38,22 @@ class StepCheck:
 
         The coarser one must itself follow every feature in t, or it could pass by missing one.
         """
-        steps = _FEWEST_STEPS if self.sde.autonomous else 8 * _FEWEST_STEPS
-        if self.timeline.parts and 2 * steps * self.dt < self.span:
-            steps = max(steps, math.ceil(self.span / self.timeline.short_steps[1].min()))
-        while 2 * steps * self.dt < self.span:
-            found = self._pilot(self.span / steps, SIZES[:-1])
+        span, steps = self.sde.span, _FEWEST_STEPS if self.sde.autonomous else 8 * _FEWEST_STEPS
+        if self.timeline.parts and 2 * steps * self.dt < span:
+            steps = max(steps, math.ceil(span / self.timeline.short_steps[1].min()))
+        while 2 * steps * self.dt < span:
+            found = self._error_at(span / steps, SIZES[:-1])
             if found.most <= TOLERANCE:
-                gain = math.sqrt(self.dt * steps / self.span)  # at order 1/2
+                gain = math.sqrt(self.dt * steps / span)  # at order 1/2
                 return replace(found, least=found.least * gain, most=found.most * gain)
             steps *= 8
-        return self._pilot(self.dt, SIZES[:-1] if self.setup.lenient else SIZES)
+        return self._error_at(self.dt, SIZES[:-1] if self.setting.multilevel else SIZES)
 
-    def _pilot(self, dt: float, sizes: Sequence[tuple[int, int]]) -> PilotError:
-        found = pilot(self.setup, dt, sizes)
+    def _error_at(self, dt: float, sizes: Sequence[tuple[int, int]]) -> PilotError:
+        found = self.pilot.error(dt, sizes)
         if (
             found.collapsed
-            and goes_wrong(self.setup, self._visited(found), found.size, dt, self.setting.t0).any()
+            and goes_wrong(self.pilot, self._visited(found), found.size, dt, self.sde.t0).any()
         ):
             return replace(found, least=math.inf, most=math.inf)
         return found
@@ -101,22 +80,19 @@ class StepCheck:
     @functools.cached_property
     def trusted(self) -> Domain:
         """Beyond this range, single steps go far wrong."""
-        if not self.error.size > 0:
-            return LINE
-        times = self.setting.t0 + (self.span - self.dt) * np.linspace(0, 1, 1 if self.sde.autonomous else 4)
-        return trusted_range(self.setup, self.error, self.sde.domain, self.dt, times)
+        return trusted_range(self.pilot, self.error, self.dt) if self.error.size > 0 else LINE
 
     @functools.cached_property
     def inconsistency(self) -> str | None:
         """Tested where paths go, on both sides of each switch, and across the domain."""
         sde, unit = self.sde, self.sde.unit
-        witnesses = self.coefficients.witnesses(sde.domain, unit)
+        witnesses = sde.coefficients.witnesses(sde.domain, unit)
         nearest = witnesses[np.argsort(np.abs(witnesses - self.starts[0]))[:_MOST_WITNESSES]]
         across = spread(samples(sde.domain, 2, unit), _STATES_ACROSS_THE_DOMAIN)
         states = np.concatenate([self._visited(self.error), nearest, across])
         lane = lane_of(sde, self.step.without_boundaries or self.step, None)
         for time in self.timeline.sample_times.tolist():
-            if found := inconsistency(sde, lane, states, time, self.span, self.size):
+            if found := inconsistency(sde, lane, states, time, self.size):
                 return found
         return None
 
@@ -151,7 +127,7 @@ class StepCheck:
         width = high - low + self.size
         return max(low - width, lower + 1e-9 * width), min(high + width, upper - 1e-9 * width)
 
-    @functools.cached_property
+    @property
     def blows_up(self) -> bool:
         """Whether the equation's own solutions can, on a side where no barrier stops them."""
         return self.sde.blows_up(self.setting.barriers)

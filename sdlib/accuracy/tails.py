@@ -6,7 +6,7 @@ import numpy as np
 
 from ..engine import layout
 from ..equations.probe import Domain
-from .pilot import PilotError, PilotSetup, side_by_side
+from .pilot import Pilot, PilotError
 
 _RUNGS = 2.0 ** (np.arange(1, 25) ** 2 / 16)  # close together at first, and up to 2^36
 _DRAWS = 7
@@ -14,17 +14,20 @@ _FINER = 32
 _GRADING = 5  # the finer steps start tiny, to follow a fast fall from far out
 
 
-def trusted_range(
-    setup: PilotSetup, measured: PilotError, domain: Domain, dt: float, times: np.ndarray
-) -> Domain:
-    """The nearest states, below and above the usual ones, from which a step fails at all `times`."""
+def trusted_range(pilot: Pilot, measured: PilotError, dt: float) -> Domain:
+    """The nearest states, below and above the usual ones, from which a step fails at all times.
+
+    They are looked for on a ladder of states, which leads from the usual ones to each end of the domain.
+    """
+    sde = pilot.sde
+    times = sde.t0 + (sde.span - dt) * np.linspace(0, 1, 1 if sde.autonomous else 4)
     size = max(measured.size, (measured.usual[1] - measured.usual[0]) / 2)
     ladders = [
         end + (edge - end) / _RUNGS if math.isfinite(end) else edge + math.copysign(size, end) * (_RUNGS - 1)
-        for edge, end in zip(measured.usual, domain, strict=True)
+        for edge, end in zip(measured.usual, sde.domain, strict=True)
     ]
     states = np.concatenate(ladders)
-    wrong = np.logical_and.reduce([goes_wrong(setup, states, size, dt, time) for time in times])
+    wrong = np.logical_and.reduce([goes_wrong(pilot, states, size, dt, time) for time in times])
     below, above = (
         float(ladder[bad.argmax()]) if bad.any() else side * math.inf
         for ladder, bad, side in zip(ladders, wrong.reshape(2, -1), (-1, 1), strict=True)
@@ -32,21 +35,19 @@ def trusted_range(
     return below, above
 
 
-def goes_wrong(setup: PilotSetup, states: np.ndarray, size: float, dt: float, time: float) -> np.ndarray:
+def goes_wrong(pilot: Pilot, states: np.ndarray, size: float, dt: float, time: float) -> np.ndarray:
     """Whether most draws miss by more than the solution's size and most of the move, or by a factor of e."""
     x0 = states.repeat(_DRAWS)
-    total = _FINER * setup.substeps
-    shares = (
-        np.arange(total + 1) // _FINER + (np.arange(total + 1) % _FINER / _FINER) ** _GRADING
-    ) / setup.substeps
-    runner = side_by_side(setup.lane, x0, time, _FINER)
-    rounding = 4 * math.ulp(abs(time) + dt) * np.arange(total + 1)  # no step may round to nothing
+    index = np.arange(_FINER * pilot.step.substeps + 1)
+    shares = (index // _FINER + (index % _FINER / _FINER) ** _GRADING) / pilot.step.substeps
+    runner = pilot.side_by_side(x0, time, _FINER)
+    rounding = 4 * math.ulp(abs(time) + dt) * index  # no step may round to nothing
     runner.advance(time + dt * shares + rounding)
     coarse, fine = runner.row(layout.VALUE)
     with np.errstate(all="ignore"):
         wrong = ~(np.abs(coarse - fine) <= np.maximum(size, 0.75 * np.abs(fine - x0)) + 1e-9 * np.abs(x0))
-        for end in setup.quiet_ends:
+        for end in (end.place for end in pilot.sde.ends if end.noise_dies_out):
             resolved = np.abs(fine - end) > 1e-9 * abs(end) + 1e-12 * np.abs(x0 - end)
             wrong |= resolved & (np.abs(np.log(np.abs((coarse - end) / (fine - end)))) > 1)
-            wrong |= setup.stays_inside & (coarse == end) & (np.abs(x0 - end) > 1e-9 * abs(end))
+            wrong |= pilot.step.stays_inside & (coarse == end) & (np.abs(x0 - end) > 1e-9 * abs(end))
     return np.asarray(wrong.reshape(-1, _DRAWS).sum(axis=1) > _DRAWS / 2)

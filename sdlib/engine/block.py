@@ -27,9 +27,11 @@ def run_block(
     block: Block, stop: threading.Event | None = None, report: Callable[[int], Any] | None = None
 ) -> Outcome:
     job, paths = block.job, len(block.x0)
-    runner = Runner(block, job.lanes, job.grid.steps * job.substeps)
+    runner = Runner(
+        job.lanes, block.x0, job.grid.t0, job.seed, job.grid.steps * job.substeps, block.first_path
+    )
     supplied = _SuppliedNoise(block) if block.dW is not None or job.substeps > 1 else None
-    sieve = None if job.until is None else Sieve(runner, job.lanes[0].program.carried_rows[job.until])
+    sieve = Sieve(runner, job.until)
     x, w = np.empty((2, len(job.saved), paths))
     if job.saved.size and job.saved[0] == 0:
         x[0], w[0] = block.x0, 0
@@ -39,51 +41,64 @@ def run_block(
         if stop is not None and stop.is_set():
             raise CancelledError
         began = time.perf_counter()
-        length = min(
-            length, _LONGEST_CALL, _LARGEST_NOISE_ARRAY / (paths * job.substeps) if supplied else math.inf
-        )
-        if sieve:
+        length = min(length, _LONGEST_CALL)
+        if supplied:
+            length = min(length, _LARGEST_NOISE_ARRAY / (paths * job.substeps))
+        if job.until is not None:
             length = min(length, max(done / 4, _PATH_STEPS_BETWEEN_SIFTS / runner.paths))
         end = min(job.grid.steps, done + ROWS * math.ceil(length / ROWS))
         times, noise = job.grid.times(done, end), None
         if supplied:
             times, noise = supplied.between(done, times)
+        # For each of these steps, the row of x and w in which it is saved, or -1.
         first, last = job.saved.searchsorted((done + 1, end + 1))
         columns = np.arange(first, last, dtype=np.int64)
         if len(columns) < len(times) - 1:
             every, columns = columns, np.full(len(times), -1, np.int64)
             columns[(job.saved[first:last] - done) * job.substeps - 1] = every
         runner.advance(times, columns, x, w, noise)
-        if sieve and not sieve.sift():
+        if not sieve.sift():
             end = job.grid.steps
         if report:
             report((end - done) * paths)
         done, length = end, (end - done) * _SECONDS_PER_CALL / (time.perf_counter() - began)
 
-    first_carried = job.lanes[0].program.carried_rows.start if job.lanes else 0
-    return Outcome(sieve.all_paths() if sieve else runner.lane_state[..., :paths], first_carried, x, w)
+    state = sieve.all_paths()
+    final, lowest, highest, worst_error = state[:, : layout.CARRIED].swapaxes(0, 1)
+    return Outcome(final, lowest, highest, worst_error, state[:, layout.CARRIED :], x, w)
 
 
 class Sieve:
-    """Takes the paths that have stopped out of a block, so that no more work goes into them."""
+    """Takes the paths that have stopped out of a block, so that no more work goes into them.
 
-    def __init__(self, runner: Runner, row: int) -> None:
-        self.runner, self.row, self.running = runner, row, np.arange(runner.paths)
-        self.state = np.empty(runner.lane_state[..., : runner.paths].shape)
+    A path has stopped once its carried value number `until` is not zero. With None, no path ever does.
+    """
+
+    def __init__(self, runner: Runner, until: int | None) -> None:
+        self.runner, self.until = runner, until
+        self.state = runner.lane_state[..., : runner.paths]
+        if until is not None:
+            self.state, self.running = self.state.copy(), np.arange(runner.paths)
 
     def sift(self) -> int:
         """Returns how many still run, in any lane. A lost path, too, has nothing more to tell."""
-        goes_on = ((self.runner.row(self.row) == 0) & ~np.isnan(self.runner.row(layout.VALUE))).any(axis=0)
-        if (count := int(np.count_nonzero(goes_on))) < _WORTH_SIFTING * len(self.running):
+        runner = self.runner
+        if self.until is None:
+            return runner.paths
+        goes_on = ((runner.row(layout.CARRIED + self.until) == 0) & ~np.isnan(runner.row(layout.VALUE))).any(
+            axis=0
+        )
+        if (count := np.count_nonzero(goes_on)) < _WORTH_SIFTING * runner.paths:
             stopped = np.flatnonzero(~goes_on)
-            self.state[..., self.running[stopped]] = self.runner.lane_state[..., stopped]
+            self.state[..., self.running[stopped]] = runner.lane_state[..., stopped]
             self.running = self.running[goes_on]
-            self.runner.keep(np.flatnonzero(goes_on))
-        return count
+            runner.keep(np.flatnonzero(goes_on))
+        return int(count)
 
     def all_paths(self) -> np.ndarray:
         """The present state of every path, stopped or not, as lanes x rows x paths."""
-        self.state[..., self.running] = self.runner.lane_state[..., : len(self.running)]
+        if self.until is not None:
+            self.state[..., self.running] = self.runner.lane_state[..., : self.runner.paths]
         return self.state
 
 
@@ -92,7 +107,10 @@ class _SuppliedNoise:
 
     def __init__(self, block: Block) -> None:
         self.dW, self.substeps, self.w = block.dW, block.job.substeps, np.zeros(len(block.x0))
-        self.own, self.bridge = (Runner(block, [], 0, use) for use in (layout.BROWNIAN, "bridge"))
+        self.own, self.bridge = (
+            Runner([], block.x0, 0, block.job.seed, 0, block.first_path, use)
+            for use in (layout.BROWNIAN, "bridge")
+        )
 
     def between(self, done: int, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The times to step through, and the noise at all but the first."""
@@ -101,7 +119,7 @@ class _SuppliedNoise:
         else:
             w = np.cumsum(np.vstack([self.w, self.dW[:, done : done + len(times) - 1].T]), axis=0)
             self.w = w[-1]
-        if self.substeps > 1:
+        if self.substeps > 1:  # a free motion less its own chords is a bridge on each step
             times = self._interpolated(times[:, None])[:, 0]
             free = self.bridge.brownian(times)
             w = self._interpolated(w) + (free - self._interpolated(free[:: self.substeps]))

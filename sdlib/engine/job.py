@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from .grid import Grid
-from .layout import HIGHEST, LOWEST, VALUE, WORST_ERROR
 from .program import Program
 
 
@@ -39,38 +39,23 @@ class Job:
 
 @dataclass(frozen=True)
 class Block:
+    """Some of a job's paths: the number of the first, their starts, and any increments that the user gave."""
+
     job: Job
     first_path: int
     x0: np.ndarray
     dW: np.ndarray | None = None
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """`state` is lanes x rows x paths. `x` and `w` are the first lane's, saved times x paths."""
+class Outcome(NamedTuple):
+    """What became of a block's paths, which lie along the last axis."""
 
-    state: np.ndarray
-    first_carried: int
+    # These four have a row for each lane.
+    final: np.ndarray
+    lowest: np.ndarray
+    highest: np.ndarray
+    worst_error: np.ndarray  # the largest distance from the lane's reference
+    carried: np.ndarray  # lanes x the values that their formulas carry x paths
+    # These two are the first lane's, with a row for each saved time.
     x: np.ndarray
     w: np.ndarray
-
-    @property
-    def final(self) -> np.ndarray:
-        return self.state[:, VALUE]
-
-    @property
-    def lowest(self) -> np.ndarray:
-        return self.state[:, LOWEST]
-
-    @property
-    def highest(self) -> np.ndarray:
-        return self.state[:, HIGHEST]
-
-    @property
-    def worst_error(self) -> np.ndarray:
-        return self.state[:, WORST_ERROR]
-
-    @property
-    def carried(self) -> np.ndarray:
-        """For lanes that read the same streams as the first."""
-        return self.state[:, self.first_carried :]

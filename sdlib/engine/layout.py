@@ -13,9 +13,9 @@ NOISE, GENERATOR, STREAM_ROWS = 0, 1, 4
 # The streams: Brownian motion W, its integral over time, and a second motion for draws within a step.
 BROWNIAN, AREA, SPARE = STREAMS = ("brownian", "area", "spare")
 
-# A lane is one scheme at one step size. After these rows come its last value of each stream that it
-# reads, and then the values that its formula carries along.
-VALUE, LOWEST, HIGHEST, WORST_ERROR, LAST_NOISE = range(5)
+# A lane is one scheme at one step size. Its rows from CARRIED on are the values that its formula carries
+# along, and then its last value of each stream that it reads.
+VALUE, LOWEST, HIGHEST, WORST_ERROR, CARRIED = range(5)
 
 
 def _record(name: str, numbers: str, addresses: str, times: str = "") -> Any:

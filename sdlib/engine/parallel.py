@@ -1,13 +1,13 @@
 """Splits paths into blocks, runs them on threads or an executor, and yields them in order."""
 
 import collections
-import concurrent.futures
 import contextlib
 import itertools
 import math
 import os
 import threading
 from collections.abc import Generator, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from typing import Any
 
 import numpy as np
@@ -51,39 +51,30 @@ def outcomes(
     progress: bool | None,
     first_path: int = 0,
 ) -> Generator[Outcome, None, None]:
+    """The outcome of each block, in the order of the paths, whose numbers begin at `first_path`."""
     size = _block_size(job, len(x0))
+    parts = (slice(first, first + size) for first in range(0, len(x0), size))
     blocks = (
-        Block(
-            job,
-            first_path + first,
-            np.array(x0[first : first + size]),
-            None if dW is None else dW[first : first + size],
-        )
-        for first in range(0, len(x0), size)
+        Block(job, first_path + part.start, np.array(x0[part]), None if dW is None else dW[part])
+        for part in parts
     )
     with contextlib.ExitStack() as stack:
         bar = stack.enter_context(Progress(len(x0) * job.grid.steps, progress))
         if executor is None and (threads == 1 or len(x0) <= size):
             yield from (run_block(block, None, bar.advance) for block in blocks)
             return
-        window = 8 * threads
+        window = 8 * threads  # blocks that are under way at a time
         if executor is None:
-            executor = stack.enter_context(concurrent.futures.ThreadPoolExecutor(threads))
+            executor = stack.enter_context(ThreadPoolExecutor(threads))
         else:
-            block_bytes = (
-                8
-                * size
-                * (
-                    2 * len(job.saved)
-                    + sum(lane.program.carried_rows.stop for lane in job.lanes)
-                    + (dW is not None) * job.grid.steps
-                )
-            )
-            window = min(max(_REMOTE_BYTES_IN_FLIGHT // block_bytes, 2), 2048)
-            if not isinstance(executor, concurrent.futures.Executor):
+            values_per_path = 2 * len(job.saved) + sum(lane.program.rows for lane in job.lanes)
+            if dW is not None:
+                values_per_path += job.grid.steps
+            window = min(max(_REMOTE_BYTES_IN_FLIGHT // (8 * size * values_per_path), 2), 2048)
+            if not isinstance(executor, Executor):  # Dask's client
                 require_same_on_workers(executor)
                 executor = executor.get_executor(pure=False)
-        if isinstance(executor, concurrent.futures.ThreadPoolExecutor):
+        if isinstance(executor, ThreadPoolExecutor):
             load_kernels(job.lanes)  # here, where an interrupt can reach the compiler
             stop = threading.Event()
             stack.callback(stop.set)
@@ -102,14 +93,14 @@ def _run_elsewhere(block: Block, callers_release: str) -> Outcome:
 def _in_order(
     executor: Any, blocks: Iterator[Block], window: int, run: Any, *arguments: Any
 ) -> Iterator[Outcome]:
-    pending: collections.deque[concurrent.futures.Future[Outcome]] = collections.deque()
+    pending: collections.deque[Future[Outcome]] = collections.deque()
     try:
         while True:
             for block in itertools.islice(blocks, window - len(pending)):
                 pending.append(executor.submit(run, block, *arguments))
             if not pending:
                 return
-            while not concurrent.futures.wait([pending[0]], timeout=0.1).done:
+            while not wait([pending[0]], timeout=0.1).done:
                 pass  # short waits, which an interrupt gets through on any platform
             yield pending.popleft().result()
     finally:

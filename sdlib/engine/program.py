@@ -4,7 +4,7 @@ import functools
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from .layout import BROWNIAN, LAST_NOISE, STREAMS
+from .layout import BROWNIAN, CARRIED, STREAMS
 
 # How often a line's value changes, and so in which loop it is computed.
 PER_RUN, PER_STEP, PER_PATH, PER_ITERATION = range(4)
@@ -24,9 +24,8 @@ class Program:
     lines: tuple[Line, ...]
     result: int
     updates: tuple[int, ...]
-    presets: tuple[
-        tuple[str, int], ...
-    ] = ()  # which of those are the "start" or the "uniform"; the rest start at 0
+    # The carried values that begin as the path's "start", or as its "uniform" number. The rest begin at 0.
+    presets: tuple[tuple[str, int], ...] = ()
 
     @functools.cached_property
     def text(self) -> str:
@@ -39,8 +38,9 @@ class Program:
         return tuple(name for name in STREAMS if name in inputs or name == BROWNIAN)
 
     @functools.cached_property
-    def carried_rows(self) -> range:
-        return range(first := LAST_NOISE + len(self.streams), first + len(self.updates))
+    def rows(self) -> int:
+        """Of a lane's state."""
+        return CARRIED + len(self.updates) + len(self.streams)
 
     def passed_on(self, level: int) -> list[int]:
         """The lines of this level that an inner loop reads."""

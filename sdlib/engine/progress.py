@@ -38,9 +38,7 @@ class Progress:
 
     def __init__(self, total: int, show: bool | None) -> None:
         self.total, self.done, self.bar = total, 0, None
-        self.enabled = (
-            show if show is not None else _in_notebook() or bool(sys.stderr and sys.stderr.isatty())
-        )
+        self.enabled = (_in_notebook() or sys.stderr and sys.stderr.isatty()) if show is None else show
         self.due = time.monotonic() + (0 if show else _DELAY)
         self.lock = threading.Lock()
 

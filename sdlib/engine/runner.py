@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from . import cache, layout
-from .job import Block, Lane
+from .job import Lane
 from .layout import BROWNIAN, BUFFER_SIZE, ROWS, STREAM_ROWS, STREAMS, TILE, Call, LaneRecord, Stream
 from .seeds import FIRST_WORD, key_of, uniforms
 
@@ -15,50 +15,59 @@ _NO_ROWS = np.zeros(0)
 
 
 def _address(array: np.ndarray) -> int:
-    return (
-        ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if array.size else 0
-    )  # quicker than .ctypes
+    """Several times quicker than `array.ctypes.data`, which shows in a small run."""
+    return ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if array.size else 0
 
 
 def load_kernels(
     lanes: Sequence[Lane], few_paths: bool = False
 ) -> tuple[dict[str, cache.Kernel], list[cache.Kernel]]:
     """The kernel of each stream that the lanes read, and of each lane."""
-    names = [
-        name for name in STREAMS if name == BROWNIAN or any(name in lane.program.streams for lane in lanes)
-    ]
+    read = {BROWNIAN}.union(*(lane.program.streams for lane in lanes))
     width = 2 if few_paths else _VECTORS_AT_ONCE * cache.vector_width()
-    return {name: cache.load(name, min(width, 8)) for name in names}, [
-        cache.load("step", lane.program, width) for lane in lanes
-    ]
+    noises = {name: cache.load(name, min(width, 8)) for name in STREAMS if name in read}
+    return noises, [cache.load("step", lane.program, width) for lane in lanes]
 
 
 class Runner:
-    def __init__(self, block: Block, lanes: Sequence[Lane], total: int, use: str = BROWNIAN) -> None:
-        """`use` names the key from which the Brownian motion is drawn."""
-        self.paths = paths = len(block.x0)
+    """Paths that stand at t0, and that `advance` takes on. Path i has the noise of number `first_path` + i.
+
+    `total` counts the steps that they will take; `use` names the key from which W is drawn.
+
+    All of its memory is one array. It starts with rows that have a column for each path: those of each
+    stream, and then of each lane. After them come the buffers in which a tile's latest steps are kept.
+    """
+
+    def __init__(
+        self,
+        lanes: Sequence[Lane],
+        x0: np.ndarray,
+        t0: float,
+        seed: int,
+        total: int,
+        first_path: int = 0,
+        use: str = BROWNIAN,
+    ) -> None:
+        self.paths = paths = len(x0)
         noises, kernels = load_kernels(lanes, few_paths=paths <= 2 and total > 1000)
-        # Lanes whose rows are read later get a buffer of their own; the rest share the last.
+        # Lanes whose steps are read later get a buffer of their own; the rest share the last.
         kept = sorted({0, *(lane.reference for lane in lanes if lane.reference is not None)})
-        lane_rows = max((lane.program.carried_rows.stop for lane in lanes), default=layout.LAST_NOISE)
-        rows, buffers = STREAM_ROWS * len(noises) + lane_rows * len(lanes), len(noises) + len(kept) + 1
+        stream_rows = STREAM_ROWS * len(noises)
+        lane_rows = max((lane.program.rows for lane in lanes), default=layout.CARRIED)
+        rows, buffers = stream_rows + lane_rows * len(lanes), len(noises) + len(kept) + 1
         pitch = -(-paths // TILE) * TILE + 8  # rows a power of two apart would share lines of the cache
 
         self.memory = np.zeros(rows * pitch + buffers * BUFFER_SIZE + 7)
         skipped = -_address(self.memory) % 64 // 8  # a vector across two cache lines loads at half the speed
         base = _address(self.memory) + 8 * skipped
         self.state = self.memory[skipped : skipped + rows * pitch].reshape(rows, pitch)
-        self.lane_state = self.state[STREAM_ROWS * len(noises) :].reshape(len(lanes), lane_rows, pitch)
-        self.lane_state[:, : layout.WORST_ERROR, paths:] = block.x0[0]  # spare columns run too
-        self.lane_state[:, : layout.WORST_ERROR, :paths] = block.x0
+        self.lane_state = self.state[stream_rows:].reshape(len(lanes), lane_rows, pitch)
+        self.lane_state[:, : layout.WORST_ERROR, paths:] = x0[0]  # spare columns run too
+        self.lane_state[:, : layout.WORST_ERROR, :paths] = x0
         for lane, state in zip(lanes, self.lane_state, strict=True):
             for role, index in lane.program.presets:
-                preset = (
-                    block.x0
-                    if role == "start"
-                    else uniforms(block.job.seed, block.first_path + np.arange(paths), 0, 1)
-                )
-                state[lane.program.carried_rows[index], :paths] = preset
+                preset = x0 if role == "start" else uniforms(seed, first_path + np.arange(paths), 0, 1)
+                state[layout.CARRIED + index, :paths] = preset
 
         def row(index: int) -> int:
             return base + 8 * index * pitch
@@ -66,31 +75,30 @@ class Runner:
         def buffer(index: int) -> int:
             return row(rows) + 8 * (index * BUFFER_SIZE + TILE)
 
-        self.key = key_of(block.job.seed)
+        def lane_buffer(lane: int) -> int:
+            return buffer(len(noises) + (kept.index(lane) if lane in kept else len(kept)))
+
+        self.key = key_of(seed)
         self.streams, self.lanes = (Stream * len(noises))(), (LaneRecord * len(lanes))()
         self.call = Call(len(lanes), len(noises), total=total, paths=paths, pitch=pitch, saved_pitch=paths)
         self.call.lanes, self.call.streams = ctypes.addressof(self.lanes), ctypes.addressof(self.streams)
         for i, (name, kernel) in enumerate(noises.items()):
             own_key = _address(self.key) + 8 * FIRST_WORD[use if name == BROWNIAN else name]
-            self.streams[i] = Stream(
-                block.first_path, kernel.address, own_key, row(STREAM_ROWS * i), buffer(i)
-            )
+            self.streams[i] = Stream(first_path, kernel.address, own_key, row(STREAM_ROWS * i), buffer(i))
             setattr(self.call, name, buffer(i))
             cache.load("seed").call(ctypes.addressof(self.call), ctypes.addressof(self.streams[i]))
 
         self.numbers = [np.require(lane.numbers, float, ["C", "W"]) for lane in lanes]
-        for i, (lane, kernel) in enumerate(zip(lanes, kernels, strict=True)):
+        for i, lane in enumerate(lanes):
             self.lanes[i] = LaneRecord(
                 lane.stride,
                 lane.compare_stride,
-                kernel=kernel.address,
-                state=row(STREAM_ROWS * len(noises) + lane_rows * i),
+                kernel=kernels[i].address,
+                state=row(stream_rows + lane_rows * i),
                 numbers=_address(self.numbers[i]),
-                buffer=buffer(len(noises) + (kept.index(i) if i in kept else len(kept))),
-                reference=None
-                if lane.reference is None
-                else buffer(len(noises) + kept.index(lane.reference)),
-                time=block.job.grid.t0,
+                buffer=lane_buffer(i),
+                reference=None if lane.reference is None else lane_buffer(lane.reference),
+                time=t0,
             )
 
     def advance(

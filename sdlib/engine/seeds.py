@@ -1,6 +1,7 @@
 """The seed's keys, and the few uniform numbers that each path has to itself."""
 
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +16,15 @@ def key_of(seed: int) -> np.ndarray:
     return np.random.SeedSequence(seed).generate_state(16, np.uint64)
 
 
+def split_mix(key: Any, index: Any) -> Any:
+    """Output `index` of SplitMix64, for NumPy's unsigned integers or for those of a kernel."""
+    z = key + (index + 1) * 0x9E3779B97F4A7C15
+    z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9
+    z = (z ^ (z >> 27)) * 0x94D049BB133111EB
+    return z ^ (z >> 31)
+
+
 def uniforms(seed: int, paths: np.ndarray, first: int, count: int) -> np.ndarray:
-    """Numbers `first` and on, of four, for each of `paths`: output i of SplitMix64 from a key, in (0, 1)."""
+    """Numbers `first` and on, of the four in (0, 1) that each of `paths` has."""
     keys = key_of(seed)[FIRST_WORD["uniforms"] + first :][:count, None]
-    z = keys + (paths.astype(np.uint64) + 1) * np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ (z >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> 27)) * np.uint64(0x94D049BB133111EB)
-    return (((z ^ (z >> 31)) >> 12).view(np.int64) + 0.5) * 2.0**-52
+    return ((split_mix(keys, paths.astype(np.uint64)) >> 12).view(np.int64) + 0.5) * 2.0**-52

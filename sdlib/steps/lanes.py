@@ -2,7 +2,6 @@
 
 import functools
 import math
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,7 @@ def radius_of(step: Step, dt: float | None) -> float:
     return step.truncation.radius(dt) if step.truncation and dt else math.inf
 
 
-def lane_of(sde: SDE, step: Step, dt: float | None, **placing: Any) -> Lane:
+def lane_of(sde: SDE, step: Step, dt: float | None, stride: int = 1) -> Lane:
     """`dt` sets the truncation radius, and None lifts it."""
     program, entries = program_of(step.expression, step.stages, step.memory)
     values, numbers = {**sde.values, R_dt: radius_of(step, dt)}, np.empty(len(entries))
@@ -30,7 +29,7 @@ def lane_of(sde: SDE, step: Step, dt: float | None, **placing: Any) -> Lane:
             numbers = np.concatenate([numbers, _table(data_of(name, values), order)])
         else:
             numbers[place] = entry if isinstance(entry, float) else values[entry]
-    return Lane(program, numbers, **placing)
+    return Lane(program, numbers, stride)
 
 
 @functools.lru_cache(maxsize=32)

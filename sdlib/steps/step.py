@@ -29,7 +29,7 @@ class Setting:
     dt: float | None = None
     starts: Domain | None = None
     barriers: tuple[sp.Expr | None, sp.Expr | None] = (None, None)  # formulas in t at which paths stop
-    quantiles: tuple[float, ...] = ()  # of x0, if the paths start from several values
+    quantiles: tuple[float, ...] = ()  # equally likely values of x0, from which a pilot starts
     breakpoints: tuple[float, ...] = ()  # times that the run adds to its uniform grid
     observed: tuple[sp.Expr, ...] = ()  # formulas in t and x that the study reads along the paths
     multilevel: bool = False  # whether finer levels follow, and correct this one

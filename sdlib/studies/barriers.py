@@ -7,30 +7,29 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..formulas.numeric import evaluate
 from ..formulas.symbols import t
 from .experiment import Experiment
 
 
 def place_barriers(experiment: Experiment, lower: Any, upper: Any) -> None:
-    sde, times = experiment.sde, np.linspace(experiment.t0, experiment.t1, 257)
+    sde, times = experiment.sde, np.linspace(experiment.sde.t0, experiment.sde.t1, 257)
     levels: list[sp.Expr | None] = []
-    for name, given, side, end, wall in zip(
-        ("lower", "upper"), (lower, upper), (-1, 1), sde.domain, sde.walls, strict=True
+    for name, given, side, start, end, wall in zip(
+        ("lower", "upper"), (lower, upper), (-1, 1), experiment.starts, sde.domain, sde.walls, strict=True
     ):
         if given is None or (isinstance(given, numbers.Real) and given == side * math.inf):
             levels.append(None)
             continue
         levels.append(level := experiment.read(name, given, (t,)))
-        heights = evaluate(level, {**sde.values, t: times})
+        heights = sde.value_of(level, times)
         if not np.isfinite(heights).all():
             raise ValueError(f"{name} has no finite value at t = {times[~np.isfinite(heights)][0]:g}")
-        if side * (experiment.starts[side > 0] - heights[0]) > 0:
+        if side * (start - heights[0]) > 0:
             raise ValueError(
-                f"x0 = {experiment.starts[side > 0]:g} is already beyond {name} = "
-                f"{heights[0]:g}; is it the other barrier?"
+                f"x0 = {start:g} is already beyond {name} = {heights[0]:g}; is it the other barrier?"
             )
-        if (side * (heights - end) > 0).any() if wall else (side * (heights - end) > 0).all():
+        outside = side * (heights - end) > 0
+        if outside.all() or (wall and outside.any()):  # a barrier takes the place of the wall on its side
             raise ValueError(
                 f"{name} lies beyond the domain's end at {end:g}, where no path can reach it; move it inside"
             )

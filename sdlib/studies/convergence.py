@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..common import checks
 from ..common.statistics import FEW_PATHS, Z95, Means, log_slope
 from ..common.table import Estimate, ResultsByName, ShownAsTable, Table, listed
+from ..engine.job import Outcome
 from ..equations.sde import SDE
 from ..steps.scheme import Scheme
 from ..steps.step import Step
@@ -224,7 +225,7 @@ def convergence(
     if norm not in ("sup", "final"):
         raise checks.unknown("norm", str(norm), ("sup", "final"))
     experiment = Experiment(sde, x0, t0, t1, default_paths(paths, x0), seed, threads, executor, progress)
-    if len(set(levels)) < len(levels) or levels.max() > (experiment.t1 - experiment.t0) * (1 + 1e-9):
+    if len(set(levels)) < len(levels) or levels.max() > experiment.sde.span * (1 + 1e-9):
         raise ValueError(
             "dts must differ from each other and be no longer than t1 - t0; drop those that do not"
         )
@@ -232,18 +233,15 @@ def convergence(
     truth, truth_dt = choose_reference(experiment, reference, reference_dt, levels)
 
     plan = Plan(experiment, levels, truth, truth_dt, list(steps.values()))
-    squares, biases, size = [Means(covariance=True) for _ in steps], [Means() for _ in steps], Means()
+    tallies = {label: _Tally(plan, lanes) for label, lanes in zip(steps, plan.scheme_lanes, strict=True)}
+    size = Means()  # of the reference's largest square
     with experiment.run(plan.job) as outcomes, np.errstate(all="ignore"):
         for outcome in outcomes:
+            size.add(np.maximum(-outcome.lowest[0], outcome.highest[0]) ** 2)
             for monitor in plan.monitors:
                 monitor.add(outcome)
-            size.add(np.maximum(-outcome.lowest[0], outcome.highest[0]) ** 2)
-            for lanes, square, bias in zip(plan.scheme_lanes, squares, biases, strict=True):
-                at_end = plan.final_errors(outcome, lanes)
-                square.add(
-                    (np.maximum(outcome.worst_error[lanes], np.abs(at_end)) if norm == "sup" else at_end) ** 2
-                )
-                bias.add(at_end)
+            for tally in tallies.values():
+                tally.add(outcome, norm)
 
     messages = [
         f"the reference: {message}"
@@ -252,23 +250,8 @@ def convergence(
     ]
     messages += reference_warnings(truth, truth_dt, levels)
     errors = {}
-    for (label, step), lanes, square, bias in zip(
-        steps.items(), plan.scheme_lanes, squares, biases, strict=True
-    ):
-        monitors = [plan.monitors[lane] for lane in lanes]
-        exact = bool(np.all(square.mean <= _ROUNDING * size.mean) and np.isfinite(size.mean))
-        errors[label] = _errors(
-            levels, square, bias, step, [monitor.diagnostics() for monitor in monitors], exact
-        )
-        own = [message for monitor in monitors for message in monitor.warnings(advise=False)]
-        if exact:
-            own.append("it differs from the reference by rounding only, so there is no order to measure")
-        elif square.fragile.any():
-            own.append(
-                f"a few paths carry the error at dt = {listed(levels[square.fragile])}; use more paths"
-            )
-        elif not np.isfinite(square.mean).all() and not own:
-            own.append(f"the error is not finite at dt = {listed(levels[~np.isfinite(square.mean)])}")
+    for label, tally in tallies.items():
+        errors[label], own = tally.result(levels, size.mean)
         messages += [f"{label}: {message}" for message in own]
     return Convergence(
         errors, levels, norm, truth, truth_dt or "same", experiment.paths, experiment.seed, warn(messages)
@@ -290,31 +273,52 @@ def _labelled(schemes: Any) -> dict[str, Scheme | str]:
     return labelled
 
 
-def _errors(
-    levels: np.ndarray, squares: Means, bias: Means, step: Step, diagnostics: list[Diagnostics], exact: bool
-) -> Errors:
-    means = np.full(len(levels), np.nan) if exact else squares.mean
+class _Tally:
+    """One scheme's errors at all levels, summed up block by block."""
 
-    def fit(part: slice) -> tuple[float, float]:
-        return log_slope(levels[part], means[part], squares.covariance[part, part])
+    def __init__(self, plan: Plan, lanes: list[int]) -> None:
+        self.lanes, self.truth_lanes = lanes, plan.truth_lanes
+        self.monitors = [plan.monitors[lane] for lane in lanes]
+        self.squares, self.bias = Means(covariance=True), Means()
 
-    local, local_se = np.reshape([fit(slice(i, i + 2)) for i in range(len(levels) - 1)], (-1, 2)).T
-    overall = fit(slice(None))
-    truncated = np.array([level.truncated for level in diagnostics])
-    few_truncated = (np.round(truncated * squares.count) < min(FEW_PATHS, squares.count)) & bool(
-        step.truncation
-    )
-    return Errors(
-        levels,
-        squares.mean,
-        squares.se,
-        squares.fragile,
-        *overall,
-        local,
-        local_se,
-        bias.mean,
-        bias.se,
-        step,
-        diagnostics,
-        few_truncated,
-    )
+    def add(self, outcome: Outcome, norm: str) -> None:
+        at_end = outcome.final[self.lanes] - outcome.final[self.truth_lanes]
+        error = np.maximum(outcome.worst_error[self.lanes], np.abs(at_end)) if norm == "sup" else at_end
+        self.squares.add(error**2)
+        self.bias.add(at_end)
+
+    def result(self, dts: np.ndarray, size: np.ndarray) -> tuple[Errors, list[str]]:
+        """The errors, and the warnings about them. `size` is the mean square of the solution."""
+        squares, mse, step = self.squares, self.squares.mean, self.monitors[0].step
+        messages = [message for monitor in self.monitors for message in monitor.warnings(advise=False)]
+        if np.isfinite(size) and np.all(mse <= _ROUNDING * size):
+            messages.append("it differs from the reference by rounding only, so there is no order to measure")
+            mse = mse * np.nan
+        elif squares.fragile.any():
+            messages.append(
+                f"a few paths carry the error at dt = {listed(dts[squares.fragile])}; use more paths"
+            )
+        elif not np.isfinite(mse).all() and not messages:
+            messages.append(f"the error is not finite at dt = {listed(dts[~np.isfinite(mse)])}")
+
+        def fit(part: slice) -> tuple[float, float]:
+            return log_slope(dts[part], mse[part], squares.covariance[part, part])
+
+        local, local_se = np.reshape([fit(slice(i, i + 2)) for i in range(len(dts) - 1)], (-1, 2)).T
+        truncated = np.array([monitor.counts["truncated"] for monitor in self.monitors])
+        few_truncated = (truncated < min(FEW_PATHS, squares.count)) & (step.truncation is not None)
+        errors = Errors(
+            dts,
+            squares.mean,
+            squares.se,
+            squares.fragile,
+            *fit(slice(None)),
+            local,
+            local_se,
+            self.bias.mean,
+            self.bias.se,
+            step,
+            [monitor.diagnostics() for monitor in self.monitors],
+            few_truncated,
+        )
+        return errors, messages

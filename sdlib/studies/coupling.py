@@ -1,13 +1,15 @@
 """Puts the levels of a convergence study and its reference on one grid, and so on one noise."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..common import checks
 from ..common.table import listed
-from ..engine.job import Job, Lane, Outcome
+from ..engine.job import Job, Lane
+from ..steps.lanes import lane_of
 from ..steps.scheme import Scheme
 from ..steps.step import Step
 from .diagnostics import PathMonitor
@@ -87,13 +89,12 @@ class Plan:
         self.monitors: list[PathMonitor] = []
 
         def add(step: Step, dt: float, stride: int, against: int | None = None) -> int:
-            placing = {
-                "stride": stride * split // step.substeps,
-                "reference": against,
-                "compare_stride": stride * split,
-            }
+            parts = stride * split
             self.monitors.append(PathMonitor(experiment, step, dt, len(self.lanes)))
-            self.lanes.append(experiment.lane(step, dt, **placing))
+            lane = lane_of(experiment.sde, step, dt)
+            self.lanes.append(
+                replace(lane, stride=parts // step.substeps, reference=against, compare_stride=parts)
+            )
             return len(self.lanes) - 1
 
         if truth_dt is None:
@@ -103,6 +104,3 @@ class Plan:
         per_level = list(zip(levels, strides, self.truth_lanes, strict=True))
         self.scheme_lanes = [[add(step, *level) for level in per_level] for step in steps]
         self.job = Job(self.lanes, experiment.grid(fine / split), experiment.seed)
-
-    def final_errors(self, outcome: Outcome, lanes: list[int]) -> np.ndarray:
-        return outcome.final[lanes] - outcome.final[self.truth_lanes]

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ..accuracy.pilot import TOLERANCE, quick_pilot
+from ..accuracy.pilot import TOLERANCE
 from ..accuracy.step_check import StepCheck
 from ..common.checks import SimulationWarning
 from ..engine.grid import Grid
 from ..engine.job import Job, Outcome
 from ..equations.domain import describe
-from ..steps.lanes import radius_of
+from ..steps.lanes import lane_of, radius_of
 from ..steps.step import Step
 from .experiment import Experiment
 
@@ -86,7 +86,7 @@ class PathMonitor:
         self, grid: Grid, dW: np.ndarray | None = None, **options: Any
     ) -> Iterator[Iterator[tuple[slice, Outcome]]]:
         """Run the step alone, with these options of a `Job`. Gives each block's place among the paths too."""
-        lane = self.experiment.lane(self.step, self.dt)
+        lane = lane_of(self.check.sde, self.step, self.dt)
         job = Job([lane], grid, self.experiment.seed, substeps=self.step.substeps, **options)
         with self.experiment.run(job, dW) as outcomes, np.errstate(all="ignore"):
             yield ((self.add(outcome), outcome) for outcome in outcomes)
@@ -98,20 +98,16 @@ class PathMonitor:
         self.seen = places.stop
         (lower, upper), (low, high) = self.step.domain, self.check.trusted
         least, most = max(lower, low, -self.radius), min(upper, high, self.radius)
-        if (
-            least < lowest.min()
-            and highest.max() < most
-            and not (math.isnan(final.min()) or self.check.hazards)
-        ):
+        all_inside = least < lowest.min() and highest.max() < most and not math.isnan(final.min())
+        if all_inside and not self.check.hazards:  # as is usual; counting would cost more than a short run
             return places
         x0, met_hazard = self.experiment.x0[places], np.zeros(len(final), bool)
         for hazard in self.check.hazards:
             met_hazard |= hazard.is_between(lowest, highest)
             if met_hazard.any() and not self.first_hazard:
                 self.first_hazard = hazard.what
-        outside = (lowest < lower - _END_ROUNDING * abs(lower)) | (
-            highest > upper + _END_ROUNDING * abs(upper)
-        )
+        below, above = lower - _END_ROUNDING * abs(lower), upper + _END_ROUNDING * abs(upper)
+        outside = (lowest < below) | (highest > above)
         finite = np.isfinite(final) & (lowest > -math.inf) & (highest < math.inf)
         touched = finite & ((lowest == lower) | (highest == upper)) & (lower < x0) & (x0 < upper)
         troubles = {
@@ -165,10 +161,10 @@ class PathMonitor:
         dt, advice = self.check.dt, "; try a smaller dt"
         if self.check.sde.ends_in_a_pole():
             return "; the drift is infinite at t1, so no dt will do: end the run a little earlier"
-        while self.check.span / dt <= _MOST_STEPS_ADVISED / 4 and dt > 8 * self.check.timeline.instant:
+        while self.check.sde.span / dt <= _MOST_STEPS_ADVISED / 4 and dt > 8 * self.check.timeline.instant:
             dt = float(f"{dt / 4:.3g}")
             smaller = self.experiment.check(self.step, dt)
-            if quick_pilot(smaller.setup, dt).least <= 2 * TOLERANCE and smaller.error.most <= TOLERANCE:
+            if smaller.pilot.error(dt).least <= 2 * TOLERANCE and smaller.error.most <= TOLERANCE:
                 advice = f"; dt = {dt:.3g} would do"
                 break
             advice = f"; no dt down to {dt:.3g} clearly passes"

@@ -19,6 +19,7 @@ from ..equations.sde import SDE
 from ..equations.timeline import PARTS_PER_STEP
 from ..formulas.read import Formula, read
 from ..formulas.symbols import t, x
+from ..steps.lanes import lane_of
 from ..steps.path_functionals.boundary_conditions import barriers_of, with_boundaries
 from ..steps.path_functionals.payoff import FEATURES, VALUE, Payoff, integral, with_payoff
 from ..steps.scheme import Scheme
@@ -68,13 +69,11 @@ class Expectation(ShownAsTable):
     warnings: list[str]
 
     def table(self) -> Table:
-        digits = (
-            3 + max(0, math.ceil(math.log10(abs(self.value) / self.tol)))
-            if 0 < abs(self.value) < math.inf
-            else 3
-        )
+        digits = 2
+        if self.tol < abs(self.value) < math.inf:  # down to a hundredth of the tolerance
+            digits += math.ceil(math.log10(abs(self.value) / self.tol))
         found = (
-            f"Mean {self.value:.{digits - 1}g}, with standard error {self.se:.2g} and a "
+            f"Mean {self.value:.{digits}g}, with standard error {self.se:.2g} and a "
             f"bias of about {self.bias:.2g}."
         )
         settings = f"tol = {self.tol:g}, seed {self.seed}; {self.step.name}, {self.work:.2g} steps of paths."
@@ -166,16 +165,17 @@ def expectation(
     carried = _read_payoff(experiment, payoff, integrand)
     step, dt = _first_level(experiment, scheme, carried)
     if carried.formula.has(integral) and carried.integrand.has(x):
-        experiment.settle(
-            breakpoints=tuple(breakpoints_for(carried.integrand, experiment.check(step, dt)).tolist())
-        )
+        needed = breakpoints_for(carried.integrand, experiment.check(step, dt))
+        experiment.settle(breakpoints=tuple(needed.tolist()))
     sampler = _Sampler(experiment, step, dt, carried)
     estimate = Multilevel(sampler, sampler.first_grid.steps, tol, max_work)
     with np.errstate(all="ignore"):
         messages = estimate.run()
         rows = [
-            {"level": index, "dt": sampler.span / level.steps, "paths": level.paths}
-            | {
+            {
+                "level": index,
+                "dt": experiment.sde.span / level.steps,
+                "paths": level.paths,
                 "mean": Estimate(level.mean, level.se, level.fragile),
                 "variance": level.variance,
                 "kurtosis": level.kurtosis,
@@ -199,7 +199,7 @@ def _read_payoff(experiment: Experiment, payoff: Formula, integrand: Formula) ->
         raise ValueError(f"params: {clashes[0]!r} has a meaning in a payoff; rename the parameter")
     experiment.require_curves_cover(formula)
     inner = experiment.read("integrand", integrand, (t, x))
-    barriers = barriers_of(sde, experiment.setting(None))
+    barriers = barriers_of(sde, experiment.setting)
     observed = [inner] if formula.has(integral) else []
     if barriers:  # then the payoff is read at any time, and its switches in t count
         observed += [part for part in parts(formula, t) if not part.has(x, *FEATURES)]
@@ -212,8 +212,8 @@ def _first_level(experiment: Experiment, scheme: Scheme | str, payoff: Payoff) -
 
     If no step passes, the finest level has to, once it is known.
     """
-    span, choices = experiment.t1 - experiment.t0, [scheme]
-    timeline = experiment.setting(None).timeline(experiment.sde)
+    span, choices = experiment.sde.span, [scheme]
+    timeline = experiment.setting.timeline(experiment.sde)
     # Between grid points a path is known to first order only, so there the splitting would gain nothing.
     looks_between = payoff.barriers or payoff.extremes or "reflect" in experiment.sde.walls
     if isinstance(scheme, str) and scheme.lower() == "auto" and not looks_between:
@@ -236,32 +236,33 @@ class _Sampler:
     """
 
     def __init__(self, experiment: Experiment, step: Step, dt: float, payoff: Payoff) -> None:
-        self.experiment, self.span = experiment, experiment.t1 - experiment.t0
-        self.check, self.first_grid = experiment.check(step, dt), experiment.grid(dt)
+        self.experiment, self.check, self.first_grid = (
+            experiment,
+            experiment.check(step, dt),
+            experiment.grid(dt),
+        )
         walled = with_boundaries(
-            step.without_boundaries or step, experiment.sde, experiment.setting(None), stop_at_barriers=False
+            step.without_boundaries or step, experiment.sde, experiment.setting, stop_at_barriers=False
         )
         self.finer, self.coarser = (with_payoff(walled, payoff, coarser) for coarser in (False, True))
         self.seen = self.left = self.lost = 0
-        self.lowest = self.highest = float(experiment.starts[0])  # of all paths
+        self.lowest = self.highest = experiment.starts[0]  # of all paths
 
     def __call__(self, level: int, steps: int, paths: range) -> Iterator[np.ndarray]:
         experiment, finer = self.experiment, steps // self.first_grid.steps
         dt = self.first_grid.dt / finer
-        lanes = [experiment.lane(self.finer, dt)]
+        lanes = [lane_of(experiment.sde, self.finer, dt)]
         if level > 0:
-            lanes.append(experiment.lane(self.coarser, 2 * dt, stride=2))
+            lanes.append(lane_of(experiment.sde, self.coarser, 2 * dt, stride=2))
         job = Job(lanes, self.first_grid.divided(finer), experiment.seed << 32 | steps)
         (lower, upper), row = experiment.sde.domain, self.finer.row(VALUE)
         with experiment.run(job, paths=paths) as outcomes:
             for outcome in outcomes:
-                self.seen += outcome.final.shape[1]
+                lowest, highest = outcome.lowest[0], outcome.highest[0]
+                self.seen += len(lowest)
                 if not self.finer.keeps_domain:
-                    self.left += int(
-                        np.count_nonzero((outcome.lowest[0] < lower) | (outcome.highest[0] > upper))
-                    )
-                self.lowest = min(self.lowest, outcome.lowest[0].min())
-                self.highest = max(self.highest, outcome.highest[0].max())
+                    self.left += int(np.count_nonzero((lowest < lower) | (highest > upper)))
+                self.lowest, self.highest = min(self.lowest, lowest.min()), max(self.highest, highest.max())
                 values = outcome.carried[:, row]
                 if not math.isfinite(values.sum()):
                     self.lost += int(np.count_nonzero(~np.isfinite(outcome.final).all(axis=0)))

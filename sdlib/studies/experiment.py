@@ -1,8 +1,8 @@
 """What the studies share: checked arguments, and the way from a scheme to the engine."""
 
-import concurrent.futures
 import contextlib
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
@@ -13,16 +13,14 @@ from ..accuracy.named import as_scheme
 from ..accuracy.step_check import StepCheck, check_of
 from ..common import checks
 from ..engine.grid import Grid
-from ..engine.job import Job, Lane, Outcome
+from ..engine.job import Job, Outcome
 from ..engine.parallel import available_cores, outcomes
 from ..equations.problem import problem_of
 from ..equations.sde import SDE
 from ..formulas.algebra import cached
 from ..formulas.curves import Unnamed, curve, data_of
-from ..formulas.numeric import evaluate
 from ..formulas.read import Formula, read
 from ..formulas.symbols import t, x
-from ..steps.lanes import lane_of
 from ..steps.path_functionals.payoff import FEATURES
 from ..steps.scheme import Scheme, step_for
 from ..steps.step import NotApplicable, Setting, Step
@@ -33,6 +31,8 @@ _QUANTILES = 64
 
 
 class Experiment:
+    """The arguments that all studies take, once checked. `sde` is then a `Problem`."""
+
     def __init__(
         self,
         sde: SDE,
@@ -45,35 +45,31 @@ class Experiment:
         executor: Any,
         progress: Any,
     ) -> None:
-        self.t0, self.t1 = checks.horizon(t0, t1)
+        t0, t1 = checks.horizon(t0, t1)
         starts = checks.finite_array("x0", x0)
         self.paths = len(starts) if paths is None else checks.whole("paths", paths)
         if self.paths > MAX_PATHS:
             raise ValueError(f"paths is above the limit of {MAX_PATHS:.0e}; use fewer")
         if len(starts) not in (1, self.paths):
             raise ValueError(f"x0 has {len(starts)} values for {self.paths} paths; give one, or one per path")
-        self.x0 = starts if len(starts) > 1 else np.ndarray(self.paths, float, starts.copy(), strides=(0,))
-        self.starts = (float(starts.min()), float(starts.max())) if len(starts) > 1 else (starts.item(),) * 2
-        self.sde = problem_of(sde, self.starts, self.t0, self.t1)
+        self.x0 = np.broadcast_to(starts, self.paths)
+        self.starts = float(starts.min()), float(starts.max())
+        self.sde = problem_of(sde, self.starts, t0, t1)
         self.seed = checks.seed(seed)
         self.threads = available_cores() if threads is None else checks.whole("threads", threads)
-        if not (
-            executor is None
-            or isinstance(executor, concurrent.futures.Executor)
-            or hasattr(executor, "get_executor")
-        ):
+        if not (isinstance(executor, Executor | None) or hasattr(executor, "get_executor")):
             raise TypeError(
                 f"executor must be a concurrent.futures.Executor or a Dask Client, not {executor!r}"
             )
         if progress not in (None, True, False):
             raise TypeError(f"progress must be True, False or None, not {progress!r}")
         self.executor, self.progress = executor, progress
-        self._setting = Setting(self.t0, self.t1, None, self.starts, quantiles=_quantiles(starts))
+        self.setting = Setting(t0, t1, None, self.starts, quantiles=_quantiles(starts))
         self.require_curves_cover(self.sde.drift, self.sde.diffusion)
 
     def settle(self, **known: Any) -> None:
         """Record more of what is known of the run, as fields of its `Setting`."""
-        self._setting = replace(self._setting, **known)
+        self.setting = replace(self.setting, **known)
 
     def read(self, name: str, formula: Formula, variables: Sequence[sp.Symbol]) -> sp.Expr:
         """A barrier or an integrand, made ready for the times of this run as the coefficients are."""
@@ -82,20 +78,19 @@ class Experiment:
         return self.sde.with_limits_in_time(found)
 
     def require_curves_cover(self, *formulas: sp.Expr) -> None:
+        sde = self.sde
         for name, argument in _curves_in_time(*formulas):
-            data = data_of(name, self.sde.values)
-            needed = evaluate(argument, {**self.sde.values, t: np.linspace(self.t0, self.t1, 257)})
-            slack = 1e-9 * (data.span[1] - data.span[0])
-            if not data.period and (
-                needed.min() < data.span[0] - slack or needed.max() > data.span[1] + slack
-            ):
+            data, needed = data_of(name, sde.values), sde.value_of(argument, np.linspace(sde.t0, sde.t1, 257))
+            first, last = data.span
+            slack = 1e-9 * (last - first)
+            if not data.period and (needed.min() < first - slack or needed.max() > last + slack):
                 raise ValueError(
                     f"{'numpy.interp' if isinstance(name, Unnamed) else name} is {data}, but the run needs "
                     f"it from {needed.min():g} to {needed.max():g}; shorten the run, or add knots"
                 )
 
     def step(self, scheme: Scheme | str, dt: float) -> Step:
-        return step_for(self.sde, as_scheme(scheme), self.setting(dt))
+        return step_for(self.sde, as_scheme(scheme), replace(self.setting, dt=dt))
 
     def step_without_substeps(self, scheme: Scheme | str, dt: float) -> Step:
         if (step := self.step(scheme, dt)).substeps > 1:
@@ -104,11 +99,8 @@ class Experiment:
             )
         return step
 
-    def setting(self, dt: float | None) -> Setting:
-        return replace(self._setting, dt=dt)
-
     def check(self, step: Step, dt: float) -> StepCheck:
-        return check_of(self.sde, step, self.setting(dt))
+        return check_of(self.sde, step, replace(self.setting, dt=dt))
 
     def is_accurate(self, scheme: Scheme | str, dt: float) -> bool:
         """Whether the scheme applies, and passes its check."""
@@ -118,10 +110,7 @@ class Experiment:
             return False
 
     def grid(self, dt: float) -> Grid:
-        return Grid.uniform(self.t0, self.t1, dt).including(self._setting.breakpoints)
-
-    def lane(self, step: Step, dt: float, **placing: Any) -> Lane:
-        return lane_of(self.sde, step, dt, **placing)
+        return Grid.uniform(self.sde.t0, self.sde.t1, dt).including(self.setting.breakpoints)
 
     def run(
         self, job: Job, dW: np.ndarray | None = None, paths: range | None = None
@@ -135,9 +124,9 @@ class Experiment:
 
 
 def _quantiles(starts: np.ndarray) -> tuple[float, ...]:
-    """Equally likely values that stand for the starts, in a pilot; none if there is but one."""
+    """Equally likely values that stand for the starts, in a pilot."""
     if len(starts) == 1:
-        return ()
+        return (starts.item(),)
     middles = (2 * np.arange(_QUANTILES) + 1) * len(starts) // (2 * _QUANTILES)
     return tuple(np.sort(starts)[middles].tolist())
 

@@ -1,7 +1,7 @@
 """When, and on which side, paths first reach a barrier."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,7 @@ from ..common.table import Estimate, ShownAsTable, Table, data_frame
 from ..engine.seeds import uniforms
 from ..equations.sde import SDE
 from ..equations.timeline import timeline_of
-from ..formulas.numeric import evaluate
 from ..formulas.read import Formula
-from ..formulas.symbols import t
 from ..steps.path_functionals.stops import AFTER, BEFORE, LENGTH, SIDE, SINCE
 from ..steps.scheme import Scheme
 from ..steps.step import Step
@@ -74,13 +72,8 @@ class FirstPassage(ShownAsTable):
         rows: list[dict[str, Any]] = []
         for side in (*self.sides, 0):
             there = self.side == side
-            share = Estimate.mean_of(there)
-            rows.append(
-                {
-                    "barrier": ("lower", "none reached", "upper")[side + 1],
-                    "share of paths": Estimate(share.value, share.se),
-                }
-            )
+            share = replace(Estimate.mean_of(there), fragile=False)
+            rows.append({"barrier": ("lower", "none reached", "upper")[side + 1], "share of paths": share})
             if side and there.any():
                 rows[-1]["mean time of those paths only"] = Estimate.mean_of(self.time[there])
         if self.side.all():
@@ -169,12 +162,12 @@ def first_passage(
     dt = checks.positive("dt", dt)
     experiment = Experiment(sde, x0, t0, t1, default_paths(paths, x0), seed, threads, executor, progress)
     place_barriers(experiment, lower, upper)
-    barriers = experiment.setting(dt).barriers
+    sde, barriers = experiment.sde, experiment.setting.barriers
     levels = {side: level for side, level in zip((-1, 1), barriers, strict=True) if level is not None}
     if not levels:
         raise ValueError("there is no barrier; give lower, upper or both")
     require_room(experiment.paths, 2, "use fewer paths, or expectation() for a mean")
-    timeline = timeline_of(levels.values(), experiment.sde.values, 0.0, experiment.t0, experiment.t1)
+    timeline = timeline_of(levels.values(), sde.values, 0.0, sde.t0, sde.t1)
     experiment.settle(breakpoints=tuple(timeline.around_jumps.tolist()))
     step = experiment.step_without_substeps(scheme, dt)
     monitor = PathMonitor(experiment, step, dt)
@@ -194,11 +187,21 @@ def first_passage(
                 )
                 time[stopped], side[stopped] = since + share * length, way
                 met = stopped[length > 2 * timeline.instant]  # the others stay where it jumped past them
-                x[met] = evaluate(level, {**experiment.sde.values, t: time[met]})
+                x[met] = sde.value_of(level, time[met])
     time[np.isnan(x)] = math.nan
-    ends, messages = (experiment.t0, experiment.t1), warn(monitor.warnings())
+    messages = warn(monitor.warnings())
     return FirstPassage(
-        time, side, x, (*levels,), *ends, dt, experiment.seed, step, monitor.diagnostics(), messages
+        time,
+        side,
+        x,
+        tuple(levels),
+        sde.t0,
+        sde.t1,
+        dt,
+        experiment.seed,
+        step,
+        monitor.diagnostics(),
+        messages,
     )
 
 

@@ -92,7 +92,11 @@ class Multilevel:
 
     @property
     def bias(self) -> float:
-        """The levels not run, if their means go on falling as the last did, and no faster than at order 1."""
+        """The levels not run, if their means go on falling as the last did, and no faster than at order 1.
+
+        That is a geometric series, with a `ratio` from 1/2 to 3/4. Its first term is taken from either of the
+        last two levels, in case one is small by chance.
+        """
         earlier, last = self.levels[-2:]
         ratio = 0.5
         if all(abs(level.mean) > 4 * level.se for level in (earlier, last)):

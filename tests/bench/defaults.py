@@ -78,7 +78,7 @@ def new_values(name, family, x0):
 
 def cost_of_the_check(name, family, x0):
     sde = problem_of(family(0), (x0, x0), 0, 1)
-    step, setting = sd.derive(sde, x0=x0, dt=1e-4), Setting(0, 1, 1e-4, (x0, x0))
+    step, setting = sd.derive(sde, x0=x0, dt=1e-4), Setting(0, 1, 1e-4, (x0, x0), quantiles=(x0,))
 
     def check(seed):
         found = StepCheck(sde, step, setting)

@@ -4,7 +4,7 @@ import ctypes
 from typing import Any
 
 from ..layout import NOISE, ROWS, TILE, WORST_ERROR, Call, LaneRecord, Stream
-from .ir import INT, Memory, Value, loop, when, where
+from .ir import INT, Memory, Value, least, loop, when, where
 
 _WIDTH = 8
 
@@ -17,7 +17,7 @@ def drive(record: Memory, unused: Memory) -> None:
             lane = _entry(call.lanes, LaneRecord, index)
             lane.update(LaneRecord, time=lane.fields(LaneRecord).start_time)
         with loop(0, call.steps, ROWS) as start:
-            width, rows = _least(call.paths - offset, TILE), _least(call.steps - start, ROWS)
+            width, rows = least(call.paths - offset, TILE), least(call.steps - start, ROWS)
             record.update(Call, offset=offset, width=width, start=start, rows=rows)
             with loop(0, call.stream_count) as index:
                 _advance_stream(record, _entry(call.streams, Stream, index))
@@ -28,10 +28,6 @@ def drive(record: Memory, unused: Memory) -> None:
 
 def _entry(array: Memory, record: Any, index: Value) -> Memory:
     return array + index * (ctypes.sizeof(record) // 8)
-
-
-def _least(a: Value, b: int) -> Value:
-    return where(a < b, a, b)
 
 
 def _copy(source: Memory, target: Memory, count: Value) -> None:

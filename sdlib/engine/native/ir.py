@@ -145,6 +145,10 @@ def where(condition: Value, a: Any, b: Any) -> Value:
     return Value(_emit(f"select {condition}, {a}, {b}"), a.kind, a.width)
 
 
+def least(a: Value, b: Any) -> Value:
+    return where(a < b, a, b)
+
+
 class Memory:
     """An address, counted in words of eight bytes."""
 

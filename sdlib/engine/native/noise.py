@@ -8,6 +8,7 @@ import math
 from typing import Any
 
 from ..layout import GENERATOR, TILE, Call, Stream
+from ..seeds import split_mix
 from .ir import BOOL, FLOAT, INT, Memory, Value, Variable, loop, repeat, when, where, widened
 from .vecmath import ONE_BITS, exp, fma, log, sqrt
 from .ziggurat import LAYER_BITS, LAYERS, NO_LAYER, tables
@@ -23,13 +24,6 @@ def _sfc64(a: Value, b: Value, c: Value, counter: Any) -> tuple[Value, Value, Va
     return word, b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + word
 
 
-def _split_mix(key: Value, index: Any) -> Value:
-    z = key + (index + 1) * 0x9E3779B97F4A7C15
-    z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9
-    z = (z ^ (z >> 27)) * 0x94D049BB133111EB
-    return z ^ (z >> 31)
-
-
 def _generator_rows(call: Any, stream: Any, path: Value) -> list[Memory]:
     return [stream.state + ((GENERATOR + word) * call.pitch + path) for word in range(3)]
 
@@ -40,7 +34,7 @@ def seed(call_record: Memory, stream_record: Memory) -> None:
     for offset in range(_WIDTH):
         (offsets + offset).store(widened(offset, 1, INT))
     with loop(0, call.paths, _WIDTH) as path:
-        state = [_split_mix(key, stream.first_path + path + offsets.load(_WIDTH, INT)) for key in keys]
+        state = [split_mix(key, stream.first_path + path + offsets.load(_WIDTH, INT)) for key in keys]
         for counter in range(1, _WARM_UP + 1):
             _, *state = _sfc64(state[0], state[1], state[2], counter)
         for row, word in zip(_generator_rows(call, stream, path), state, strict=True):
@@ -53,13 +47,13 @@ def _uniform(word: Value) -> Value:
 
 
 def _normal_outside_layers(key: Value, edges: Memory, heights: Memory, shares: Memory) -> Value:
-    word = _split_mix(key, 0)
+    word = split_mix(key, 0)
     gap = widened(0, 1, INT)
     for bit in reversed(range(LAYER_BITS)):  # the last gap whose share starts below a uniform number
         gap = where((shares + (gap + 2**bit)).load() < _uniform(word), gap + 2**bit, gap)
     z, used, rejected = (Variable(widened(1, 1, kind)) for kind in (FLOAT, INT, BOOL))
     with repeat(rejected):
-        u, v = _uniform(_split_mix(key, used.get())), _uniform(_split_mix(key, used.get() + 1))
+        u, v = _uniform(split_mix(key, used.get())), _uniform(split_mix(key, used.get() + 1))
         used.set(used.get() + 2)
         edge, height = (edges + gap).load(), (heights + gap).load()
         with when(gap == 0):  # Marsaglia's method for the tail

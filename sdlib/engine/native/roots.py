@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from .ir import BOOL, INT, Value, Variable, repeat, when, where, widened
+from .ir import BOOL, INT, Value, Variable, least, repeat, when, where, widened
 from .vecmath import sqrt
 
 _ENOUGH_BISECTIONS = 2200  # to cross the whole range of doubles
@@ -30,22 +30,22 @@ def find_root(
         move = residual / slope
         proposal = now - move
         resolution.set(
-            where(rounds.get() == 0, _ROUNDING * _least(abs(move), abs(residual)), resolution.get())
+            where(rounds.get() == 0, _ROUNDING * least(abs(move), abs(residual)), resolution.get())
         )
         inside = (low < proposal) & (proposal < high)
         # Convergence is quadratic, so after a move this small the error is below rounding.
-        small = 1e-10 * _least(abs(now), _least(now - lower, upper - now))
-        found = (slope > 0) & (slope < math.inf) & ((abs(move) <= small) | (proposal == now)) | (
-            residual == 0
-        )
+        small = 1e-10 * least(abs(now), least(now - lower, upper - now))
+        converged = (slope > 0) & (slope < math.inf) & ((abs(move) <= small) | (proposal == now))
+        found = converged | (residual == 0)
         root.set(where(searching.get() & found, where(inside, proposal, now), root.get()))
         searching.set(searching.get() & ~found & (residual == residual))
         y.set(proposal)
+        # Bisect where Newton's move leaves the bracket, or is not much shorter than the last.
         astray = searching.get() & (~inside | (abs(move) > 0.9 * last_move.get()) & (high - low < math.inf))
         with when(astray.any()):
             middle = _toward(upper, high, low, _toward(lower, low, high, _between(low, high, now)))
             # A residual that jumps at 0, as with sign(x), would be bisected through all the tiny doubles.
-            tight = high - low < _least(resolution.get(), _ROUNDING * _least(low - lower, upper - high))
+            tight = high - low < least(resolution.get(), _ROUNDING * least(low - lower, upper - high))
             cornered = astray & (tight | ~((low < middle) & (middle < high)))
             root.set(where(cornered & (abs(middle) < math.inf), now, root.get()))
             searching.set(searching.get() & ~cornered)
@@ -56,10 +56,6 @@ def find_root(
         rounds.set(rounds.get() + 1)
         again.set(searching.get().any() & (rounds.get() < _ENOUGH_BISECTIONS))
     return root.get()
-
-
-def _least(a: Value, b: Value) -> Value:
-    return where(a < b, a, b)
 
 
 def _toward(end: Value, near: Value, far: Value, otherwise: Value) -> Value:

@@ -4,18 +4,18 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from ..layout import AREA, BROWNIAN, HIGHEST, LAST_NOISE, LOWEST, ROWS, TILE, VALUE, Call, LaneRecord
+from ..layout import AREA, BROWNIAN, CARRIED, HIGHEST, LOWEST, ROWS, TILE, VALUE, Call, LaneRecord
 from ..program import PER_ITERATION, PER_PATH, PER_RUN, PER_STEP, Program
 from . import vecmath
 from .curves import look_up
-from .ir import BOOL, FLOAT, INT, Memory, Value, Variable, loop, where, widened
+from .ir import BOOL, FLOAT, INT, Memory, Value, Variable, least, loop, where, widened
 from .roots import find_root
 
 _OPERATIONS: dict[str, Callable[..., Value]] = {
     **{name: getattr(operator, name) for name in ("add", "mul", "truediv", "abs", "and_", "or_", "invert")},
     **{name: getattr(operator, name) for name in ("lt", "le", "gt", "ge", "eq", "ne")},
     "where": where,
-    "below": lambda limit, x: where(limit < x, limit, x),
+    "below": least,
     "above": lambda limit, x: where(limit > x, limit, x),
 }
 
@@ -71,10 +71,7 @@ def step(call_record: Memory, lane_record: Memory, program: Program, width: int)
     values = _Values(program, lane.numbers)
     values.compute(PER_RUN, {})
     by_row, steps = _per_step(call, lane, lane_record, values)
-    carried, rows = (
-        program.carried_rows.start,
-        [VALUE, LOWEST, HIGHEST, *range(LAST_NOISE, program.carried_rows.stop)],
-    )
+    rows = [VALUE, LOWEST, HIGHEST, *range(CARRIED, program.rows)]
 
     with loop(0, call.width, width) as i:
         places = {row: lane.state + (row * call.pitch + call.offset + i) for row in rows}
@@ -83,18 +80,18 @@ def step(call_record: Memory, lane_record: Memory, program: Program, width: int)
             for index, place in by_row.items():
                 stored = (place + row).load()
                 values[index] = stored != 0 if values[index].kind == BOOL else stored
-            inputs: dict[Any, Value] = {k: state[carried + k].get() for k in range(len(program.updates))}
+            inputs: dict[Any, Value] = {k: state[CARRIED + k].get() for k in range(len(program.updates))}
             inputs["x_n"] = state[VALUE].get()
-            last = {name: state[LAST_NOISE + k] for k, name in enumerate(program.streams)}
+            last = {name: state[k] for k, name in enumerate(program.streams, CARRIED + len(program.updates))}
             inputs |= _noise(call, last, row * TILE + i, (steps + row).load())
             values.compute(PER_PATH, inputs)
             x = widened(values[program.result], width)
             (lane.buffer + (row * TILE + i)).store(x)
             state[VALUE].set(x)
-            state[LOWEST].set(where(x < state[LOWEST].get(), x, state[LOWEST].get()))
+            state[LOWEST].set(least(x, state[LOWEST].get()))
             state[HIGHEST].set(where(x > state[HIGHEST].get(), x, state[HIGHEST].get()))
             for k, update in enumerate(program.updates):
-                state[carried + k].set(values[update])
+                state[CARRIED + k].set(values[update])
         for index, place in places.items():
             place.store(state[index].get())
 
