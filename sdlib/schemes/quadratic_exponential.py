@@ -57,7 +57,7 @@ class QuadraticExponential(Scheme):
             stays_inside=not any(
                 part.is_steeper_than_linear.any() for end in ends for part in (end.drift, end.noise)
             ),
-            stages=(*stages,),
+            stages=tuple(stages),
             in_law_only=True,
         )
 

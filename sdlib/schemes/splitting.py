@@ -31,7 +31,7 @@ class Splitting(Scheme):
         _require_domain_kept(sde, drift)
         formula, stages = _composed(drift, beta, flow, *sde.bounds)
         reason = "it alternates between the drift and the exact flow of the noise."
-        return Step("splitting", formula, reason, order=1.5, keeps_domain=True, stages=(*stages,))
+        return Step("splitting", formula, reason, order=1.5, keeps_domain=True, stages=tuple(stages))
 
 
 def _flow_of_the_noise(sde: Problem) -> flows.Flow:

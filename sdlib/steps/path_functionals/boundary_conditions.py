@@ -25,7 +25,7 @@ def with_boundaries(step: Step, sde: Problem, setting: Setting, stop_at_barriers
     A barrier takes the place of a wall on its side, which no path then reaches.
     """
     stops = list(barriers_of(sde, setting)) if stop_at_barriers else []
-    reflecting, closed = [], True
+    reflecting, closed = [], True  # closed, if no path can leave the domain by either end
     for end, side, wall, level in zip(sde.domain, (-1, 1), sde.walls, setting.barriers, strict=True):
         if wall == "absorb" and level is None:
             stops.append(_barrier(sde, number(end), side))
@@ -36,10 +36,10 @@ def with_boundaries(step: Step, sde: Problem, setting: Setting, stop_at_barriers
 
     whole, reason = step, step.reason
     if reflecting:
-        whole = reflected(whole, (*reflecting,), sde.diffusion)
+        whole = reflected(whole, tuple(reflecting), sde.diffusion)
         reason += " Paths are pushed back at a reflecting wall, also between grid points."
     if stops:
-        whole = stopped(whole, (*sorted(stops, key=lambda barrier: barrier.side),), sde.diffusion)
+        whole = stopped(whole, tuple(sorted(stops, key=lambda barrier: barrier.side)), sde.diffusion)
         reason += " Paths stop at a barrier or an absorbing wall, also between grid points."
     if whole is step:
         return replace(step, domain=sde.domain)

@@ -42,60 +42,58 @@ def with_payoff(step: Step, payoff: Payoff, coarser: bool) -> Step:
     sum, plus S times the payoff where the path now is. The integral is taken by the trapezoidal rule.
     The `coarser` step of a pair knows the noise at its midpoint, and uses it where it can.
     """
-    stages = Stages(step.stages)
+    stages, memory, barriers = Stages(step.stages), dict(step.memory), payoff.barriers
     formulas = sp.Tuple(step.expression, *(part for _, part in step.stages))
-    uses_height = formulas.has(H)
     # The midpoint must be free to draw: H tells of it, and a reflecting wall has drawn from the same bridge.
-    split = coarser and not formulas.has(H, dV) and bool(payoff.barriers) + len(payoff.extremes) == 1
-    free, alive = stages.let("y", step.expression), 1 - _CROSSED_PROBABILITY if payoff.barriers else sp.S.One
-    chances = _chances(stages, payoff, free, split)
-    cases = [
-        (barrier.met_at(1, free, payoff.diffusion), barrier.is_reached(free)) for barrier in payoff.barriers
-    ]
-    reached = stages.let("z", sp.Piecewise(*cases, (free, True))) if cases else free
-    memory = dict(step.memory)
+    split = coarser and not formulas.has(H, dV) and bool(barriers) + len(payoff.extremes) == 1
 
-    before = {integral: _INTEGRAL} | {
-        name: START + way * carried for way, (name, carried) in _EXTREMES.items()
-    }
-    after = dict(before)
+    # Where the scheme would go, and where the path is once the barriers have had their say.
+    free = reached = stages.let("y", step.expression)
+    chances = _chances(stages, payoff, free, split)
+    if barriers:
+        cases = [
+            (barrier.met_at(1, free, payoff.diffusion), barrier.is_reached(free)) for barrier in barriers
+        ]
+        reached = stages.let("z", sp.Piecewise(*cases, (free, True)))
+
+    # What the payoff reads: `midway` if the path stops within this step, and `at_end` if it does not.
+    midway = {name: START + way * carried for way, (name, carried) in _EXTREMES.items()}
+    midway |= {t: t_n + dt / 2, integral: _INTEGRAL + payoff.integrand.xreplace(FROZEN) * dt / 2}
+    at_end = {t: t_n + dt, x: reached, side: sp.S.Zero}
     if payoff.formula.has(integral):
-        start, end = payoff.integrand.xreplace(FROZEN), payoff.integrand.xreplace({t: t_n + dt, x: reached})
-        bulge = (
-            (derivative(payoff.integrand, x) * payoff.diffusion).xreplace(FROZEN) * H if uses_height else 0
-        )
-        bulge = sp.Piecewise((bulge, sp.Abs(bulge, evaluate=False) < 1e300), (0, True)) if bulge != 0 else 0
-        memory[_INTEGRAL] = after[integral] = stages.let("I", _INTEGRAL + ((start + end) / 2 + bulge) * dt)
-        before[integral] = _INTEGRAL + start * dt / 2
+        height = _mean_height(payoff, reached, formulas.has(H))
+        memory[_INTEGRAL] = at_end[integral] = stages.let("I", _INTEGRAL + height * dt)
     for way in payoff.extremes:
         name, carried = _EXTREMES[way]
         found = stages.let("m", _extreme(stages, payoff, way, reached, split, chances.get(way, 0)))
         memory[carried] = stages.let("d", sp.Max(carried, way * (found - START)))
-        after[name] = START + way * memory[carried]
+        at_end[name] = START + way * memory[carried]
 
-    paid = _PAYOFF_SO_FAR if payoff.barriers else sp.S.Zero
-    for barrier in payoff.barriers:
-        level, name = (
-            stages.let("B", barrier.met_at(sp.S.Half, free, payoff.diffusion)),
-            _EXTREMES[barrier.side][0],
-        )
-        there = before | {t: t_n + dt / 2, x: level, side: sp.S(barrier.side)}
-        there[name] = (sp.Max if barrier.side > 0 else sp.Min)(before[name], level)
-        paid += _weighted(stages.let("w", alive * chances[barrier.side]), payoff.formula.xreplace(there))
-    if payoff.barriers:
+    value, expression = payoff.formula.xreplace(at_end), reached
+    if barriers:
+        paid, alive = _PAYOFF_SO_FAR, 1 - _CROSSED_PROBABILITY
+        for barrier in barriers:
+            level = stages.let("B", barrier.met_at(sp.S.Half, free, payoff.diffusion))
+            name, further = _EXTREMES[barrier.side][0], sp.Max if barrier.side > 0 else sp.Min
+            there = midway | {x: level, side: sp.S(barrier.side), name: further(midway[name], level)}
+            paid += _weighted(stages.let("w", alive * chances[barrier.side]), payoff.formula.xreplace(there))
         memory[_PAYOFF_SO_FAR] = paid = stages.let("P", paid)
         alive = stages.let("S", alive * (1 - sum(chances.values())))
         memory[_CROSSED_PROBABILITY] = 1 - alive
-    at_end = payoff.formula.xreplace(after | {t: t_n + dt, x: reached, side: sp.S.Zero})
-    memory[VALUE] = sp.Piecewise(
-        (sp.nan, sp.Ne(reached, reached, evaluate=False)),
-        (paid + _weighted(alive, at_end), True),
-        evaluate=False,
-    )
-    expression = (
-        sp.Piecewise((x_n, sp.Eq(_CROSSED_PROBABILITY, 1)), (reached, True)) if payoff.barriers else reached
-    )
-    return replace(step, expression=expression, stages=(*stages,), memory=(*memory.items(),))
+        value = paid + _weighted(alive, value)
+        expression = sp.Piecewise((x_n, sp.Eq(_CROSSED_PROBABILITY, 1)), (reached, True))
+    is_lost = sp.Ne(reached, reached, evaluate=False)
+    memory[VALUE] = sp.Piecewise((sp.nan, is_lost), (value, True), evaluate=False)
+    return replace(step, expression=expression, stages=tuple(stages), memory=tuple(memory.items()))
+
+
+def _mean_height(payoff: Payoff, reached: sp.Expr, knows_height: bool) -> sp.Expr:
+    """Of the integrand f over the step: the trapezoidal rule, plus f' b H if the scheme draws H."""
+    trapezoid = (payoff.integrand + payoff.integrand.xreplace({t: t_n + dt, x: reached})) / 2
+    bulge = derivative(payoff.integrand, x) * payoff.diffusion * H
+    if not knows_height or bulge == 0:
+        return trapezoid
+    return trapezoid + sp.Piecewise((bulge, sp.Abs(bulge, evaluate=False) < 1e300), (0, True))
 
 
 def _weighted(weight: sp.Expr, amount: sp.Expr) -> sp.Expr:
@@ -104,7 +102,7 @@ def _weighted(weight: sp.Expr, amount: sp.Expr) -> sp.Expr:
 
 
 def _chances(stages: Stages, payoff: Payoff, free: sp.Expr, split: bool) -> dict[int, sp.Expr]:
-    """That the step meets each barrier first, by its side."""
+    """That the step meets each barrier first, by its side. A `split` step is a bridge on each half."""
     found = {}
     for barrier in payoff.barriers:
         before, after = distances(stages, barrier, payoff.diffusion, free)
@@ -132,7 +130,11 @@ def _chances(stages: Stages, payoff: Payoff, free: sp.Expr, split: bool) -> dict
 def _extreme(
     stages: Stages, payoff: Payoff, way: int, reached: sp.Expr, split: bool, crossing: sp.Expr
 ) -> sp.Expr:
-    """Of this step, given that it did not cross a barrier on that side."""
+    """Of this step, given that it did not cross a barrier on that side.
+
+    The uniform number that draws it comes from dV, and is confined to the part of its range that leaves
+    out the `crossing`.
+    """
     noise = stages.let("b", payoff.diffusion)
     pieces = [(x_n, reached, dV, dt)]
     if split:

@@ -36,12 +36,11 @@ def reflected(step: Step, walls: tuple[Barrier, ...], diffusion: sp.Expr) -> Ste
         mirrored = first.level - first.side * sp.Abs(pushed - first.level)
     else:
         width = walls[1].level - first.level
-        folded = sp.Abs(
-            pushed - first.level - 2 * width * sp.floor((pushed - first.level + width) / (2 * width))
-        )
+        above = pushed - first.level  # folded into the box, as by a triangular wave
+        folded = sp.Abs(above - 2 * width * sp.floor((above + width) / (2 * width)))
         mirrored = sp.Min(first.level + folded, walls[1].level)
     outside = sp.Or(*(wall.is_reached(pushed) for wall in walls))
-    return replace(step, expression=sp.Piecewise((mirrored, outside), (pushed, True)), stages=(*stages,))
+    return replace(step, expression=sp.Piecewise((mirrored, outside), (pushed, True)), stages=tuple(stages))
 
 
 @cached
@@ -92,4 +91,4 @@ def stopped(step: Step, barriers: tuple[Barrier, ...], diffusion: sp.Expr) -> St
     }
     level = at_barrier("B", [barrier.met_at(1, free, diffusion) for barrier in barriers])
     expression = sp.Piecewise((level, stops), (free, running), (x_n, True), evaluate=False)
-    return replace(step, expression=expression, stages=(*stages,), memory=(*step.memory, *memory.items()))
+    return replace(step, expression=expression, stages=tuple(stages), memory=(*step.memory, *memory.items()))
