@@ -30,12 +30,11 @@ def read_parameter_file(path: Path) -> list[tuple[str, Any]]:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         cause = error.problem
+        # YAML notices a stray indent on its own line or on the next.
         for number, text in [*enumerate(_decoded(content).splitlines(), 1)][max(0, line - 2) : line]:
             if text.strip() and text[0] in " \t":
-                line, cause = (
-                    number,
-                    f"it is indented by a {'tab' if text[0] != ' ' else 'space'}: {error.problem}",
-                )
+                indent = "space" if text[0] == " " else "tab"
+                line, cause = number, f"it is indented by a {indent}: {error.problem}"
         raise ValueError(f"{path}: line {line} is not YAML ({cause}); write 'name: value'") from None
     except (yaml.YAMLError, RecursionError):
         raise ValueError(f"{path}: it is not a text file of 'name: value' lines") from None

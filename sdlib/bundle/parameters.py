@@ -2,7 +2,6 @@
 
 import ast
 import contextlib
-import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -10,16 +9,7 @@ from typing import Any
 from ..common import checks
 from ..formulas.read import read
 
-_TRUTHS = {
-    "true": True,
-    "yes": True,
-    "on": True,
-    "1": True,
-    "false": False,
-    "no": False,
-    "off": False,
-    "0": False,
-}
+_TRUE, _FALSE = ("true", "yes", "on", "1"), ("false", "no", "off", "0")
 _INFINITY = re.compile(r"([-+]?)(?:math\.inf|np\.inf|\.?inf|infinity|oo|∞)", re.IGNORECASE)
 
 
@@ -44,17 +34,15 @@ def _integer(name: str, value: Any) -> int:
         raise ValueError(
             f"{name} = {value!r} is ambiguous: the point could mark thousands. Write digits only"
         )
-    if isinstance(value, int) or (isinstance(value, str) and value.strip().isdecimal() and len(value) < 100):
-        return checks.whole(
-            name, value if isinstance(value, int) else int(value), 0
-        )  # a seed keeps every digit
-    return checks.whole(name, _number(name, value), 0)
+    if isinstance(value, str) and value.strip().isdecimal() and len(value) < 100:
+        value = int(value)  # not by way of a float, since a seed needs every digit
+    return checks.whole(name, value if isinstance(value, int) else _number(name, value), 0)
 
 
 def _truth(name: str, value: Any) -> bool:
-    if (key := str(value).strip().lower()) not in _TRUTHS:
+    if (key := str(value).strip().lower()) not in _TRUE + _FALSE:
         raise ValueError(f"{name} must be true or false, not {checks.excerpt(value)}")
-    return _TRUTHS[key]
+    return key in _TRUE
 
 
 def _text(name: str, value: Any) -> str:
@@ -65,9 +53,9 @@ def _text(name: str, value: Any) -> str:
 
 def _items(text: str) -> list[str]:
     text = text.strip()
-    if text[:1] + text[-1:] in ("[]", "{}") or (
-        text[:1] + text[-1:] == "()" and ("," in text or text == "()")
-    ):
+    brackets = text[:1] + text[-1:]
+    is_tuple = brackets == "()" and ("," in text or text == "()")  # and not a formula such as (1/2)*(1/3)
+    if brackets in ("[]", "{}") or is_tuple:
         text = text[1:-1]
     return [item.strip().strip("'\"") for item in re.split("[,;]", text) if item.strip()]
 
@@ -75,18 +63,23 @@ def _items(text: str) -> list[str]:
 def _numbers(name: str, value: Any) -> list[float]:
     if isinstance(value, str) and re.search(r"(?<![\d.])(0,0|\d+,\d+\s*[,;]\s)", value):
         raise ValueError(f"{name} = {checks.excerpt(value)} seems to have decimal commas; write [0.1, 0.01]")
-    listed = hasattr(value, "__iter__") and not isinstance(value, Mapping)
-    items = _items(value) if isinstance(value, str) else value if listed else [] if value is None else [value]
-    infinite = [_INFINITY.fullmatch(str(item).strip()) for item in items]
-    return [
-        math.inf * float(f"{end[1]}1") if end else _number(name, item)
-        for item, end in zip(items, infinite, strict=True)
-    ]
+    if value is None or isinstance(value, str):
+        value = _items(value or "")
+    elif isinstance(value, Mapping) or not hasattr(value, "__iter__"):
+        value = [value]
+    return [_number_or_infinity(name, item) for item in value]
+
+
+def _number_or_infinity(name: str, value: Any) -> float:
+    if infinity := _INFINITY.fullmatch(str(value).strip()):
+        return float(f"{infinity[1]}inf")
+    return _number(name, value)
 
 
 def _named_numbers(name: str, value: Any) -> dict[str, float]:
+    pairs: list[Any]
     if isinstance(value, Mapping):
-        pairs = [[*pair] for pair in value.items()]
+        pairs = list(value.items())
     else:
         pairs = [re.split("[=:]", item) for item in _items(_text(name, value))]
     if any(len(pair) != 2 for pair in pairs):
@@ -138,6 +131,7 @@ def _default(node: ast.expr) -> Any:
 def from_notebook(namespace: Mapping[str, Any]) -> dict[str, Any]:
     """The parameters of a running notebook. papermill only warns of an unknown one; here it is an error."""
     kinds = {name: kind for name, kind in namespace["__annotations__"].items() if kind in READERS}
+    # papermill's injected cell is in the kernel's history, under this heading.
     cells = [cell for cell in namespace.get("In", ()) if cell.startswith("# Parameters\n")]
     assignments = [
         line for cell in cells[-1:] for line in ast.parse(cell).body if isinstance(line, ast.Assign)

@@ -8,7 +8,7 @@ import shutil
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -27,6 +27,8 @@ SOURCE = _SHIPPED if _SHIPPED.is_dir() else Path(__file__).parents[2] / "noteboo
 
 
 class RunFailed(Exception):
+    """`status` is the command's exit status."""
+
     def __init__(self, message: str, status: int = 1) -> None:
         super().__init__(message)
         self.status = status
@@ -38,6 +40,8 @@ class Terminated(KeyboardInterrupt):
 
 @dataclass(frozen=True)
 class Notebook:
+    """A notebook's parameters: their types, their defaults, and the values that the full run changes."""
+
     name: str
     kinds: dict[str, str]
     defaults: dict[str, Any]
@@ -71,9 +75,8 @@ def destinations(out: Path | None, quick: bool, changes: Mapping[str, Any]) -> t
     """The folders for figures and for executed notebooks. Only the paper's own settings go to ./figures."""
     if out is None:
         kind = "custom" if {*changes} - {*PLACES} else "quick" if quick else "full"
-        return Path("figures") if kind == "full" else Path("runs", kind, "figures"), Path(
-            "runs", kind, "notebooks"
-        )
+        figures = Path("figures") if kind == "full" else Path("runs", kind, "figures")
+        return figures, Path("runs", kind, "notebooks")
     holds_sources = (out / "notebooks").resolve() == SOURCE.resolve() or (out / "sdlib/bundle").is_dir()
     if holds_sources:
         raise ValueError(
@@ -155,9 +158,10 @@ def _keep(scratch: Path, beside: Path) -> str:
     return kept
 
 
-@contextlib.contextmanager
-def _own_kernel(scratch: Path) -> Iterator[None]:
-    """Make the kernel named python3 this interpreter, whatever the user's own kernelspec points at."""
+def _own_kernel(scratch: Path) -> Any:
+    """A context in which the kernel python3 is this interpreter, whatever the user's kernelspec says."""
+    from unittest import mock  # for patch.dict; it is slow to import
+
     folder = scratch / "jupyter/kernels/python3"
     folder.mkdir(parents=True)
     command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=ERROR"]
@@ -165,14 +169,7 @@ def _own_kernel(scratch: Path) -> Iterator[None]:
     (folder / "kernel.json").write_text(
         json.dumps({"argv": command, "display_name": "Python 3", "language": "python", "env": quiet})
     )
-    before = os.environ.get("JUPYTER_PATH")
-    os.environ["JUPYTER_PATH"] = str(scratch / "jupyter")
-    try:
-        yield
-    finally:
-        del os.environ["JUPYTER_PATH"]
-        if before is not None:
-            os.environ["JUPYTER_PATH"] = before
+    return mock.patch.dict(os.environ, JUPYTER_PATH=str(scratch / "jupyter"))
 
 
 def _execute(name: str, values: Mapping[str, Any], scratch: Path, executed: Path) -> float:
@@ -194,10 +191,10 @@ def _execute(name: str, values: Mapping[str, Any], scratch: Path, executed: Path
         cause, status = f"{error.ename}: {error.evalue}", 1
     except DeadKernelError:
         cause, status = "its kernel died; it was killed, or ran out of memory", 1
-    except KeyboardInterrupt as error:
-        cause, status = (
-            ("the run was terminated", 143) if isinstance(error, Terminated) else ("interrupted", 130)
-        )
+    except Terminated:
+        cause, status = "the run was terminated", 143
+    except KeyboardInterrupt:
+        cause, status = "interrupted", 130
     else:
         return time.monotonic() - began
 

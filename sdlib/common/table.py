@@ -109,9 +109,8 @@ class Table:
         header, *body = self._cells(_as_html)
 
         def line(tag: str, cells: list[str]) -> str:
-            return (
-                "<tr>" + "".join(f'<{tag} style="text-align:left">{cell}</{tag}>' for cell in cells) + "</tr>"
-            )
+            inner = "".join(f'<{tag} style="text-align:left">{cell}</{tag}>' for cell in cells)
+            return f"<tr>{inner}</tr>"
 
         rows = "\n".join(line("td", cells) for cells in body)
         notes = "".join(f"<p>{_as_html(note)}</p>" for note in self.notes)
@@ -130,12 +129,11 @@ class Table:
 
     def to_pandas(self) -> Any:
         """Give a DataFrame of the flattened table. It needs pandas."""
-        rows = self.flattened().rows
-        columns = {}
-        for name in dict.fromkeys(name for row in rows for name in row):
+        flat, columns = self.flattened(), {}
+        for name in flat.columns:
             # A NaN among flags would make the column one of objects.
             missing = False if name.endswith(": few paths") else np.nan
-            columns[name] = [missing if row.get(name) is None else row[name] for row in rows]
+            columns[name] = [missing if row.get(name) is None else row[name] for row in flat.rows]
         return data_frame(columns)
 
     def to_markdown(self) -> str:

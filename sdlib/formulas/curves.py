@@ -15,23 +15,20 @@ from ..common import checks
 class Curve:
     """Piece i starts at `starts[i]`; the first also reaches down, and the last up, without end.
 
-    `coefficients` is pieces x powers, the highest first. `span` is the range of the data.
+    `coefficients` is pieces x powers, the highest first. `span` is the range of the data's knots.
     """
 
-    def __init__(
-        self, starts: np.ndarray, coefficients: np.ndarray, span: tuple[float, float], periodic: bool
-    ) -> None:
-        self.starts, self.coefficients, self.span = starts, coefficients, span
-        self.period = span[1] - span[0] if periodic else 0.0
-        self.digest = hashlib.sha256(
-            repr((span, periodic)).encode() + starts.tobytes() + coefficients.tobytes()
-        ).hexdigest()
+    def __init__(self, starts: np.ndarray, coefficients: np.ndarray, knots: Any, periodic: bool) -> None:
+        self.starts, self.coefficients, self.span = starts, coefficients, (float(knots[0]), float(knots[-1]))
+        self.period = self.span[1] - self.span[0] if periodic else 0.0
+        content = repr((self.span, periodic)).encode() + starts.tobytes() + coefficients.tobytes()
+        self.digest = hashlib.sha256(content).hexdigest()
 
     @functools.cached_property
     def derivative(self) -> "Curve":
         slopes = self.coefficients[:, :-1] * np.arange(self.coefficients.shape[1] - 1, 0, -1)
         return Curve(
-            self.starts, slopes if slopes.size else 0 * self.coefficients, self.span, bool(self.period)
+            self.starts, slopes if slopes.size else 0 * self.coefficients, self.span, self.period > 0
         )
 
     def __call__(self, z: Any, order: float = 0) -> np.ndarray:
@@ -175,7 +172,7 @@ def _held(knots: np.ndarray, pieces: np.ndarray, left: float, right: float) -> C
     coefficients = np.pad(pieces, ((1, 1), (0, 0)))
     coefficients[[0, -1], -1] = left, right
     starts = np.r_[knots[0], knots[:-1], np.nextafter(knots[-1], np.inf)]
-    return Curve(starts, coefficients, (float(knots[0]), float(knots[-1])), False)
+    return Curve(starts, coefficients, knots, False)
 
 
 def _from_spline(name: str, spline: Any) -> Curve:
@@ -184,7 +181,7 @@ def _from_spline(name: str, spline: Any) -> Curve:
 
     if isinstance(spline, interpolate.UnivariateSpline):
         places, degree = spline.get_knots(), len(spline.get_coeffs()) - len(spline.get_knots()) + 1
-        beyond = {0: True, 3: "level"}.get(spline.ext, "zero" if spline.ext == 1 else False)
+        beyond: Any = (True, "zero", False, "level")[spline.ext]
         spline = interpolate.BSpline(np.pad(places, degree, "edge"), spline.get_coeffs(), degree)
     else:
         beyond = getattr(spline, "extrapolate", None)
@@ -201,14 +198,8 @@ def _from_spline(name: str, spline: Any) -> Curve:
     taylor = [spline(knots, order) / np.prod(np.arange(1, order + 1)) for order in range(degree, -1, -1)]
     pieces = checks.finite_array(f"the values of {name}", np.transpose(taylor), 2)
     if beyond in (True, "periodic"):
-        return Curve(
-            knots,
-            np.ascontiguousarray(pieces),
-            (float(knots[0]), float(knots[-1])),
-            beyond == "periodic",
-        )
-    return _held(
-        knots,
-        pieces[:-1],
-        *(spline(knots[[0, -1]]) if beyond == "level" else [0.0 if beyond else np.nan] * 2),
-    )
+        return Curve(knots, np.ascontiguousarray(pieces), knots, beyond == "periodic")
+    if beyond == "level":
+        return _held(knots, pieces[:-1], *spline(knots[[0, -1]]))
+    outside = 0.0 if beyond == "zero" else np.nan
+    return _held(knots, pieces[:-1], outside, outside)

@@ -43,8 +43,9 @@ def _evaluator(node: Any) -> Callable[[Mapping[Any, Any]], Any]:
     if node.is_Symbol:
         return lambda values: values[node]
     if not node.args:
-        real = isinstance(node, BooleanAtom) or node.is_extended_real
-        constant = bool(node) if isinstance(node, BooleanAtom) else float(node) if real else np.nan
+        if isinstance(node, BooleanAtom):
+            return lambda values: bool(node)
+        constant = float(node) if node.is_extended_real else np.nan
         return lambda values: constant
     if node.func not in OPERATIONS:
         raise ValueError(f"the function {node.func.__name__} is not supported")
@@ -67,9 +68,8 @@ def agree(first: np.ndarray, second: np.ndarray) -> np.ndarray:
         size = np.abs(first) + np.abs(second)
         finite = np.isfinite(size)
         floor = 1e-11 * np.median(size[finite]) if finite.any() else 0
-        return (np.abs(first - second) <= 1e-8 * size + floor) & finite | ~np.isfinite(first) & ~np.isfinite(
-            second
-        )
+        close = np.abs(first - second) <= 1e-8 * size + floor
+        return (close & finite) | ~(np.isfinite(first) | np.isfinite(second))
 
 
 def bisect(function: Callable[[float], float], negative: float, positive: float) -> float:

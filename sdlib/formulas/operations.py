@@ -103,6 +103,12 @@ def piecewise(*pieces: tuple[Any, Any]) -> sp.Expr:
     return checked(sp.Piecewise(*((as_number(value), when) for value, when in pieces)))
 
 
+def _where(*given: Any) -> sp.Expr:
+    if len(given) != 3:
+        raise ValueError("where needs a condition and two values, as in where(t < 1, 1, 2)")
+    return piecewise((given[1], given[0]), (given[2], sp.true))
+
+
 def _of_several(function: Callable[..., Any], path_extreme: str) -> Callable[..., Any]:
     def apply(*arguments: Any) -> Any:
         if len(arguments) < 2:
@@ -140,9 +146,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "min": _of_several(sp.Min, "lowest"),
     "max": _of_several(sp.Max, "highest"),
     "pow": _on_numbers(_power, 2),
-    "where": lambda *given: piecewise(
-        *([(given[1], given[0]), (given[2], sp.true)] if len(given) == 3 else [])
-    ),
+    "where": _where,
 }
 
 # Operators, under the names of NumPy's ufuncs.

@@ -15,19 +15,8 @@ from .operations import FUNCTIONS, INFINITY_REMEDY, OPERATORS, number, piecewise
 MAX_LENGTH = 2000
 MAX_NESTING = 40
 
-_SPELLINGS = str.maketrans(
-    {
-        "^": "**",
-        "²": "**2",
-        "³": "**3",
-        **dict.fromkeys("−–—‐‑", "-"),
-        "÷": "/",
-        "⋅": "*",
-        "×": "*",
-        "·": "*",
-        "≤": "<=",
-        "≥": ">=",
-    }
+_SPELLINGS = str.maketrans("−–—‐‑÷⋅×·", "-----/***") | str.maketrans(
+    {"^": "**", "²": "**2", "³": "**3", "≤": "<=", "≥": ">="}
 )
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9][0-9_]*\.?[0-9_]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)"
@@ -89,6 +78,10 @@ class _Reader:
         self.names = {f"_{index}": name for index, name in enumerate(names)}
         self.symbols = {"pi": sp.pi, "π": sp.pi, **symbols}
 
+    def is_eulers_number(self, key: str) -> bool:
+        """Asked only under an exponent, so that elsewhere a forgotten parameter e is an error."""
+        return self.names[key] in ("e", "E") and self.names[key] not in self.symbols
+
     def read(self, node: ast.expr, depth: int) -> Any:
         if depth > MAX_NESTING:
             raise ValueError(f"it is nested deeper than the limit of {MAX_NESTING}")
@@ -105,10 +98,7 @@ class _Reader:
                 if self.names[key] not in self.symbols:
                     raise unknown_symbol(self.names[key], self.symbols)
                 return self.symbols[self.names[key]]
-            # e is Euler's number only under an exponent, so that a forgotten parameter e is an error.
-            case ast.BinOp(ast.Name(id=key), ast.Pow(), right) if self.names[key] in {"e", "E"} - {
-                *self.symbols
-            }:
+            case ast.BinOp(ast.Name(id=key), ast.Pow(), right) if self.is_eulers_number(key):
                 return FUNCTIONS["exp"](inner(right))
             case ast.BinOp():
                 chain: list[ast.BinOp] = []  # a long sum leans left in the tree, but it is not nested

@@ -78,6 +78,7 @@ def _as_expression(
         if expression.has(function):
             expression = expression.replace(function, lambda z, of=reciprocal: 1 / of(z, evaluate=False))
     require_supported(expression)
+    # A curve's name that is left, once its calls are taken out, was used as a number.
     uncalled = expression.replace(curve, lambda name, z, order: sp.Function("f")(z)) if curves else sp.S.Zero
     if bare := sorted(curves & {name.name for name in uncalled.free_symbols}):
         raise ValueError(f"{bare[0]} is a curve; say where to read it, as in {bare[0]}(t) or {bare[0]}(x)")

@@ -50,13 +50,10 @@ class Truncation:
         self.h = read("h", h, (dt,), values)
 
         points = np.geomspace(1, 1e6, 2000)
-        heights = self.mu_at(points)
-        with np.errstate(invalid="ignore"):
-            flat = ~(np.diff(heights) > 0) & (heights[1:] != math.inf)  # an overflow is no dip
-        if flat.any():
+        if (flat := first_not_rising(self.mu_at(points))) is not None:
             raise ValueError(
                 f"mu must be strictly increasing for u >= 1, but {self.mu} does not increase at "
-                f"u = {points[flat.argmax()]:.4g}; try a power such as u**2"
+                f"u = {points[flat]:.4g}; try a power such as u**2"
             )
 
     @classmethod
@@ -95,14 +92,20 @@ class Truncation:
         return _radius(self, float(dt))
 
     def __repr__(self) -> str:
-        values = (
-            f", params={ {name.name: value for name, value in self.values.items()} }" if self.values else ""
-        )
-        return f"Truncation(mu='{self.mu}', h='{self.h}'{values})"
+        params = {name.name: value for name, value in self.values.items()}
+        return f"Truncation(mu='{self.mu}', h='{self.h}'{f', params={params}' if params else ''})"
+
+
+@np.errstate(invalid="ignore")
+def first_not_rising(heights: np.ndarray) -> int | None:
+    """The index of the first height that the next one does not exceed. An overflow counts as a rise."""
+    flat = np.flatnonzero(~(np.diff(heights) > 0) & (heights[1:] != math.inf))
+    return flat[0] if flat.size else None
 
 
 @functools.lru_cache(maxsize=256)
 def _radius(truncation: Truncation, step: float) -> float:
+    """By bisection, from the last pair of powers of 2 between which mu passes h."""
     level = float(truncation.h_at(step))
     points = 2.0 ** np.arange(-60, 1000)
     excess = truncation.mu_at(points) - level if math.isfinite(level) else np.zeros(0)

@@ -87,12 +87,10 @@ def check_assumptions(
     real = sde.coefficients.undefined_at(LINE) is None
     scan = Scan(sde, LINE if real and not sde.declared_domain else sde.domain, freeze or ())
 
-    lacking = Finding(
-        "undecided",
-        "",
-        "the scheme has no truncation" if freeze else "the scheme has no freeze for this equation",
+    lack = "the scheme has no truncation" if freeze else "the scheme has no freeze for this equation"
+    findings = dict.fromkeys(
+        ("Assumption 1", "Assumption 2", "Assumption 3", "(6)", "(7)"), Finding("undecided", "", lack)
     )
-    findings = dict.fromkeys(("Assumption 1", "Assumption 2", "Assumption 3", "(6)", "(7)"), lacking)
     findings["Assumption 3"] = khasminskii(scan, p)
     if freeze:
         findings["Assumption 1"] = locally_lipschitz(scan)

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ...equations.domain import finite_ends
+from ...equations.domain import finite_ends, infinite_sides
 from ...equations.probe import FLAT, samples
 from ...formulas.algebra import try_sympy
 from ...formulas.operations import number
 from ...formulas.symbols import dt, x, x_n
-from ...steps.truncation import Truncation, u
+from ...steps.truncation import Truncation, first_not_rising, u
 from .scan import Finding, Scan, with_values, witness
 
 
@@ -22,29 +22,27 @@ def _polynomial(expression: sp.Expr, *variables: sp.Symbol) -> Any:
 
 
 def khasminskii(scan: Scan, p: float) -> Finding:
+    """Assumption 3: x a + (p - 1) b^2 / 2 <= K (1 + x^2)."""
     pull, spread = x * scan.sde.drift, scan.sde.diffusion**2
-    growth = pull + number((p - 1) / 2) * spread
-    probe, what = scan.sde.probe, f"x a + {(p - 1) / 2:g} b^2"
-    parts = [_polynomial(with_values(part, scan.sde.values), x) for part in (growth, pull, spread)]
-    sides = [side for side, end in zip((-1, 1), scan.region, strict=True) if np.isinf(end)]
-    if None not in parts:
-        whole, pull, spread = parts
+    growth, what = pull + number((p - 1) / 2) * spread, f"x a + {(p - 1) / 2:g} b^2"
+    probe, sides = scan.sde.probe, infinite_sides(scan.region)
+
+    polynomials = [_polynomial(with_values(part, scan.sde.values), x) for part in (growth, pull, spread)]
+    if None not in polynomials:  # then the leading term decides
+        degree, of_pull, of_spread = (polynomial.degree() for polynomial in polynomials)
         for side in sides:
-            if whole.degree() > 2 and whole.LC() * side ** whole.degree() > 0:
-                detail = f"{what} grows like |x|^{whole.degree()}"
-                return Finding("fails", "symbolic", detail, {"x": side * 1e6, "p": p})
-        scope = (
-            "every p"
-            if spread.degree() <= 2 or pull.degree() > spread.degree() or not sides
-            else f"p = {p:g}"
-        )
+            if degree > 2 and polynomials[0].LC() * side**degree > 0:
+                return Finding(
+                    "fails", "symbolic", f"{what} grows like |x|^{degree}", {"x": side * 1e6, "p": p}
+                )
+        scope = "every p" if of_spread <= 2 or of_pull > of_spread or not sides else f"p = {p:g}"
         return Finding(
             "holds", "symbolic", f"{what} is a polynomial that grows at most like x^2, for {scope}"
         )
+
     ratio = sp.Max(growth / (1 + x**2), 0, evaluate=False)
     for side in sides:
-        far = probe(ratio, side * 1e8 * np.linspace(1, 2, 17))
-        if np.isnan(far).any():
+        if np.isnan(probe(ratio, side * 1e8 * np.linspace(1, 2, 17))).any():
             return Finding("undecided", "sampled", f"{what} overflows for large |x|")
         if probe.growth(ratio, side) > FLAT:
             return Finding("fails", "sampled", f"{what} outgrows 1 + x^2", {"x": side * 1e8, "p": p})
@@ -56,19 +54,17 @@ def khasminskii(scan: Scan, p: float) -> Finding:
 
 
 def bounded_by_mu(scan: Scan, truncation: Truncation) -> Finding:
+    """Condition (6): |f| and |g| are at most mu(u) (1 + |x|), for |x_n| <= u and u >= 1."""
     mu = with_values(truncation.mu, truncation.values)
-    if all(
-        _dominated(_polynomial(with_values(part, scan.sde.values), x_n, x), mu)
-        for part in scan.freeze.values()
-    ):
+    polynomials = (_polynomial(with_values(part, scan.sde.values), x_n, x) for part in scan.freeze.values())
+    if all(_dominated(polynomial, mu) for polynomial in polynomials):
         return Finding("holds", "symbolic", "term by term, |f| and |g| are at most mu(u) (1 + |x|)")
     for name, formula in scan.freeze.items():
         for _, points in scan.lines(sp.Tuple(formula, x_n, x), 6):  # the bound needs both
             reach = np.maximum(1, np.abs(points[x_n]))
             with np.errstate(all="ignore"):
-                ratios = np.abs(scan.value(formula, points)) / (
-                    truncation.mu_at(reach) * (1 + np.abs(points[x]))
-                )
+                bound = truncation.mu_at(reach) * (1 + np.abs(points[x]))
+                ratios = np.abs(scan.value(formula, points)) / bound
             if np.any(ratios > 1 + 1e-9):
                 worst = np.nanargmax(ratios)
                 place = witness({v: grid.flat[worst] for v, grid in points.items()}, u=reach.flat[worst])
@@ -83,6 +79,7 @@ def _dominated(polynomial: Any, mu: sp.Expr) -> bool:
         return False
     for degree in (0, 1):
         bound = sum(abs(factor) * u**i for (i, j), factor in polynomial.terms() if j == degree)
+        # It is positive for u >= 1 if, as a polynomial in u - 1, it has no negative coefficient.
         margin = _polynomial((mu - bound).xreplace({u: u + 1}), u)
         if margin is None or any(factor < 0 for factor in margin.coeffs()):
             return False
@@ -90,20 +87,16 @@ def _dominated(polynomial: Any, mu: sp.Expr) -> bool:
 
 
 def admissible_h(truncation: Truncation) -> Finding:
+    """Condition (7): h decreases strictly from infinity to h(1) >= mu(1), and dt^(1/6) h(dt) is bounded."""
     steps = np.geomspace(1, 1e-300, 3001)
-    heights, least = truncation.h_at(steps), float(truncation.mu_at(1))
+    heights, least = truncation.h_at(steps), truncation.mu_at(1)
     if not heights[0] >= least * (1 - 1e-12):
         return Finding(
             "fails", "sampled", f"h(1) = {heights[0]:.3g} is below mu(1) = {least:.3g}", {"dt": 1.0}
         )
-    with np.errstate(all="ignore"):
-        flat = ~(np.diff(heights) > 0) & (heights[1:] != np.inf)
-    if flat.any():
+    if (flat := first_not_rising(heights)) is not None:
         return Finding(
-            "fails",
-            "sampled",
-            "h is not strictly decreasing, or levels off",
-            {"dt": steps[flat.argmax() + 1]},
+            "fails", "sampled", "h is not strictly decreasing, or levels off", {"dt": steps[flat + 1]}
         )
 
     s = sp.Dummy(positive=True)  # dt = exp(-s)
@@ -120,8 +113,5 @@ def admissible_h(truncation: Truncation) -> Finding:
     if not known:
         return Finding("undecided", "sampled", "SymPy could not find the limits of h at 0")
     method = "symbolic" if try_sympy(lambda: h.diff(s).is_positive) else "sampled"
-    return Finding(
-        "holds",
-        method,
-        f"h decreases from infinity to h(1) >= mu(1); dt^(1/6) h peaks near {products.max():.3g}",
-    )
+    detail = f"h decreases from infinity to h(1) >= mu(1); dt^(1/6) h peaks near {products.max():.3g}"
+    return Finding("holds", method, detail)

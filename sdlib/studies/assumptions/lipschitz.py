@@ -26,10 +26,9 @@ def _is_lipschitz_form(node: sp.Expr) -> bool:
 
 
 def locally_lipschitz(scan: Scan) -> Finding:
-    if all(
-        try_sympy(lambda part: _is_lipschitz_form(with_values(part, scan.sde.values)), part)
-        for part in scan.freeze.values()
-    ):
+    """Assumption 1: on each bounded set, f and g have bounded slopes in all four variables."""
+    parts = (with_values(part, scan.sde.values) for part in scan.freeze.values())
+    if all(try_sympy(_is_lipschitz_form, part) for part in parts):
         return Finding("holds", "symbolic", "f and g are built from locally Lipschitz functions")
     for name, formula in scan.freeze.items():
         for moving, points in scan.lines(formula, 1):
@@ -46,6 +45,7 @@ def locally_lipschitz(scan: Scan) -> Finding:
 
 
 def lipschitz_once_truncated(scan: Scan, truncation: Truncation, h_finding: Finding) -> Finding:
+    """Assumption 2: with x_n truncated, no slope of f or g exceeds h(dt)."""
     parts = scan.freeze.values()
     plain = parts if all(map(_is_lipschitz_form, parts)) else ()
     slopes = [with_values(derivative(part, name), scan.sde.values) for part in plain for name in VARIABLES]
@@ -58,13 +58,8 @@ def lipschitz_once_truncated(scan: Scan, truncation: Truncation, h_finding: Find
             for moving, points in scan.lines(formula, decades):
                 slope, first, second = scan.steepest(formula, moving, points, radius)
                 if slope > bound * (1 + 1e-6):
-                    detail = (
-                        f"the truncated {name} has slope {slope:.3g} in {moving}, above h(dt) = {bound:.3g}"
-                    )
-                    return Finding(
-                        "fails",
-                        "sampled",
-                        detail,
-                        witness(first, **{f"other {moving}": second}, dt=step),
-                    )
+                    detail = f"the truncated {name} has slope {slope:.3g} in {moving}, "
+                    detail += f"above h(dt) = {bound:.3g}"
+                    place = witness(first, **{f"other {moving}": second}, dt=step)
+                    return Finding("fails", "sampled", detail, place)
     return Finding("holds", "sampled", "no slope of the truncated f or g exceeds h(dt)")

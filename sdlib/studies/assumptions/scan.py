@@ -39,13 +39,11 @@ class Finding:
     witness: dict[str, float] | None = None
 
 
-def with_values(expression: sp.Expr, values: Mapping[sp.Symbol, float]) -> sp.Expr:
+def with_values(expression: sp.Expr, values: Mapping[sp.Symbol, Any]) -> sp.Expr:
+    """With numbers for its parameters: exact ones, unless so large that a power of them would be slow."""
+    numbers = {name: value for name, value in values.items() if isinstance(value, float)}
     return expression.xreplace(
-        {
-            name: number(value) if abs(value) <= 1000 else sp.Float(value)
-            for name, value in values.items()
-            if isinstance(value, float)
-        }
+        {name: number(value) if abs(value) <= 1000 else sp.Float(value) for name, value in numbers.items()}
     )
 
 
@@ -60,23 +58,18 @@ class Scan:
         self.sde, self.region = sde, region
         self.freeze = dict(zip("fg", freeze, strict=False))
 
-    def _axes(self, decades: int) -> dict[sp.Symbol, np.ndarray]:
-        ends = [
-            point
-            for point in (*self.region, 0.0)
-            if self.region[0] <= point <= self.region[1] and abs(point) < np.inf
-        ]
-        space, time = (
-            np.union1d(samples(self.region, decades), ends),
-            np.linspace(self.sde.t0, self.sde.t1, 65),
-        )
-        return {t_n: time, t: time, x_n: space, x: space}
-
     def lines(
         self, formula: sp.Expr, decades: int
     ) -> Iterator[tuple[sp.Symbol, dict[sp.Symbol, np.ndarray]]]:
-        """For each variable, points in rows along which only that variable changes."""
-        axes, random = self._axes(decades), np.random.default_rng(0)
+        """For each variable, points in rows along which only that variable changes.
+
+        The others are held at their two extremes, and at 60 random values.
+        """
+        lower, upper = self.region
+        edges = [point for point in (lower, upper, 0.0) if lower <= point <= upper and np.isfinite(point)]
+        space = np.union1d(samples(self.region, decades), edges)
+        time = np.linspace(self.sde.t0, self.sde.t1, 65)
+        axes, random = {t_n: time, t: time, x_n: space, x: space}, np.random.default_rng(0)
         used = [variable for variable in VARIABLES if formula.has(variable)]
         for moving in used:
             fixed = {
