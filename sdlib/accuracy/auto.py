@@ -9,10 +9,10 @@ import sympy as sp
 from ..equations.domain import infinite_sides
 from ..equations.probe import FLAT
 from ..equations.problem import Problem
+from ..formulas.algebra import is_linear
 from ..schemes.explicit import Euler
 from ..schemes.implicit import Implicit, Lamperti
 from ..schemes.quadratic_exponential import QuadraticExponential
-from ..semidiscrete.freeze import is_linear
 from ..semidiscrete.scheme import SemiDiscrete
 from ..steps.scheme import Scheme, step_for
 from ..steps.step import NotApplicable, Setting, Step

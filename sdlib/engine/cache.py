@@ -80,7 +80,6 @@ def target_machine() -> Any:
     return llvm.Target.from_triple(triple).create_target_machine(cpu, features, opt=2, jit=True)
 
 
-@functools.cache
 def _build_identity() -> str:
     """Whatever changes the machine code besides the description, so that an upgrade finds no stale entry."""
     return repr((_host(), llvmlite.__version__, engine_digest()))

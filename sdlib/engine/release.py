@@ -14,7 +14,6 @@ def engine_digest() -> str:
     return hashlib.sha256(b"".join(texts)).hexdigest()
 
 
-@functools.cache
 def release() -> str:
     return f"{version('sdlib')} (engine {engine_digest()[:8]})"
 

@@ -12,7 +12,7 @@ from sympy.codegen.cfunctions import log1p
 
 from ..formulas.algebra import cached
 from ..formulas.symbols import x
-from .boundaries import Boundary, explodes, factors
+from .boundaries import Boundary, factors
 from .probe import Domain, Probe, samples
 
 _SAME_PLACE = 1e-13  # zeros of two factors that are this close, relatively, differ by rounding
@@ -73,10 +73,6 @@ class Coefficients:
     @functools.lru_cache(maxsize=256)  # noqa: B019
     def boundary(self, place: float, inward: int) -> Boundary:
         return Boundary(self.drift, self.diffusion, self.probe, place, inward)
-
-    @functools.lru_cache(maxsize=256)  # noqa: B019
-    def explodes(self, side: int) -> bool:
-        return explodes(self.drift, self.diffusion, self.probe, side)
 
     @functools.lru_cache(maxsize=256)  # noqa: B019
     def witnesses(self, domain: Domain, unit: float) -> np.ndarray:

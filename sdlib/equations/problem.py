@@ -11,6 +11,7 @@ from ..common import checks
 from ..formulas.algebra import cached
 from ..formulas.numeric import evaluate
 from ..formulas.symbols import t, x
+from .boundaries import explodes
 from .domain import Coefficients, finite_ends, infinite_sides, unit_of
 from .probe import Domain, Probe, samples
 from .sde import SDE, coefficients_of
@@ -111,8 +112,8 @@ class Problem(SDE):
 
     def blows_up(self, barriers: tuple[Any, Any] = (None, None)) -> bool:
         """Whether solutions can reach infinity, on a side where no barrier stops them."""
-        sides = infinite_sides(self.domain)
-        return any(barriers[side > 0] is None and self.coefficients.explodes(side) for side in sides)
+        sides = (side for side in infinite_sides(self.domain) if barriers[side > 0] is None)
+        return any(explodes(self.drift, self.diffusion, self.probe, side) for side in sides)
 
 
 _made_once = functools.lru_cache(maxsize=256)(Problem)

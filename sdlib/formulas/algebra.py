@@ -15,6 +15,8 @@ from typing import Any, TypeVar
 import mpmath
 import sympy as sp
 
+from .symbols import x
+
 CALLS_PER_TASK = 2_000_000  # a few seconds
 TASKS_PER_DERIVATION = 3
 TOO_MUCH_WORK = (
@@ -164,3 +166,13 @@ def at(expression: sp.Expr, variable: sp.Symbol, point: Any) -> sp.Expr:
     """Substitute a point at which the expression is known to be finite, so that 0**q is 0."""
     value = expression.xreplace({variable: sp.S(point)})
     return value.replace(lambda node: node.is_Pow and node.base == 0, lambda node: sp.S.Zero)
+
+
+@cached
+def is_linear(expression: sp.Expr) -> bool:
+    """In x."""
+    slope = derivative(expression, x)
+    if slope.has(x):
+        return False
+    rest = try_sympy(sp.expand, expression - slope * x)  # a jump has no slope either
+    return rest is not None and not rest.has(x)

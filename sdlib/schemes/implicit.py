@@ -9,7 +9,7 @@ import sympy as sp
 from ..equations.domain import describe, finite_ends
 from ..equations.probe import AT_LEAST_LINEAR, Probe
 from ..equations.problem import Problem
-from ..formulas.algebra import cached, derivative, try_sympy
+from ..formulas.algebra import derivative, try_sympy
 from ..formulas.curves import curve
 from ..formulas.numeric import agree
 from ..formulas.read import require_supported
@@ -61,7 +61,7 @@ class Lamperti(Scheme):
     def build(self, sde: Problem, setting: Setting) -> Step:
         _require_drift_at_the_end("lamperti", sde, setting)
         probe, points = sde.probe, sde.points()
-        scale, shape = scale_and_shape(sde.diffusion)
+        scale, shape = sp.expand_power_base(sp.factor_terms(sde.diffusion)).as_independent(x, as_Add=False)
         signs = np.unique(np.sign(probe(shape, points)))
         if shape.has(t) or len(signs) != 1 or signs[0] == 0:
             raise NotApplicable(
@@ -99,7 +99,7 @@ def _antiderivative(integrand: sp.Expr, probe: Probe, points: np.ndarray) -> sp.
     """A real antiderivative in x on the domain, checked by differentiating it."""
 
     def candidates() -> Iterator[sp.Expr | None]:
-        factor, exponent = _as_power(integrand)
+        factor, exponent = sp.powsimp(integrand).as_coeff_exponent(x)
         if not factor.has(x):
             logarithmic = math.isclose(probe(exponent, 1.0).item(), -1, abs_tol=1e-9)
             yield factor * (sp.log(x) if logarithmic else x ** (exponent + 1) / (exponent + 1))
@@ -122,17 +122,6 @@ def _antiderivative(integrand: sp.Expr, probe: Probe, points: np.ndarray) -> sp.
         if not np.isnan(values).any() and rises.all() and agree(*slopes).all():
             return candidate
     raise NotApplicable(f"'lamperti' needs the integral of {integrand}, and SymPy found none; try 'implicit'")
-
-
-@cached
-def scale_and_shape(diffusion: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """The factor that is free of x, and the rest."""
-    return sp.expand_power_base(sp.factor_terms(diffusion)).as_independent(x, as_Add=False)
-
-
-@cached
-def _as_power(integrand: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    return sp.powsimp(integrand).as_coeff_exponent(x)
 
 
 def _integral(integrand: sp.Expr, positive: tuple[sp.Symbol, ...]) -> sp.Expr:

@@ -7,11 +7,11 @@ import sympy as sp
 from ..equations.domain import describe
 from ..equations.probe import AT_LEAST_LINEAR
 from ..equations.problem import Problem
-from ..formulas.algebra import cached
+from ..formulas.algebra import cached, is_linear
 from ..formulas.numeric import agree
 from ..formulas.symbols import H, Snap, dt, dW, exprel, t, t_n, x, x_n
 from ..semidiscrete import flows
-from ..semidiscrete.freeze import is_linear, safe_slope
+from ..semidiscrete.freeze import safe_slope
 from ..steps.scheme import Scheme
 from ..steps.step import NotApplicable, Setting, Stages, Step
 

@@ -27,7 +27,6 @@ def points_inward(sde: Problem, line: sp.Expr) -> bool:
     )
 
 
-@cached
 def _thawed_at(line: sp.Expr, end: sp.Expr) -> sp.Expr:
     at_end = line.xreplace({x: end})
     expanded = try_sympy(sp.expand_mul, at_end)

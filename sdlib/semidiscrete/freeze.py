@@ -6,7 +6,7 @@ import sympy as sp
 from ..equations.boundaries import Boundary
 from ..equations.probe import LINE
 from ..equations.problem import Problem
-from ..formulas.algebra import at, cached, derivative, try_sympy
+from ..formulas.algebra import at, cached, derivative, is_linear
 from ..formulas.symbols import FROZEN, damping, x, x_n
 from ..steps.step import NotApplicable, frozen
 from . import flows
@@ -62,15 +62,6 @@ def safe_slope(drift: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
     """
     slope = derivative(drift, x)
     return slope if is_linear(drift) else -damping(slope, drift, x, lower, upper)
-
-
-@cached
-def is_linear(expression: sp.Expr) -> bool:
-    slope = derivative(expression, x)
-    if slope.has(x):
-        return False
-    rest = try_sympy(sp.expand, expression - slope * x)  # a jump has no slope either
-    return rest is not None and not rest.has(x)
 
 
 def drift_at(sde: Problem, end: Boundary) -> sp.Expr:

@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..equations.probe import LINE
 from ..equations.problem import Problem
-from ..formulas.algebra import at, cached, derivative, try_sympy
+from ..formulas.algebra import at, cached, derivative, is_linear, try_sympy
 from ..formulas.numeric import agree, evaluate
 from ..formulas.read import require_supported
 from ..formulas.symbols import Snap, dt, dW, exprel, t, t_n, x, x_n
@@ -16,7 +16,7 @@ from ..steps.step import NotApplicable, Step
 from ..steps.truncation import CLIPPED, Truncation
 from . import flows
 from .conditions import points_inward, split_conditions
-from .freeze import is_linear, safe_slope
+from .freeze import safe_slope
 
 _TRIALS = 400
 _GAUSS_POINTS = 5

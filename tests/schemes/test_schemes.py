@@ -251,3 +251,11 @@ def test_a_scheme_that_claims_a_domain_keeps_it(family, data, dt):
             lower, upper = run.step.domain
             assert np.all((lower - 1e-15 * abs(lower) <= run.x) & (run.x <= upper + 1e-14 * abs(upper)))
             assert np.isfinite(run.x).all() and run.diagnostics.left_domain == 0
+
+
+def test_a_scheme_may_hand_an_equation_of_its_own_to_another():
+    class Slower(sd.Scheme):
+        def build(self, sde, setting):
+            return sd.SemiDiscrete().build(sd.SDE(sde.drift / 2, sde.diffusion), setting)
+
+    assert Slower().step(sd.SDE("-2*x**3", "x")) == sd.SemiDiscrete().step(sd.SDE("-x**3", "x"))

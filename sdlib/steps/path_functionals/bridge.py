@@ -5,7 +5,7 @@ from typing import NamedTuple
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from ...formulas.algebra import derivative
+from ...formulas.algebra import is_linear
 from ...formulas.symbols import FROZEN, dt, t, t_n, x, x_n
 from ..step import Stages
 
@@ -76,7 +76,7 @@ def _noise_between(diffusion: sp.Expr, value: sp.Expr, level: sp.Expr) -> sp.Exp
         return sp.Abs(diffusion.xreplace({x: place}), evaluate=False)
 
     half_way = noise_at((value + level) / 2)
-    if diffusion.is_polynomial(x) and not derivative(diffusion, x).has(x):
+    if is_linear(diffusion):
         return half_way
     reach = _REACH * noise_at(value) * sp.sqrt(dt) + _TINY
     stretches = larger(1, sp.Abs(level - value, evaluate=False) / reach)
