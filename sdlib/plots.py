@@ -44,6 +44,7 @@ _LOOKS: dict[str, tuple[str, Any, str]] = {
     "sd": ("#009E73", "-", "o"),
     "tsd": ("#0072B2", "--", "s"),
     "tsd, μ ∝ u³": ("#0072B2", "--", "s"),
+    "tsd, the paper's radius": ("#0072B2", "--", "s"),
     "tsd, μ ∝ u²": ("#56B4E9", "-.", "D"),
     "tsd, power radius": ("#332288", (0, (1, 1)), "X"),
     "splitting": ("#CC3311", (0, (4, 1)), "p"),
@@ -60,7 +61,8 @@ _LOOKS: dict[str, tuple[str, Any, str]] = {
     "adaptive": ("#44AA99", (0, (1, 1)), "*"),
     "qe": ("#8C510A", (0, (3, 1, 3, 3)), "h"),
 }
-_SPARE = [look for name, look in _LOOKS.items() if name not in ("exact", "tsd")]
+_SPARE = [look for name, look in _LOOKS.items() if name not in ("exact", "tsd", "tsd, the paper's radius")]
+_UNCERTAINTY = "Bars and bands: two standard errors"  # marks what shows them, and heads the legend
 _SERIES = [
     ("#5E3C99", "-", "o"), ("#E66101", "--", "s"), ("#018571", "-.", "^"), ("#D01C8B", ":", "D"),
     ("#000000", (0, (5, 1, 1, 1, 1, 1)), "v"),
@@ -165,10 +167,11 @@ def estimates(ax: Axes, x: Any, found: Iterable[Estimate], **style: Any) -> None
     """
     value, se = np.reshape([(estimate.value, estimate.se) for estimate in found], (-1, 2)).T
     value, bars = np.where(np.isfinite(value), value, np.nan), 2 * np.where(np.isfinite(se), se, 0)
-    if ax.get_yscale() == "log":
+    below = bars
+    if ax.get_yscale() == "log":  # which cannot show a bar that reaches zero
         value = np.where(value > 0, value, np.nan)
-        bars = np.fmin(bars, 0.9 * value)
-    ax.errorbar(x, value, bars, capsize=2, **style)
+        below = np.fmin(bars, 0.9 * value)
+    ax.errorbar(x, value, (below, bars), capsize=2, gid=_UNCERTAINTY, **style)
     if ax.get_xscale() == "log":
         _mark_steps(ax, np.unique(x))
 
@@ -220,7 +223,7 @@ def legend(figure: Any) -> None:
     Parameters
     ----------
     figure : matplotlib.figure.Figure
-        Curves with the same label get one entry.
+        Curves with the same label get one entry. The legend also explains any bars that this module drew.
 
     Examples
     --------
@@ -245,6 +248,8 @@ def legend(figure: Any) -> None:
             ncols=columns,
             frameon=False,
             handlelength=3,
+            title=_UNCERTAINTY if figure.findobj(lambda part: part.get_gid() == _UNCERTAINTY) else None,
+            title_fontsize=8,
         )
 
 
@@ -331,7 +336,9 @@ def moments(result: Moments, ax: Axes | None = None) -> Axes:
             low, middle, high = (band ** (1 / power) for band in bands)
         style: dict[str, Any] = nth(index, f"p = {power:g}") | {"marker": ""}
         axes.plot(result.t, middle, **style)
-        axes.fill_between(result.t, low, high, color=style["color"], alpha=0.25, linewidth=0)
+        axes.fill_between(
+            result.t, low, high, color=style["color"], alpha=0.25, linewidth=0, gid=_UNCERTAINTY
+        )
         if (few := result.fragile[index]).any():
             axes.plot(result.t[few], middle[few], "kx", markersize=3, label="a few paths carry it")
     return _finished(axes, ax is None, xlabel="t", ylabel=r"$(\mathrm{E}\,|x_t|^p)^{1/p}$")
@@ -372,13 +379,11 @@ def first_passage(result: FirstPassage, ax: Axes | None = None, *, bins: int = 6
             np.histogram(result.time[result.side == side], edges)[0],
             len(result.time) * np.diff(edges),
         )
-        style = nth(
-            int(side > 0),
-            f"{'upper' if side > 0 else 'lower'} barrier: {np.mean(result.side == side):.1%} of paths",
-        )
+        name, share = "upper" if side > 0 else "lower", np.mean(result.side == side)
+        style = nth(int(side > 0), f"{name} barrier: {share:.1%} of paths")
         axes.stairs(counts / unit, edges, **{key: style[key] for key in ("label", "color", "linestyle")})
         low, high = ((counts + k * np.sqrt(counts)).clip(0) / unit for k in (-2, 2))
-        axes.stairs(high, edges, baseline=low, fill=True, color=style["color"], alpha=0.2)
+        axes.stairs(high, edges, baseline=low, fill=True, color=style["color"], alpha=0.2, gid=_UNCERTAINTY)
     if waiting := np.mean(result.side == 0):
         axes.set_title(f"{waiting:.2%} of paths reached no barrier by t = {result.t1:g}")
     return _finished(axes, ax is None, xlabel="time of first passage", ylabel="density")
@@ -429,7 +434,7 @@ def convergence(
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default in a new figure, which gets a legend.
     slopes : tuple of float, default (1, 2)
-        Of the guides under the curves.
+        Of the guides. Each is drawn under the curve whose slope is nearest to it.
 
     Returns
     -------
@@ -444,22 +449,17 @@ def convergence(
     >>> sd.plots.convergence(study, ax).get_yscale()
     'log'
     """
-    axes, lost = ax or _new_axes(), []
-    drawn: list[tuple[float, float]] = []
+    axes = ax or _new_axes()
+    drawn = [errors for errors in study.values() if np.any((errors.mse > 0) & (errors.mse < np.inf))]
+    axes.set(xscale="log", yscale="log" if drawn else "linear")
     for label, errors in study.items():
-        shown = np.isfinite(errors.mse) & (errors.mse > 0)
-        bars = np.minimum(2 * np.nan_to_num(errors.mse_se), 0.9 * errors.mse)
-        axes.errorbar(errors.dts[shown], errors.mse[shown], bars[shown], capsize=2, **look(label))
-        drawn += zip(errors.dts[shown], errors.mse[shown], strict=True)
-        if not np.isfinite(errors.mse).all():
-            lost.append(str(label))
-    axes.set_xscale("log")
-    if drawn:
-        steps, heights = np.array(drawn).T
-        axes.set_yscale("log")
-        for slope in slopes if np.ptp(steps) else ():  # just under the lowest curve
-            slope_guide(axes, steps, np.min(heights / (steps / steps.max()) ** slope) / 3, slope)
-        _mark_steps(axes, np.unique(steps))
+        estimates(axes, errors.dts, map(Estimate, errors.mse, errors.mse_se), **look(label))
+    fitted = [errors for errors in drawn if np.isfinite(errors.slope)]
+    for slope in slopes if fitted else ():  # each lies just under the curve that it is most like
+        nearest = fitted[np.argmin([abs(errors.slope - slope) for errors in fitted])]
+        shares = nearest.dts / nearest.dts.max()
+        slope_guide(axes, nearest.dts, np.min(nearest.mse / shares**slope) / 3, slope)
+    lost = [str(label) for label, errors in study.items() if not np.isfinite(errors.mse).all()]
     if lost:
         note = plain(textwrap.fill(f"Not finite at some steps: {'; '.join(lost)}", 42))
         axes.text(0.02, 0.99, note, transform=axes.transAxes, va="top", fontsize=7)
