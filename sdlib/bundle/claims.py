@@ -19,15 +19,18 @@ KINDS = {
 BY_READING = "by reading"
 SHOWN = ("where", "claim", "our value", "verdict")
 _UNSORTED = "Other claims"  # from tables that have no column for the kind
-_CONCLUSION_ORDER = (("fails", "fatal", "not supported", "undecided"), ("holds", "supported"))
 
 _INTRODUCTION = """\
 We read the text of arXiv:2001.07483: Stamatiou and Halidias, *Convergence rates of the Semi-Discrete method
 for stochastic differential equations*. We have not seen its figures, nor compared it with the journal's
-version. Numbers in brackets are its equations. SD is the semi-discrete scheme, TSD its truncated form, and
-TEM truncated Euler. The notebooks compute each verdict from the value beside it.
+version. Numbers in brackets are its equations. The notebooks compute each verdict from the value beside it.
 
-- **holds** and **fails** come from algebra, direct evaluation or a counterexample.
+SD is the semi-discrete scheme, TSD its truncated form, and TEM truncated Euler. The example is the paper's
+dx = ax(b - x²) dt + cx dW, with the freeze f, g. Δ is the step and T the horizon. TSD clips the frozen value
+to the radius μ⁻¹(h(Δ)), where h has the exponent ε. The paper prints μ ∝ u³ and justifies it with u², so we
+try both. A slope is that of the mean-square error against Δ on a log-log plot, which is twice the order.
+
+- **holds** and **fails** come from a proof, algebra, direct evaluation or a counterexample.
 - **supported** and **not supported** come from a finite experiment, which neither proves nor refutes an
   asymptotic bound. A value after ± is one standard error.
 - **undecided** means that the evidence at these settings allows both.
@@ -54,34 +57,29 @@ def write_claims(folder: Path) -> None:
         settings.append(f"- {as_markdown(notebook)}: {as_markdown(values)}.")
     if not rows:
         return
+    conclusion = " ".join(row["conclusion"] for row in rows if row.get("conclusion"))
     parts = [
         "# The paper's claims, checked",
-        *_conclusion(rows),
+        as_markdown(conclusion),
         "## How to read this",
         _INTRODUCTION.strip(),
     ]
     sections: dict[str, list[dict[str, Any]]] = {title: [] for title, _ in KINDS.values()} | {_UNSORTED: []}
     for row in rows:
-        title = KINDS[row["kind"]][0] if row.get("kind") in KINDS else _UNSORTED
-        sections[title].append({name: row.get(name) for name in SHOWN} | {"notebook": row["notebook"][:2]})
+        sections[_section(row)].append(
+            {name: row.get(name) for name in SHOWN} | {"notebook": row["notebook"][:2]}
+        )
     parts += [f"## {title}\n\n{Table(own).to_markdown()}" for title, own in sections.items() if own]
-    write_atomically(
-        folder / "claims.md", "\n\n".join([*parts, "## Settings", "\n".join(settings) + "\n"]).encode()
-    )
+    parts += ["## Settings", "\n".join(settings) + "\n"]
+    write_atomically(folder / "claims.md", "\n\n".join(filter(None, parts)).encode())
 
 
-def _conclusion(rows: list[dict[str, Any]]) -> list[str]:
-    """A paragraph on what does not stand and one on what does, each with the firmest verdicts first."""
-    paragraphs = (
-        [
-            row["conclusion"]
-            for word in words
-            for row in rows
-            if row["verdict"] == word and row.get("conclusion")
-        ]
-        for words in _CONCLUSION_ORDER
-    )
-    return [as_markdown(" ".join(sentences)) for sentences in paragraphs if sentences]
+def _section(row: dict[str, Any]) -> str:
+    kind = row.get("kind")
+    if kind not in KINDS:
+        return _UNSORTED
+    is_sound = kind != "question" and row["verdict"] == "holds"  # and so neither a gap nor an erratum
+    return KINDS["result" if is_sound else kind][0]
 
 
 def _brief(value: Any) -> str:

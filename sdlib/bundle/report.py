@@ -169,7 +169,7 @@ class Report:
             Decides its section of claims.md: "result", a "step" or a "fatal step" of a proof, "wording", or
             our own "question".
         if_true, if_false : str, optional
-            The sentence that then joins the conclusion at the head of claims.md.
+            The sentence that then joins the paragraph at the head of claims.md, in the order of the claims.
         """
         self._claims[where, claim] = {
             "where": where,
