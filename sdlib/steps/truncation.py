@@ -60,7 +60,16 @@ class Truncation:
     def power_law(cls, x0: float, power: float = 1 / 6) -> "Truncation":
         """Make the truncation with the radius ``max(1, abs(x0)) * dt**-power``.
 
-        On the paper's own equation it costs no order, unlike the paper's radius; notebook 8 has the proof.
+        Notebook 8 proves that the truncated semi-discrete scheme then has strong order 1/2, if it solves its
+        frozen equation exactly and all of these hold:
+
+        - The coefficients are free of t. The drift's slope is bounded above, and the diffusion's is bounded.
+        - The slopes of the freeze f(z, y), g(z, y) grow at most like the k-th power of its arguments.
+        - ``y f + (p - 1) g**2 / 2 <= K (1 + z**2 + y**2)`` for some ``p >= max(4 k + 2, 2 k + 2 + 1/power)``.
+
+        The paper's example meets them; superlinear noise, square roots and poles do not. The order is a
+        limit, and with heavy tails it may show only at tiny steps. On the paper's example, the default
+        radius grows faster than the paper's conditions (6) and (7) allow.
 
         Parameters
         ----------
