@@ -38,8 +38,7 @@ TURNS = [
             '"C*u**k"': '"C*u**k/100"',
             '"C + sqrt(log(dt**(-eps1)))"': '"dt**(-1/4)"',
             "papers_eps2 = max(0.1": "papers_eps2 = max(0.2",
-            "sp.Min(x_n, R))\nfor": "R)\nfor",
-            "tsd.step(gl).subs(clipped, R)": "tsd.step(gl).subs(R, 2 * R)",
+            ".subs(clipped, sp.Min(x_n, R))": ".subs(R, 2 * R)",
         },
         [
             "(24)",
@@ -85,7 +84,7 @@ TURNS = [
         {'"TEM": tem, "SD": "sd"': '"TEM": "sd", "SD": sd.OneStep("x_n")'},
         ["close to 1, with μ ∝ u²", "SD converges", "TEM has order", "sampling, with μ ∝ u²", "own error"],
     ),
-    ("04", {"x0": 0.5}, {}, ["close to 1, with μ ∝ u³", "sampling, with μ ∝ u³"]),
+    ("04", {"x0": 0.5}, {}, ["close to 1, with μ ∝ u³", "sampling, with μ ∝ u³", "short horizon"]),
     (
         "05",
         {},
@@ -100,7 +99,7 @@ TURNS = [
         "06",
         {"x0": 0.01},
         {'{"SD": "sd", "TSD": tsd,': '{"SD": "euler", "TSD": tem,', ' - c**2/2", "c"': ' - c**2", "c"'},
-        ["exponent when the drift", "TSD keeps", "computed in ln x"],
+        ["Lyapunov"],
     ),
     (
         "06",
@@ -109,7 +108,7 @@ TURNS = [
             '"sd", "TSD": sd.SemiDiscrete(truncation=cut)': 'sd.SemiDiscrete(truncation=cut), "TSD": "sd"',
             "power_law(x0)": "power_law(x0, 0.01)",
         },
-        ["has a hump", "Stability SD keeps the Lyapunov exponent when the noise"],
+        ["has a hump", "underflow"],
     ),
     (
         "08",
@@ -118,6 +117,7 @@ TURNS = [
             "q = sp.Rational(1, 6) -": "q = 0 -",
             "(396 * T - 1) * h**2": "(T / 396 - 1) * h**2",
             "h**2 - eps * L": "h**2 - 2 * eps * L",
+            "rate_at_radius * y_above -": "rate_at_radius * R -",
             "(14 + factor * gamma - 2)": "(14 + (14 - factor) * gamma - 2)",
             'sd.SemiDiscrete("0", "x_n", cut)': 'sd.SemiDiscrete("0", "x_n")',
             "log_weight += theta**2 * dt / 2 - theta * dW": "pass",
@@ -127,9 +127,12 @@ TURNS = [
             "14 + 2γ",
             "range (0, 1/3)",
             "theorem's assumptions",
-            "its lower bound",
+            "the lower bound",
             "Importance",
             "above 1.8",
+            "condition (7)",
+            "power radius shows order 1/2 or more for the paper's",
+            "power radius shows order 1/2 or more for dx = (x",
         ],
     ),
     (
@@ -140,8 +143,27 @@ TURNS = [
                 "bundle.example(a, b, c, eps1, mu_power=power).tsd.truncation"
             ): "sd.Truncation.power_law(x0, 0.08)",
             "schemes = {U2: tsd,": 'schemes = {U2: "sd",',
+            "hypotheses(a * (b - z**2) * y": "hypotheses(a * (b + z**2) * y",
+            "hypotheses(sp.S(0), z)": "hypotheses(sp.S(0), abs(z) ** 0.5)",
+            "hypotheses((1 - z**4) * y,": "hypotheses((1 - z**4) * z,",
         },
-        ["On the example", "three harder cases", "practical steps"],
+        [
+            "positive order",
+            "Counting rare",
+            "three harder cases",
+            "hypotheses of our",
+            "power radius shows order 1/2 or more for dx = x dW",
+        ],
+    ),
+    (
+        "08",
+        {},
+        {
+            '"x_n*exp(dW - dt/2)"': '"x_n*exp(dW)"',
+            'wide), "SD": "sd"': 'wide), "SD": sd.OneStep("x_n")',
+            '"reference": "milstein"': '"reference": sd.OneStep("x_n")',
+        },
+        [", SD shows order"],
     ),
     (
         "09",
@@ -149,13 +171,12 @@ TURNS = [
         {
             "upper=radius,": "upper=1.1 * radius,",
             "axis=1) > radius": "axis=1) > radius * np.exp(-0.5826 * c * np.sqrt(dt))",
-            "- phi(z0) * t1)": "- 0.9 * phi(z0) * t1)",
-            (
-                '"Euler": lambda x, dt, dW: x + (2 * x - x * x * x) * dt + 2 * x * dW'
-            ): '"Euler": lambda x, dt, dW: x',
+            "- phi(z0) * t1)": "- 0.5 * phi(z0) * t1)",
+            "additive_form(gl)[-1]": "additive_form(sd.models.ginzburg_landau(0, b, c))[-1]",
+            "x + (2 * x - x * x * x) * dt + 2 * x * dW": "x",
             "np.exp(-x * x * dt + 2 * dW)": "(1 + (2 - x * x) * dt + 2 * dW)",
         },
-        ["passing the radius", "Wagner", "Multilevel"],
+        ["passing a level", "no time step", "Multilevel"],
     ),
 ]
 
@@ -202,12 +223,31 @@ def test_verdicts_turn(number, changes, faults, words):
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "figures").glob("claims_*.csv")), ids=lambda path: path.stem)
-def test_no_verdict_lacks_a_way_to_turn_or_is_folded_away(path):
+def test_no_verdict_lacks_a_way_to_turn(path):
     number = path.stem.split("_")[1]
     words = [word for turn in TURNS if turn[0] == number for word in turn[3]]
     assert [claim for claim in published(number) if not any(word in claim for word in words)] == []
-    folded = [cell for cell in cells_of(number) if cell["metadata"].get("jupyter")]
-    assert not any("report.claim" in "".join(cell["source"]) for cell in folded)
+
+
+@pytest.mark.parametrize("number", SMALL)
+def test_a_verdicts_test_is_in_view_and_its_wording_is_not(number):
+    """A folded cell may only look an outcome up, in a name that a visible cell has set."""
+    trees = {False: [], True: []}
+    for cell in cells_of(number):
+        trees[bool(cell["metadata"].get("jupyter"))] += ast.walk(ast.parse("".join(cell["source"])))
+
+    def claims(nodes):
+        return [
+            node for node in nodes if isinstance(node, ast.Call) and ast.unparse(node.func) == "report.claim"
+        ]
+
+    def names_set(nodes):
+        return {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
+
+    assert claims(trees[True]) and not claims(trees[False])
+    for outcome in (call.args[3] for call in claims(trees[True])):
+        name = outcome.value if isinstance(outcome, ast.Subscript) else outcome
+        assert name.id in names_set(trees[False]) - names_set(trees[True]) | {"OUTCOME"}
 
 
 def test_the_papers_constant_is_not_blamed_for_a_readers_parameters():
@@ -253,10 +293,41 @@ def test_importance_sampling_against_a_route_with_no_weights(radius):
 
 def test_the_page_of_claims_opens_with_the_conclusion():
     page = (ROOT / "figures/claims.md").read_text(encoding="utf-8")
-    assert page.split("\n\n")[1].startswith("Theorem 2 is false as stated.")
+    _, opening, after, *_ = page.split("\n\n")
+    sentences = opening.split(". ")
+    assert "Theorem 2, however, is false as stated" in opening and after.startswith("## ")
+    assert len(set(sentences)) == len(sentences)
+    assert "| holds |" not in page[page.index("## Gaps") : page.index("## Questions")]
     assert [line for line in page.splitlines() if line.startswith("## ")][1:-1] == [
         "## The paper's results",
         "## Gaps in the proof",
         "## Errata",
         "## Questions of our own",
     ]
+
+
+def test_the_opening_follows_the_verdicts(tmp_path):
+    for outcome, expected in ((True, "It stands."), (False, "It falls."), (None, "## How to read this")):
+        report = Report("mine", {"out_dir": str(tmp_path)})
+        report.claim("(1)", "a claim", 0, outcome, if_true="It stands.", if_false="It falls.")
+        report.finish()
+        assert (tmp_path / "claims.md").read_text(encoding="utf-8").split("\n\n")[1] == expected
+
+
+def test_the_paths_of_the_propositions_proof_make_the_error_that_it_says():
+    """Brownian paths at the edges of its tube, through the exact solution and through TSD."""
+    a, b, c, x0, radius, steps = 0.1, 1, 0.2, 2, 5, 2000
+    eta = 1 / (2000 * a)
+    tau = eta / radius**2
+    t = np.linspace(0, 2 * tau, steps + 1)
+    psi = np.interp(t, [0, tau], np.log([x0, 8 * radius]))
+    offsets = np.array([np.minimum(1, t / t[1]) * side for side in (-1, 0, 1)] + [np.sin(40 * t / tau)])
+    dW = np.diff((psi + offsets - np.log(x0) - (a * b - c**2 / 2) * t) / c)
+    clipped = sd.SemiDiscrete(truncation=sd.Truncation("u", radius))
+    with warnings.catch_warnings(action="ignore"):
+        x, y = (
+            sd.simulate(sd.models.ginzburg_landau(a, b, c), scheme, x0=x0, t1=t[-1], dt=t[1], dW=dW).x
+            for scheme in ("exact", clipped)
+        )
+    assert x[:, steps // 2 :].min() >= 2 * radius
+    assert np.abs(y - x).max(axis=1).min() >= 2 * radius * -np.expm1(-3 * a * eta / 2)
