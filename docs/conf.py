@@ -1,18 +1,20 @@
 """`make book`: the README, the notebooks with their outputs, the verdicts and the manual as one site."""
 
+import re
 from pathlib import Path
 from typing import Any
 
 project = html_title = "The semi-discrete method, reproduced"
 author = "The sdlib project"
 html_show_copyright = False
-root_doc = "docs/contents"
+root_doc = "README"
 include_patterns = ["README.md", "docs/*.md", "notebooks/*.ipynb", "figures/claims.md"]
+exclude_patterns = ["docs/contents.md"]
 
 extensions = ["myst_nb", "sphinx-mathjax-offline", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 autodoc_typehints = "none"  # the docstrings give the types in words
 autodoc_member_order = "bysource"
-autodoc_default_options = {"exclude-members": "models, row, without_walls"}
+autodoc_default_options = {"exclude-members": "models, row"}
 autodoc_inherit_docstrings = False
 napoleon_use_param = napoleon_use_rtype = False
 napoleon_custom_sections = [("Attributes", "params_style")]  # so that one entry can describe several
@@ -27,15 +29,27 @@ nb_mime_priority_overrides = [("html", "application/vnd.jupyter.widget-view+json
 nb_ipywidgets_js: dict[str, Any] = {}
 
 html_theme = "sphinx_book_theme"
-html_theme_options = {"use_download_button": False, "secondary_sidebar_items": []}
+html_theme_options = {
+    "use_download_button": False,
+    "secondary_sidebar_items": [],
+    "navbar_persistent": [],
+    "home_page_in_toc": True,
+}
 html_static_path = html_css_files = ["book.css"]
 
 
 def setup(app: Any) -> None:
+    def make_front_page(app: Any, name: str, source: list[str]) -> None:
+        """It is the README, less its two lists of pages, since the sidebar has those."""
+        if name == root_doc:
+            text = re.sub(r"^## (Notebooks|Manual)\n.*?(?=^## |\Z)", "", source[0], flags=re.M | re.S)
+            source[0] = text + Path(app.confdir, "contents.md").read_text(encoding="utf-8")
+
     def write_index(app: Any, error: Exception | None) -> None:
         if error is None:
             Path(app.outdir, "index.html").write_text(
                 f'<meta http-equiv="refresh" content="0; url={root_doc}.html">\n'
             )
 
+    app.connect("source-read", make_front_page)
     app.connect("build-finished", write_index)
