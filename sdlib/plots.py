@@ -167,11 +167,9 @@ def estimates(ax: Axes, x: Any, found: Iterable[Estimate], **style: Any) -> None
     """
     value, se = np.reshape([(estimate.value, estimate.se) for estimate in found], (-1, 2)).T
     value, bars = np.where(np.isfinite(value), value, np.nan), 2 * np.where(np.isfinite(se), se, 0)
-    below = bars
-    if ax.get_yscale() == "log":  # which cannot show a bar that reaches zero
+    if ax.get_yscale() == "log":  # on which a bar that reaches zero runs off the bottom
         value = np.where(value > 0, value, np.nan)
-        below = np.fmin(bars, 0.9 * value)
-    ax.errorbar(x, value, (below, bars), capsize=2, gid=_UNCERTAINTY, **style)
+    ax.errorbar(x, value, bars, capsize=2, gid=_UNCERTAINTY, **style)
     if ax.get_xscale() == "log":
         _mark_steps(ax, np.unique(x))
 
@@ -415,8 +413,9 @@ def slope_guide(ax: Axes, x: Any, y: float, slope: float) -> None:
     heights = y * (ends / ends[1]) ** slope
     ax.plot(ends, heights, color="0.6", linewidth=0.8, zorder=1)
     middle = (np.sqrt(ends.prod()), np.sqrt(heights[0]) * np.sqrt(heights[1]))
+    under_the_line: dict[str, Any] = {"va": "top", "ha": "left" if slope > 0 else "right"}
     ax.annotate(
-        f"slope {slope:g}", middle, (3, -3), textcoords="offset points", va="top", color="0.4", fontsize=8
+        f"slope {slope:g}", middle, (0, -4), textcoords="offset points", color="0.4", size=8, **under_the_line
     )
 
 
