@@ -51,9 +51,7 @@ class PilotError:
     usual: Domain  # half of the finer paths go no lower, and half no higher
     reach: Domain  # none goes further
     lost: bool  # some finer paths became infinite or NaN
-    collapsed: (
-        bool  # finer paths too landed on an end at which the noise dies out, where agreement proves nothing
-    )
+    collapsed: bool  # finer paths too landed on an end with no noise, where agreement proves nothing
     work: float  # steps for each path, on average
 
 

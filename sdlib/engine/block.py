@@ -85,9 +85,8 @@ class Sieve:
         runner = self.runner
         if self.until is None:
             return runner.paths
-        goes_on = ((runner.row(layout.CARRIED + self.until) == 0) & ~np.isnan(runner.row(layout.VALUE))).any(
-            axis=0
-        )
+        in_each_lane = (runner.row(layout.CARRIED + self.until) == 0) & ~np.isnan(runner.row(layout.VALUE))
+        goes_on = in_each_lane.any(axis=0)
         if (count := np.count_nonzero(goes_on)) < _WORTH_SIFTING * runner.paths:
             stopped = np.flatnonzero(~goes_on)
             self.state[..., self.running[stopped]] = runner.lane_state[..., stopped]

@@ -83,9 +83,8 @@ class Coefficients:
     def undefined_at(self, domain: Domain) -> float | None:
         """A point without real coefficients. A NaN that comes of an overflow is no such point."""
         points = samples(domain, 2, unit_of(domain))
-        holes = (np.isnan(self.probe(self.drift, points)) | np.isnan(self.probe(self.diffusion, points))).any(
-            axis=0
-        )
+        undefined = np.isnan(self.probe(self.drift, points)) | np.isnan(self.probe(self.diffusion, points))
+        holes = undefined.any(axis=0)
         if not holes.any():
             return None
         holes &= np.r_[holes[1:], False] | np.r_[False, holes[:-1]]  # a lone one is a 0/0

@@ -74,9 +74,7 @@ class Problem(SDE):
         if not _may_be_singular_in_time(formula):
             return formula
         points = samples(self.domain, 2)
-        typical = points[
-            len(points) * 7 // 10
-        ]  # not the centre or zero, where a formula may happen to vanish
+        typical = points[len(points) * 7 // 10]  # not the centre or zero, where a formula may vanish
         swapped, horizon = formula.xreplace(_SWAPPED), (self.t0, self.t1)
         in_time = Coefficients(
             swapped, sp.S.One, Probe(self.values, np.array([*(self.starts or ()), typical]))

@@ -236,11 +236,8 @@ class _Sampler:
     """
 
     def __init__(self, experiment: Experiment, step: Step, dt: float, payoff: Payoff) -> None:
-        self.experiment, self.check, self.first_grid = (
-            experiment,
-            experiment.check(step, dt),
-            experiment.grid(dt),
-        )
+        self.experiment = experiment
+        self.check, self.first_grid = experiment.check(step, dt), experiment.grid(dt)
         walled = with_boundaries(
             step.without_boundaries or step, experiment.sde, experiment.setting, stop_at_barriers=False
         )
