@@ -27,12 +27,14 @@ version. Numbers in brackets are its equations. The notebooks compute each verdi
 
 SD is the semi-discrete scheme, TSD its truncated form, and TEM truncated Euler. The example is the paper's
 dx = ax(b - x²) dt + cx dW, with the freeze f, g. Δ is the step and T the horizon. TSD clips the frozen value
-to the radius μ⁻¹(h(Δ)), where h has the exponent ε. The paper prints μ ∝ u³ and justifies it with u², so we
-try both. A slope is that of the mean-square error against Δ on a log-log plot, which is twice the order.
+to the radius R = μ⁻¹(h(Δ)), where h has the exponent ε. The paper prints μ ∝ u³ and justifies it with u², so
+we try both. The power radius is our own, and grows like a power of 1/Δ. A slope is that of the mean-square
+error against Δ on a log-log plot, which is twice the order.
 
 - **holds** and **fails** come from a proof, algebra, direct evaluation or a counterexample.
 - **supported** and **not supported** come from a finite experiment, which neither proves nor refutes an
-  asymptotic bound. A value after ± is one standard error.
+  asymptotic bound. A value after ± is one standard error. "Few paths" marks an estimate that a handful of
+  paths carry, and whose standard error may be too small.
 - **undecided** means that the evidence at these settings allows both.
 - A **gap** is a step that does not follow as written; it does not make the theorem false. A **fatal** step
   cannot be mended. A gap found **by reading** has no computed test. An **erratum** changes no result.
