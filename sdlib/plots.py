@@ -450,9 +450,12 @@ def convergence(
     """
     axes = ax or _new_axes()
     drawn = [errors for errors in study.values() if np.any((errors.mse > 0) & (errors.mse < np.inf))]
-    axes.set(xscale="log", yscale="log" if drawn else "linear")
     for label, errors in study.items():
-        estimates(axes, errors.dts, map(Estimate, errors.mse, errors.mse_se), **look(label))
+        positive = np.where(errors.mse > 0, errors.mse, np.nan)
+        estimates(axes, errors.dts, map(Estimate, positive, errors.mse_se), **look(label))
+    # Set before drawing, the scales would give a single step an axis of no width.
+    axes.set(xscale="log", yscale="log" if drawn else "linear")
+    _mark_steps(axes, np.unique([step for errors in drawn for step in errors.dts]))
     fitted = [errors for errors in drawn if np.isfinite(errors.slope)]
     for slope in slopes if fitted else ():  # each lies just under the curve that it is most like
         nearest = fitted[np.argmin([abs(errors.slope - slope) for errors in fitted])]

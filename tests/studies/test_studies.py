@@ -162,3 +162,29 @@ def test_plots_draw_the_results_numbers(gl):
     np.testing.assert_array_equal([line.get_ydata() for line in plots.paths(run).lines], run.x)
     found = sd.moments(gl, x0=2, t1=1, dt=0.1, p=2, paths=100, seed=0)
     np.testing.assert_allclose(plots.moments(found).lines[0].get_ydata() ** 2, found.value[0])
+
+
+def test_a_bar_is_two_standard_errors_long_also_on_a_log_axis():
+    figure, ax = plots.panels()
+    ax.set_yscale("log")
+    plots.estimates(ax, [1, 2], [sd.Estimate(3, 0.5), sd.Estimate(1, 0.49)], label="mine")
+    plots.legend(figure)
+    ends = [bar[:, 1] for bar in ax.collections[0].get_segments()]
+    np.testing.assert_allclose(ends, [[2, 4], [0.02, 1.98]])
+    assert "two standard errors" in figure.legends[0].get_title().get_text()
+
+
+@doubts_allowed
+def test_a_guide_lies_under_the_curve_of_its_slope(gl):
+    study = sd.convergence(gl, ["sd", "euler"], x0=2, t1=1, dts=[0.002, 0.0002], paths=500, seed=0)
+    heights = {text.get_text(): text.xy[1] for text in plots.convergence(study, plots.panels()[1]).texts}
+    sd_middle, euler_middle = (np.sqrt(errors.mse.prod()) for errors in study.values())
+    assert heights["slope 2"] < sd_middle < heights["slope 1"] < euler_middle
+
+
+@doubts_allowed
+@pytest.mark.parametrize("dt", [0.25, 0.1, 0.01])
+def test_a_study_of_one_step_gets_an_axis_around_it(gl, dt):
+    study = sd.convergence(gl, "sd", x0=2, t1=1, dts=[dt], paths=50, seed=0)
+    left, right = plots.convergence(study, plots.panels()[1]).get_xlim()
+    assert left < 0.99 * dt and right > 1.01 * dt
