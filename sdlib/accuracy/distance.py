@@ -91,8 +91,8 @@ def _views(
         within = final - wells[np.searchsorted((wells[:-1] + wells[1:]) / 2, final)]
         views.append((within, (_larger_rms(within) + least_spread) / _WELL_WEIGHT))
     # The logarithm of the distance from an end that paths approach and never reach.
-    for end in (end for end in sde.ends if end.noise_dies_out):
-        logs = np.log(np.abs(final - end.place))
+    for end in sde.quiet_ends:
+        logs = np.log(np.abs(final - end))
         if np.isfinite(fine := logs[FINE]).all():
             views.append((logs.clip(fine.min() - 1, fine.max() + 1), max(1, fine.std())))
     # The moves, since starts that lie far apart would hide the error in their own spread.

@@ -51,7 +51,7 @@ class PilotError:
     usual: Domain  # half of the finer paths go no lower, and half no higher
     reach: Domain  # none goes further
     lost: bool  # some finer paths became infinite or NaN
-    collapsed: bool  # finer paths too landed on an end with no noise, where agreement proves nothing
+    collapsed: bool  # finer paths too landed on a quiet end, where agreement proves nothing
     work: float  # steps for each path, on average
 
 
@@ -111,7 +111,7 @@ class Pilot:
             usual=(lowest[paths // 2], highest[paths // 2]),
             reach=(lowest[0], highest[-1]),
             lost=not np.isfinite(values[-1, FINE]).all(),
-            collapsed=any(end.place in values[:, FINE] for end in sde.ends if end.noise_dies_out),
+            collapsed=any(end in values[:, FINE] for end in sde.quiet_ends),
             work=work * step.substeps / paths,
         )
 

@@ -46,7 +46,7 @@ def goes_wrong(pilot: Pilot, states: np.ndarray, size: float, dt: float, time: f
     coarse, fine = runner.row(layout.VALUE)
     with np.errstate(all="ignore"):
         wrong = ~(np.abs(coarse - fine) <= np.maximum(size, 0.75 * np.abs(fine - x0)) + 1e-9 * np.abs(x0))
-        for end in (end.place for end in pilot.sde.ends if end.noise_dies_out):
+        for end in pilot.sde.quiet_ends:
             resolved = np.abs(fine - end) > 1e-9 * abs(end) + 1e-12 * np.abs(x0 - end)
             wrong |= resolved & (np.abs(np.log(np.abs((coarse - end) / (fine - end)))) > 1)
             wrong |= pilot.step.stays_inside & (coarse == end) & (np.abs(x0 - end) > 1e-9 * abs(end))

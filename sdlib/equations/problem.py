@@ -34,6 +34,8 @@ class Problem(SDE):
         The finite ends of the domain.
     exits : list of Boundary
         Those that solutions can cross, into where they are not defined.
+    quiet_ends : list of float
+        The places of those at which the noise dies out.
     probe : Probe
         Evaluates formulas over the times of the run.
     without_walls : Problem
@@ -57,6 +59,7 @@ class Problem(SDE):
         self.coefficients = coefficients_of(self, t0, t1)
         self.probe = self.coefficients.probe
         self.ends = [self.coefficients.boundary(*end) for end in finite_ends(domain)]
+        self.quiet_ends = [end.place for end in self.ends if end.noise_dies_out]
         self.exits, self.without_walls = [end for end in self.ends if end.crossing], self
         if any(self.walls):
             inside = starts or (float(np.median(samples(domain, 2))),) * 2

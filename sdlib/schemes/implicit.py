@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import sympy as sp
 
-from ..equations.domain import describe, finite_ends
+from ..equations.domain import describe
 from ..equations.probe import AT_LEAST_LINEAR, Probe
 from ..equations.problem import Problem
 from ..formulas.algebra import derivative, try_sympy
@@ -76,13 +76,14 @@ class Lamperti(Scheme):
         change = _antiderivative(1 / shape, probe, points)
         drift = sde.drift / shape - scale**2 * derivative(shape, x) / 2
 
-        for end, inward in finite_ends(sde.domain):
-            infinitely_far = (probe.near(shape, end, inward).exponent > AT_LEAST_LINEAR).all()  # in z
-            near = probe.near(drift, end, inward)
+        for end in sde.ends:
+            place, inward = end.place, end.inward
+            infinitely_far = (probe.near(shape, place, inward).exponent > AT_LEAST_LINEAR).all()  # in z
+            near = probe.near(drift, place, inward)
             pulled_out = ((inward * near.value < 0) & (near.exponent < _STRONGER_THAN_A_LOGARITHM)).any()
             if not near.repels(inward) and (pulled_out or not infinitely_far):
                 raise NotApplicable(
-                    f"'lamperti' needs the transformed drift a/b - b'/2 to push away from {end:g} "
+                    f"'lamperti' needs the transformed drift a/b - b'/2 to push away from {place:g} "
                     "(for CIR, σ² < 4κθ), and it does not; use 'auto'"
                 )
         known = change.xreplace(FROZEN) + scale.xreplace(FROZEN) * dW
