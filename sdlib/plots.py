@@ -61,7 +61,7 @@ _LOOKS: dict[str, tuple[str, Any, str]] = {
     "adaptive": ("#44AA99", (0, (1, 1)), "*"),
     "qe": ("#8C510A", (0, (3, 1, 3, 3)), "h"),
 }
-_SPARE = [look for name, look in _LOOKS.items() if name not in ("exact", "tsd", "tsd, the paper's radius")]
+_SPARE = [look for look in dict.fromkeys(_LOOKS.values()) if look != _LOOKS["exact"]]
 _UNCERTAINTY = "Bars and bands: two standard errors"  # marks what shows them, and heads the legend
 _SERIES = [
     ("#5E3C99", "-", "o"), ("#E66101", "--", "s"), ("#018571", "-.", "^"), ("#D01C8B", ":", "D"),
