@@ -21,10 +21,24 @@ def test_calls_still_bind_and_notebooks_keep_their_parameters(monkeypatch):
     test_promises.test_notebooks_keep_their_names_and_parameters()
 
 
+def assert_as_released(now, released, means, moved):
+    """To the last digits; but a mean that has `moved` only to its accuracy."""
+    for case, values in released.items():
+        if case in moved:
+            tol = means[case.split(" mean ")[0]][2]["tol"]
+            assert abs(now[case][0] - values[0]) <= tol and now[case][1] <= tol, case
+        else:
+            np.testing.assert_allclose(now[case], values, rtol=1e-9, err_msg=case)
+
+
 def test_named_schemes_give_their_released_numbers():
-    now = record_second.seeded_results()
-    for case, values in RELEASED["seeded_results"].items():
-        np.testing.assert_allclose(now[case], values, rtol=1e-9, err_msg=case)
+    moved = {
+        # The release understated their bias, and so took too few levels.
+        "Asian mean sd",
+        "lookback mean splitting",
+        "in time mean splitting",  # it let a step's integral of x**2 be negative
+    }
+    assert_as_released(record_second.seeded_results(), RELEASED["seeded_results"], record_second.MEANS, moved)
 
 
 def test_claims_with_a_kind_open_whole(tmp_path):
