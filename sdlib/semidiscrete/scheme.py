@@ -29,7 +29,7 @@ class SemiDiscrete(Scheme):
     drift, diffusion : formula, optional
         The paper's f and g, in `t_n, t, x_n, x`: `t` and `x` run, while `t_n` and `x_n` are frozen at the
         start of the step. With x_n = x and t_n = t they must give back the equation's. Leave both out to have
-        a freeze found.
+        a freeze found. With a running `t` in the diffusion, the step is exact in law only.
     truncation : Truncation, optional
         Clips the frozen value to a radius that grows as the step shrinks.
 

@@ -1,6 +1,7 @@
 """Solves the frozen equation dx = f dt + g dW over one step."""
 
 import functools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -30,12 +31,18 @@ class FrozenEquation:
     ) -> None:
         self.sde, self.f, self.g, self.step_size, self.truncation = sde, f, g, step_size, truncation
         self.remark = ""
+        self._nothing_frozen = sde.autonomous and not sp.Tuple(f, g).has(x_n, t_n)
 
     def solve(self) -> Step:
-        if self.g.has(t):
-            raise NotApplicable(
-                "a running t in the diffusion has no exact step in terms of dW; write t_n there"
-            )
+        step = self._by_shape_of_noise()
+        if not self.g.has(t):
+            return step
+        remark = ", with dW scaled to the true variance of a noise that varies within the step"
+        if not step.name.startswith("split"):
+            remark += ", so it is exact in law only"
+        return replace(step, name=f"{step.name}, in law", reason=step.reason + remark)
+
+    def _by_shape_of_noise(self) -> Step:
         # Noise that is merely zero is better served by a flow, which can say that it keeps the domain.
         if not self.g.has(x) and (self.g != 0 or self.sde.domain == LINE):
             return self._additive()
@@ -61,18 +68,20 @@ class FrozenEquation:
                 f"with additive terms, the factor {rate} of x must be constant; write t_n in it"
             )
         if rate == 0:
-            return Step(
-                "Euler's freeze", x_n + self._over_step(inflow) + self._clipped(self.g) * dW, self.remark
-            )
+            formula = x_n + self._over_step(inflow) + self._steady(self.g) * dW
+            return Step("Euler's freeze", formula, self.remark, exact_in_law=self._nothing_frozen)
         if inflow.has(t):
             pushed = self._over_step(inflow * sp.exp(rate * (t_n + dt - t)))
         else:
             pushed = self._clipped(inflow * dt * exprel(rate * dt))
-        noise = self._clipped(self.g * sp.sqrt(exprel(2 * rate * dt))) * dW
+        if self.g.has(t):
+            noise = self._steady(self.g * sp.exp(rate * (t_n + dt - t))) * dW
+        else:
+            noise = self._clipped(self.g * sp.sqrt(exprel(2 * rate * dt))) * dW
         formula = x_n * sp.exp(self._over_step(rate)) + pushed + noise
-        if self.g != 0:
+        if self.g != 0 and not self.g.has(t):
             self.remark += ", with dW scaled to the true variance"
-        return Step("linear", formula, self.remark)
+        return Step("linear", formula, self.remark, exact_in_law=self._nothing_frozen)
 
     def _multiplicative(self, flow: flows.Flow, beta: sp.Expr) -> Step:
         """For g = beta G(x), with a flow that never reaches an end.
@@ -83,10 +92,14 @@ class FrozenEquation:
         """
         drift, inflow, rate = flow.parts_of(self.f, beta)
         fits, spans = self._same(drift, inflow + rate * flow.shape), self._spans_domain(flow)
-        noise = self._clipped(beta) * dW
+        strength = self._steady(beta)
+        noise = strength * dW
         if fits and inflow == 0:
             formula = flow.move(x_n, self._over_step(rate) + noise)
-            return Step(flow.name, formula, self.remark, keeps_domain=spans, stays_inside=spans)
+            exact = self._nothing_frozen
+            return Step(
+                flow.name, formula, self.remark, keeps_domain=spans, stays_inside=spans, exact_in_law=exact
+            )
         if not (fits or is_linear(self.f)):
             raise self._wrong_drift(f"linear in x or in {flow.shape}")
 
@@ -95,9 +108,7 @@ class FrozenEquation:
         line = self.f if is_linear(self.f) else self.f.xreplace({x: x_n}) + slope * (x - x_n)
         conditions = self._conditions_to_follow(line) if spans else None
         z = x_n + rise if conditions is None else Snap(x_n + rise, flow.lower, flow.upper)
-        formula = flow.move(
-            z, noise - self._clipped(beta) ** 2 * derivative(flow.shape, x).xreplace({x: z}) * dt / 2
-        )
+        formula = flow.move(z, noise - strength**2 * derivative(flow.shape, x).xreplace({x: z}) * dt / 2)
         remark = f"{self.remark}, first following the drift alone and then the noise alone"
         return Step(
             f"split, {flow.name}",
@@ -109,6 +120,10 @@ class FrozenEquation:
 
     def _reflecting(self, flow: flows.Flow, beta: sp.Expr) -> Step:
         """For noise that reaches an end: add the Stratonovich drift, then follow the flow."""
+        if beta.has(t):
+            raise NotApplicable(
+                "a running t in the diffusion needs noise that is additive or linear in x; write t_n there"
+            )
         drift, inflow, _ = flow.parts_of(self.f, beta)
         if not self.f.has(x):
             inflow = drift.xreplace({x: x_n})
@@ -143,6 +158,18 @@ class FrozenEquation:
     def _clipped(self, expression: sp.Expr) -> sp.Expr:
         return expression.xreplace(CLIPPED) if self.truncation else expression
 
+    def _steady(self, strength: sp.Expr) -> sp.Expr:
+        """The constant that, times dW, has the law of the integral of `strength` dW over the step.
+
+        By Itô's isometry it is the root of the mean square. Its sign is that of the strength in the middle of
+        the step, so that the path follows W.
+        """
+        if not strength.has(t):
+            return self._clipped(strength)
+        mean_square = sp.Max(self._over_step(strength**2), 0) / dt  # rounding can take it below zero
+        middle = self._clipped(strength).xreplace({t: t_n + dt / 2})
+        return sp.Piecewise((-1, middle < 0), (1, True)) * sp.sqrt(mean_square)
+
     def _over_step(self, integrand: sp.Expr, running: sp.Expr = x) -> sp.Expr:
         """The integral over t from t_n to t_n + dt, with x_n truncated and x held at `running`."""
         if not integrand.has(t):
@@ -160,7 +187,17 @@ class FrozenEquation:
         found = try_sympy(_safe_antiderivative, integrand)
         if found is None or not np.isfinite(evaluate(found, {**self._trial, dt: 1e-3})).all():
             return None
-        return found.xreplace({t: t_n + dt}) - found.xreplace({t: t_n})
+        integral = found.xreplace({t: t_n + dt}) - found.xreplace({t: t_n})
+        return None if self._lost_to_rounding(integral, integrand) else integral
+
+    def _lost_to_rounding(self, integral: sp.Expr, integrand: sp.Expr) -> bool:
+        """Whether huge terms cancel in it, as those in 1/k^3 do in the integral of t^2 exp(k t) for a tiny k.
+
+        Over a very short step, an integral must be the step times the integrand.
+        """
+        short = {**self._trial, t: self._trial[t_n], dt: 1e-7 * self.sde.span}
+        found, expected = evaluate(integral / dt, short), evaluate(integrand, short)
+        return bool(np.median(np.abs(found - expected)) > 0.01 * np.mean(np.abs(expected)))
 
     @functools.cached_property
     def _trial(self) -> dict[sp.Symbol, Any]:

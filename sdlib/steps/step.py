@@ -77,6 +77,8 @@ class Step:
         Whether its paths need not converge to the solution's on the same noise.
     without_boundaries : Step or None
         The scheme's own step, if this one adds walls or barriers to it.
+    exact_in_law : bool
+        Whether its values on the grid have the solution's law, at any step size.
 
     Examples
     --------
@@ -101,6 +103,7 @@ class Step:
     domain: Domain = LINE
     in_law_only: bool = False
     without_boundaries: "Step | None" = None
+    exact_in_law: bool = False
 
     def row(self, name: sp.Symbol) -> int:
         """Where the engine keeps this value of the memory."""

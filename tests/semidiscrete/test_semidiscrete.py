@@ -142,7 +142,6 @@ def test_endless_symbolic_work_ends_in_a_message(monkeypatch, gl):
         ("a*(b - x**2)*x", "c*x", "must be linear in x"),
         ("a*(b - x*x_n)*x", "c*x_n", "not linear in x"),
         ("a*(b - x_n**2)*x", "c*x**2/x_n", "frozen diffusion .* must be"),
-        ("a*(b - x_n**2)*x", "c*x*(1 + t - t_n)", "running t in the diffusion"),
     ],
 )
 def test_other_freezes_are_refused_with_the_reason(gl, drift, diffusion, reason):

@@ -51,6 +51,7 @@ def with_boundaries(step: Step, sde: Problem, setting: Setting, stop_at_barriers
         keeps_domain=step.keeps_domain or closed,
         stays_inside=step.stays_inside and not any(sde.walls) and sde.domain == step.domain,
         without_boundaries=step,
+        exact_in_law=False,
     )
 
 
