@@ -10,8 +10,8 @@ import numpy as np
 import sympy as sp
 from sympy.codegen.cfunctions import log1p
 
-from ..formulas.algebra import cached
-from ..formulas.symbols import x
+from ..formulas.algebra import cached, factored, try_sympy
+from ..formulas.symbols import t, x
 from .boundaries import Boundary, factors
 from .probe import Domain, Probe, samples
 
@@ -52,6 +52,25 @@ def _critical_parts(drift: sp.Expr, diffusion: sp.Expr) -> frozenset[sp.Expr]:
     critical = [power.base for power in both.atoms(sp.Pow) if not (power.exp.is_Integer and power.exp > 0)]
     critical += [where(call.args[0]) for kind, where in _SINGULAR_WHERE.items() for call in both.atoms(kind)]
     return frozenset(part for expression in (diffusion, *critical) for part in factors(expression)) - {x}
+
+
+@cached
+def without_moving_ends(formula: sp.Expr) -> sp.Expr:
+    """The formula with |z| under each root or logarithm of a z whose zeros move with t.
+
+    A domain is one interval for the whole run, so it cannot end at such a zero. A path that passes one is
+    lost, and is counted so.
+    """
+
+    def has_moving_end(node: sp.Expr) -> bool:
+        needs_sign = isinstance(node, sp.log) or (node.is_Pow and not node.exp.is_Integer)
+        if not (needs_sign and node.args[0].has(t) and node.args[0].has(x)):
+            return False
+        return any(part.has(t) for part in factors(try_sympy(factored, node.args[0]) or node.args[0]))
+
+    return formula.replace(
+        has_moving_end, lambda node: node.func(sp.Abs(node.args[0], evaluate=False), *node.args[1:])
+    )
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,11 @@ import sympy as sp
 from ..common import checks
 from ..formulas.algebra import cached
 from ..formulas.numeric import evaluate
-from ..formulas.symbols import t, x
+from ..formulas.symbols import SWAPPED, t, x
 from .boundaries import explodes
 from .domain import Coefficients, finite_ends, infinite_sides, unit_of
 from .probe import Domain, Probe, samples
 from .sde import SDE, coefficients_of
-
-_SWAPPED = {t: x, x: t}
 
 
 class Problem(SDE):
@@ -52,7 +50,7 @@ class Problem(SDE):
         self.drift, self.diffusion = map(self.with_limits_in_time, (sde.drift, sde.diffusion))
         found = coefficients_of(self, t0, t1)
         self.domain = domain = self._kept_domain(found, starts)
-        parts = [found.with_limits(part, domain, starts) for part in (found.drift, found.diffusion)]
+        parts = [found.with_limits(part, domain, starts) for part in (self.drift, self.diffusion)]
         if starts and not all(np.isfinite(found.probe(part, starts)[0]).all() for part in parts):
             raise sde._bad_start(starts)
         self.drift, self.diffusion = parts
@@ -78,12 +76,12 @@ class Problem(SDE):
             return formula
         points = samples(self.domain, 2)
         typical = points[len(points) * 7 // 10]  # not the centre or zero, where a formula may vanish
-        swapped, horizon = formula.xreplace(_SWAPPED), (self.t0, self.t1)
+        swapped, horizon = formula.xreplace(SWAPPED), (self.t0, self.t1)
         in_time = Coefficients(
             swapped, sp.S.One, Probe(self.values, np.array([*(self.starts or ()), typical]))
         )
         found = in_time.with_limits(swapped, horizon, horizon)
-        return formula if found is swapped else found.xreplace(_SWAPPED)
+        return formula if found is swapped else found.xreplace(SWAPPED)
 
     @property
     def bounds(self) -> tuple[sp.Expr, sp.Expr]:

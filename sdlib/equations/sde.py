@@ -15,7 +15,7 @@ from ..formulas.curves import Curve
 from ..formulas.numeric import evaluate
 from ..formulas.read import Formula, read, read_params
 from ..formulas.symbols import dt, dW, symbol, t, t_n, x, x_n
-from .domain import Coefficients, describe
+from .domain import Coefficients, describe, without_moving_ends
 from .probe import LINE, Domain, Probe, samples
 from .timeline import spread, timeline_of
 
@@ -128,8 +128,10 @@ class SDE:
     def _first_domain(self) -> Domain:
         problems = []
         within_data = [sum(value.span) / 2 for value in self.values.values() if isinstance(value, Curve)]
+        # At a single time, an end that moves would pass for one of the domain.
+        duration = 1 if any(without_moving_ends(part) != part for part in (self.drift, self.diffusion)) else 0
         for time in (*within_data, *_TRIAL_TIMES)[: 1 if self.autonomous else None]:
-            found = coefficients_of(self, time, time)
+            found = coefficients_of(self, time, time + duration)
             if self.autonomous or not np.isnan(found.probe(self.drift + self.diffusion, samples(LINE))).all():
                 try:
                     return self._kept_domain(found, None)
@@ -168,7 +170,7 @@ class SDE:
         return isinstance(other, SDE) and self._identity() == other._identity()
 
     def __hash__(self) -> int:
-        return hash((self.drift, self.diffusion, *self._params.values()))
+        return hash((self.drift, self.diffusion, frozenset(self._params.items())))
 
     def __repr__(self) -> str:
         values = "".join(f", {name} = {value:g}" for name, value in self._params.items())
@@ -198,7 +200,9 @@ def _coefficients(
         starts, lengths = timeline_of((drift, diffusion), dict(values), math.nan, t0, t1).short_steps
         brief = (starts + lengths / 2)[lengths < (t1 - t0) / _PROBED_TIMES]
         times = np.union1d(np.linspace(t0, t1, _PROBED_TIMES, endpoint=False), spread(brief, _PROBED_TIMES))
-    return Coefficients(drift, diffusion, Probe(dict(values), times))
+    return Coefficients(
+        without_moving_ends(drift), without_moving_ends(diffusion), Probe(dict(values), times)
+    )
 
 
 def _read_domain(domain: Any) -> Domain:

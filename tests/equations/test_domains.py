@@ -4,7 +4,7 @@ import math
 
 import pytest
 import sympy as sp
-from support import doubts_allowed
+from support import assert_mean, doubts_allowed
 
 import sdlib as sd
 from sdlib.formulas.numeric import evaluate
@@ -71,3 +71,25 @@ def test_a_domain_is_checked_over_the_times_of_the_run():
     assert sd.simulate(sde, x0=1, t1=1, dt=0.1).x.min() > 0
     with pytest.raises(ValueError, match="points outward"):
         sd.simulate(sde, x0=1, t1=2, dt=0.1)
+
+
+GATE = "(0.2 + 0.1*t)*(1 - x) - 0.3*x", "sqrt(((0.2 + 0.1*t)*(1 - x) + 0.3*x)/1000)"
+
+
+@pytest.mark.parametrize(
+    ("sde", "x0", "t1", "mean"),
+    [
+        (sd.SDE(*GATE), 0.4, 5, 0.655284),  # from the linear equation for the mean
+        (sd.SDE(*GATE, domain=(0, 1), walls="reflect"), 0.4, 5, 0.655284),
+        (sd.SDE("1 + 2*(0.04 - (x - t))", "0.1*sqrt(x - t)"), 0.04, 1, 1.04),
+        (sd.SDE(-0.2, "0.2*sqrt(x + t)"), 1, 3, 0.4),
+    ],
+)
+def test_a_root_that_moves_is_no_end_of_the_domain(sde, x0, t1, mean):
+    run = sd.simulate(sde, x0=x0, t1=t1, dt=0.002, paths=4000, seed=0, save_at=[t1])
+    assert_mean(run.x, mean, bias=2e-3 * mean)
+
+
+def test_paths_that_a_moving_root_overtakes_are_counted():
+    with pytest.warns(sd.SimulationWarning, match="100 of 100 paths became infinite or NaN"):
+        sd.simulate(sd.SDE(0, "0.1*sqrt(x - t)"), x0=1, t1=3, dt=0.01, paths=100, seed=0)
