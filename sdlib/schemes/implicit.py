@@ -111,11 +111,11 @@ def _antiderivative(integrand: sp.Expr, probe: Probe, points: np.ndarray) -> sp.
         yield try_sympy(_integral, integrand, tuple(positive))
 
     for candidate in (found for found in candidates() if found is not None):
-        candidate = candidate.replace(sp.log, lambda z: sp.log(z if np.all(probe(z, points) > 0) else -z))
         try:
             require_supported(candidate)
         except ValueError:
             continue
+        candidate = candidate.replace(sp.log, lambda z: sp.log(z if np.all(probe(z, points) > 0) else -z))
         slopes = probe(derivative(candidate, x), points), probe(integrand, points)
         values = probe(candidate, points)
         earlier, later = values[:, :-1], values[:, 1:]

@@ -38,17 +38,18 @@ class QuadraticExponential(Scheme):
                 "'qe' needs noise that vanishes at the ends of the domain, and a drift that "
                 "does not point out; use 'auto'"
             )
+        noise = _signed_increment(sde)
         if len(ends) == 1:
             end, inward = ends[0].formula, ends[0].inward
             parts = (inward * sde.drift - inflows[0], sde.diffusion**2)
             rate, spread = (quotient(part, inward * (x - end), ends, sde) for part in parts)
-            formula, stages = _on_half_line(end, inward, inflows[0], rate, spread)
+            formula, stages = _on_half_line(end, inward, inflows[0], rate, spread, noise)
         else:
             lower, upper = sde.bounds
             share = (x - lower) / (upper - lower)
             parts = (sde.drift - (inflows[0] * (1 - share) - inflows[1] * share), sde.diffusion**2)
             rest, spread = (quotient(part, (x - lower) * (upper - x), ends, sde) for part in parts)
-            formula, stages = _on_interval(lower, upper, *inflows, rest, spread)
+            formula, stages = _on_interval(lower, upper, *inflows, rest, spread, noise)
         return Step(
             "quadratic-exponential",
             formula,
@@ -62,9 +63,17 @@ class QuadraticExponential(Scheme):
         )
 
 
+def _signed_increment(sde: Problem) -> sp.Expr:
+    """dW times the sign of the diffusion, which its square has lost."""
+    values = sde.probe(sde.diffusion, sde.points())
+    if not (values < 0).any():
+        return dW
+    return sp.Piecewise((-dW, sde.diffusion < 0), (dW, True)) if (values > 0).any() else -dW
+
+
 @cached
 def _on_half_line(
-    end: sp.Expr, inward: int, inflow: sp.Expr, rate: sp.Expr, spread: sp.Expr
+    end: sp.Expr, inward: int, inflow: sp.Expr, rate: sp.Expr, spread: sp.Expr, noise: sp.Expr
 ) -> tuple[sp.Expr, Stages]:
     """For the distance y from the end, with dy = (inflow + rate y) dt + sqrt(spread y) dW."""
     stages = Stages()
@@ -73,13 +82,19 @@ def _on_half_line(
     kept = inward * (x - end) * sp.exp(rate * dt)
     mean = stages.let("m", kept + inflow * span)
     variance = stages.let("v", spread * span * (kept + inflow * span / 2))
-    normal = stages.let("Z", inward * dW / sp.sqrt(dt))
+    normal = stages.let("Z", inward * noise / sp.sqrt(dt))
     return end + inward * _Law(stages, mean, variance).draw(normal), stages
 
 
 @cached
 def _on_interval(
-    lower: sp.Expr, upper: sp.Expr, rising: sp.Expr, falling: sp.Expr, rest: sp.Expr, spread: sp.Expr
+    lower: sp.Expr,
+    upper: sp.Expr,
+    rising: sp.Expr,
+    falling: sp.Expr,
+    rest: sp.Expr,
+    spread: sp.Expr,
+    noise: sp.Expr,
 ) -> tuple[sp.Expr, Stages]:
     """For the share p of the way up, with dp = (up (1 - p) - down p) dt + sqrt(spread p (1 - p)) dW."""
     stages, width = Stages(), upper - lower
@@ -91,7 +106,7 @@ def _on_interval(
     high = mean > sp.S.Half
     near = stages.let("m", sp.Piecewise((1 - mean, high), (mean, True)))
     variance = stages.let("v", near * (1 - near) * spread * dt * exprel(-spread * dt))
-    normal = stages.let("Z", sp.Piecewise((-1, high), (1, True)) * dW / sp.sqrt(dt))
+    normal = stages.let("Z", sp.Piecewise((-1, high), (1, True)) * noise / sp.sqrt(dt))
     law = _Law(stages, near, variance)
     smooth = law.draw(sp.Max(-_LARGEST_NORMAL, sp.Min(normal, _LARGEST_NORMAL)))
     furthest = stages.let("U", law.furthest_if_above_one())

@@ -259,3 +259,25 @@ def test_a_scheme_may_hand_an_equation_of_its_own_to_another():
             return sd.SemiDiscrete().build(sd.SDE(sde.drift / 2, sde.diffusion), setting)
 
     assert Slower().step(sd.SDE("-2*x**3", "x")) == sd.SemiDiscrete().step(sd.SDE("-x**3", "x"))
+
+
+@pytest.mark.parametrize(
+    ("drift", "diffusion", "x0"),
+    [
+        ("x - x^3", "0.3*x", -1),
+        ("x - x^3", "-0.3*x", 1),
+        ("x - x^3", "0.3*cos(3*t)*x", 1),
+        ("0.5 - x", "-0.3*sqrt(x*(1 - x))", 0.4),
+    ],
+)
+def test_qe_follows_the_noise_whatever_its_sign(drift, diffusion, x0):
+    size = {"x0": x0, "t1": 1, "dt": 0.001, "paths": 50, "seed": 0}
+    qe, euler = (sd.simulate(sd.SDE(drift, diffusion), scheme, **size).x for scheme in ("qe", "euler"))
+    np.testing.assert_allclose(qe, euler, atol=0.03)
+
+
+def test_an_integral_that_cannot_be_evaluated_only_rules_out_lamperti():
+    smile, size = sd.SDE("0.02*x", "x*(0.2 + 0.3*log(x/100)**2)"), {"x0": 100, "t1": 0.25, "dt": 0.001}
+    assert_mean(sd.simulate(smile, paths=10_000, seed=0, **size).x[:, -1], 100 * np.exp(0.005))
+    with pytest.raises(ValueError, match="needs the integral of"):
+        sd.simulate(smile, "lamperti", **size)
