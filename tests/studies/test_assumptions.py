@@ -59,3 +59,35 @@ def test_what_a_scheme_lacks_is_undecided(gl):
     assert sd.check_assumptions(gl, "sd")["(6)"].verdict == "undecided"
     assert sd.check_assumptions(sd.SDE("-tan(x)", "1"))["Assumption 1"].verdict == "undecided"
     assert sd.check_assumptions(gl, "tamed")["Assumption 1"].verdict == "undecided"
+
+
+@pytest.mark.parametrize(
+    ("drift", "diffusion", "witness"),
+    [
+        ("1/x**2", 1, {"x": 0}),
+        ("1/(x - 3)", 1, {"x": 3}),
+        (0, "1/(x + 2)", {"x": -2}),
+        ("x/(t - 0.37)**2", 1, {"t": 0.37}),
+        ("x/(1 - t)", 1, {"t": 1}),
+        ("-x/(1 - t)", 1, None),  # these push inward, or have a limit
+        ("-1/x**3", 1, None),
+        ("sin(x)/x", 1, None),
+    ],
+)
+def test_a_pole_that_pushes_outward_breaks_the_third_assumption(drift, diffusion, witness):
+    found = sd.check_assumptions(sd.SDE(drift, diffusion))["Assumption 3"]
+    assert found.verdict == ("fails" if witness else "holds")
+    assert found.witness == (witness and witness | {"p": 2})
+
+
+@pytest.mark.parametrize(("p", "verdict"), [(2.9, "holds"), (3, "holds"), (3.1, "fails")])
+@pytest.mark.parametrize("drift", ["-x**3", "sin(x) - x**3"])
+def test_the_third_assumption_turns_where_its_leading_terms_cancel(drift, p, verdict):
+    """They are -x^4 + (p - 1) x^4 / 2."""
+    assert sd.check_assumptions(sd.SDE(drift, "x**2"), p=p)["Assumption 3"].verdict == verdict
+
+
+def test_without_a_radius_the_second_assumption_is_undecided():
+    scheme = sd.SemiDiscrete("-x_n**2*x", "x", sd.Truncation("100 + u**3", LOGARITHMIC))
+    found = sd.check_assumptions(sd.SDE("-x**3", "x"), scheme)["Assumption 2"]
+    assert found.verdict == "undecided" and "no radius" in found.detail

@@ -1,15 +1,16 @@
 """Assumption 3 and conditions (6) and (7): how fast things may grow."""
 
+import itertools
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from ...equations.domain import finite_ends, infinite_sides
-from ...equations.probe import FLAT, samples
+from ...equations.domain import Coefficients, infinite_sides
+from ...equations.probe import FLAT, Domain, Probe, samples
 from ...formulas.algebra import try_sympy
 from ...formulas.operations import number
-from ...formulas.symbols import dt, x, x_n
+from ...formulas.symbols import SWAPPED, dt, x, x_n
 from ...steps.truncation import Truncation, first_not_rising, u
 from .scan import Finding, Scan, with_values, witness
 
@@ -23,11 +24,12 @@ def _polynomial(expression: sp.Expr, *variables: sp.Symbol) -> Any:
 
 def khasminskii(scan: Scan, p: float) -> Finding:
     """Assumption 3: x a + (p - 1) b^2 / 2 <= K (1 + x^2)."""
-    pull, spread = x * scan.sde.drift, scan.sde.diffusion**2
+    sde = scan.sde
+    pull, spread = x * sde.drift, sde.diffusion**2
     growth, what = pull + number((p - 1) / 2) * spread, f"x a + {(p - 1) / 2:g} b^2"
-    probe, sides = scan.sde.probe, infinite_sides(scan.region)
+    probe, sides = sde.probe, infinite_sides(scan.region)
 
-    polynomials = [_polynomial(with_values(part, scan.sde.values), x) for part in (growth, pull, spread)]
+    polynomials = [_polynomial(with_values(part, sde.values), x) for part in (growth, pull, spread)]
     if None not in polynomials:  # then the leading term decides
         degree, of_pull, of_spread = (polynomial.degree() for polynomial in polynomials)
         for side in sides:
@@ -40,17 +42,30 @@ def khasminskii(scan: Scan, p: float) -> Finding:
             "holds", "symbolic", f"{what} is a polynomial that grows at most like x^2, for {scope}"
         )
 
+    growth = try_sympy(sp.expand_mul, growth) or growth  # so that leading terms cancel without rounding
     ratio = sp.Max(growth / (1 + x**2), 0, evaluate=False)
     for side in sides:
         if np.isnan(probe(ratio, side * 1e8 * np.linspace(1, 2, 17))).any():
             return Finding("undecided", "sampled", f"{what} overflows for large |x|")
         if probe.growth(ratio, side) > FLAT:
             return Finding("fails", "sampled", f"{what} outgrows 1 + x^2", {"x": side * 1e8, "p": p})
-    for end, inward in finite_ends(scan.region):
-        if probe.near(ratio, end, inward).has_pole.any():
-            return Finding("fails", "sampled", f"{what} is unbounded at an end", {"x": end, "p": p})
+    in_time = ratio.xreplace(SWAPPED), Probe(probe.values, samples(scan.region, 1)), (sde.t0, sde.t1)
+    for name, pole in (("x", _pole_of(ratio, probe, scan.region)), ("t", _pole_of(*in_time))):
+        if pole is not None:
+            return Finding("fails", "sampled", f"{what} is unbounded near the witness", {name: pole, "p": p})
     largest = np.nanmax(probe(ratio, samples(scan.region, 8)))
     return Finding("holds", "sampled", f"{what} <= {largest:.3g} (1 + x^2), for p = {p:g}")
+
+
+def _pole_of(formula: sp.Expr, probe: Probe, region: Domain) -> float | None:
+    """A place in the region, or at one of its ends, near which the formula is unbounded."""
+    lower, upper = region
+    places = [lower, *Coefficients(formula, sp.S.One, probe).candidate_boundaries(0.0), upper]
+    for place, side in itertools.product(filter(np.isfinite, places), (1, -1)):
+        inside = lower <= place < upper if side > 0 else lower < place <= upper
+        if inside and probe.near(formula, place, side).has_pole.any():
+            return place
+    return None
 
 
 def bounded_by_mu(scan: Scan, truncation: Truncation) -> Finding:

@@ -52,9 +52,14 @@ def lipschitz_once_truncated(scan: Scan, truncation: Truncation, h_finding: Find
     linear = slopes and all(slope.is_number for slope in slopes)
     if linear and max(map(abs, slopes)) <= truncation.h_at(1) and h_finding.verdict == "holds":
         return Finding("holds", h_finding.method, "f and g are linear, with slopes of at most h(1)")
+    found = Finding("holds", "sampled", "no slope of the truncated f or g exceeds h(dt)")
     for decades, step in itertools.product((2, 6), _STEPS):
-        radius, bound = try_sympy(truncation.radius, step), float(truncation.h_at(step))
-        for name, formula in scan.freeze.items() if radius else ():
+        try:
+            radius, bound = truncation.radius(step), float(truncation.h_at(step))
+        except ValueError as no_radius:
+            found = Finding("undecided", "sampled", str(no_radius))
+            continue
+        for name, formula in scan.freeze.items():
             for moving, points in scan.lines(formula, decades):
                 slope, first, second = scan.steepest(formula, moving, points, radius)
                 if slope > bound * (1 + 1e-6):
@@ -62,4 +67,4 @@ def lipschitz_once_truncated(scan: Scan, truncation: Truncation, h_finding: Find
                     detail += f"above h(dt) = {bound:.3g}"
                     place = witness(first, **{f"other {moving}": second}, dt=step)
                     return Finding("fails", "sampled", detail, place)
-    return Finding("holds", "sampled", "no slope of the truncated f or g exceeds h(dt)")
+    return found
