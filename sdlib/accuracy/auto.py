@@ -57,19 +57,24 @@ class Auto(Scheme):
             if least_error is None or _clearly_better(check.error, least_error):
                 chosen, least_error = scheme, check.error
                 # Where solutions blow up, a step that seems to do better only hides it.
-                if least_error.least <= GOOD or (least_error.lost and check.blows_up):
+                if least_error.least <= GOOD or step.exact_in_law or (least_error.lost and check.blows_up):
                     break
         if chosen is None:
+            step_for(sde, _EULER, setting)  # if even this is refused, its reason holds for every scheme
             raise NotApplicable(
-                f"'auto' found no scheme that is sure to keep the domain: {'; '.join(remarks.values())}. "
+                f"'auto' found no scheme that is sure to keep the domain: {_each_once(remarks)}. "
                 "Name one, such as 'implicit', and the result will count the paths that leave"
             )
         remarks.pop(chosen, None)
         step = step_for(sde, chosen, setting)
-        others = f" Passed over: {'; '.join(remarks.values())}." if remarks else ""
+        others = f" Passed over: {_each_once(remarks)}." if remarks else ""
         return replace(
             step, reason=f"{step.reason} Chosen automatically, since {_MERITS[chosen]}.{others}".strip()
         )
+
+
+def _each_once(remarks: dict[Scheme, str]) -> str:
+    return "; ".join(dict.fromkeys(remarks.values()))
 
 
 def _clearly_better(new: PilotError, old: PilotError) -> bool:

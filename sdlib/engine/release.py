@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import warnings
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -27,5 +28,8 @@ def require_same(ours: str, theirs: str) -> None:
 
 def require_same_on_workers(client: Any) -> None:
     """Asked through the standard library, since an older release could not even read our request."""
-    for found in client.run(version, "sdlib", on_error="return").values():
+    versions = client.run(version, "sdlib", on_error="return")
+    if not versions:  # no error, since a cluster may start its workers on demand
+        warnings.warn("the Dask scheduler has no workers; the run waits until one joins", stacklevel=2)
+    for found in versions.values():
         require_same(version("sdlib"), found if isinstance(found, str) else "not at all")

@@ -11,6 +11,8 @@ import sympy as sp
 
 from ..common import checks
 
+ONE_VARIABLE = "a curve has one variable; write a surface as a sum of products of curves, such as f(t)*g(x)"
+
 
 class Curve:
     """Piece i starts at `starts[i]`; the first also reaches down, and the last up, without end.
@@ -189,6 +191,8 @@ def _from_spline(name: str, spline: Any) -> Curve:
         places, degree = np.unique(spline.t[spline.k : len(spline.t) - spline.k]), spline.k
     elif isinstance(spline, interpolate.PPoly | interpolate.BPoly):
         places, degree = spline.x, len(spline.c) - 1
+    elif isinstance(spline, interpolate.BivariateSpline | interpolate.RegularGridInterpolator):
+        raise TypeError(f"{name} is a surface, but {ONE_VARIABLE}")
     else:
         raise TypeError(
             f"{name} must be a SciPy spline, such as CubicSpline, or a pair of arrays, not "

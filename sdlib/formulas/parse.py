@@ -2,15 +2,14 @@
 
 import ast
 import re
-import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
 import sympy as sp
 
 from ..common.checks import unknown
-from .curves import curve
-from .operations import FUNCTIONS, INFINITY_REMEDY, OPERATORS, number, piecewise
+from .curves import ONE_VARIABLE, curve
+from .operations import FUNCTIONS, INFINITY_REMEDY, OPERATORS, as_number, number, piecewise
 
 MAX_LENGTH = 2000
 MAX_NESTING = 40
@@ -48,8 +47,7 @@ def parse(text: str, symbols: Mapping[str, sp.Expr], curves: Collection[str] = (
             token = f"_{len(names) - 1}"  # so that 'lambda' is a name like any other
         tokens.append(token)
     try:
-        with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(" ".join(tokens), mode="eval")
+        tree = ast.parse(" ".join(tokens), mode="eval")  # with spaces between tokens, it has no warnings
     except (SyntaxError, RecursionError, MemoryError):
         raise ValueError(
             "it is incomplete, or nested too deeply; check the brackets, and write products with *, as in 2*x"
@@ -119,7 +117,9 @@ class _Reader:
             case ast.IfExp(test, body, otherwise):
                 return piecewise((inner(body), inner(test)), (inner(otherwise), sp.true))
             case ast.Call(ast.Name(id=key), arguments, []) if self.names[key] in self.curves:
-                return curve(self.symbols[self.names[key]], OPERATORS["positive"](*map(inner, arguments)), 0)
+                if len(arguments) != 1:
+                    raise ValueError(f"{self.names[key]} gets {len(arguments)} values, but {ONE_VARIABLE}")
+                return curve(self.symbols[self.names[key]], as_number(inner(arguments[0])), 0)
             case ast.Call(ast.Name(id=key), arguments, []) if self.names[key].lower() == "piecewise":
                 pairs = [
                     pair.elts for pair in arguments if isinstance(pair, ast.Tuple) and len(pair.elts) == 2

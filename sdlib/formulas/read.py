@@ -1,9 +1,13 @@
 """The one door by which formulas and their parameters enter."""
 
+import contextlib
+import inspect
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+import weakref
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, TypeAlias
 
+import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import BooleanAtom
@@ -15,9 +19,10 @@ from .numeric import OPERATIONS
 from .operations import RECIPROCALS, as_number, checked, heaviside, number, with_short_exponents
 from .parse import KEYWORDS, parse, unknown_symbol
 from .symbols import RESERVED, symbol
-from .trace import trace
+from .trace import ONE_NOISE, trace
 
 Formula: TypeAlias = str | float | sp.Expr | Callable[..., Any]
+_TRACED: weakref.WeakKeyDictionary[Any, dict[Any, sp.Expr]] = weakref.WeakKeyDictionary()  # by owner
 
 
 def read_params(params: Mapping[Any, Any] | None) -> dict[str, Any]:
@@ -45,6 +50,8 @@ def read(
             return number(formula)
         if isinstance(formula, sp.Lambda) or (callable(formula) and not isinstance(formula, sp.Basic)):
             formula = trace(formula, variables, params)
+        elif isinstance(formula, list | tuple | np.ndarray) and np.iterable(formula):
+            raise TypeError(ONE_NOISE)
         elif not isinstance(formula, str | sp.Basic):
             raise TypeError("give a string, a number, a SymPy expression or a function")
         curves = frozenset(name for name, value in params.items() if isinstance(value, Curve))
@@ -56,6 +63,30 @@ def read(
     shown = f" {checks.excerpt(formula)}" if isinstance(formula, str) else ""
     kind = TypeError if isinstance(error, TypeError) and not shown else ValueError
     raise kind(f"cannot read {argument}{shown}: {error}") from error.__cause__
+
+
+def read_once(
+    owner: Any, argument: str, formula: Formula, variables: Sequence[sp.Symbol], params: Mapping[str, Any]
+) -> sp.Expr:
+    """Like `read`, but the `owner` keeps what a function gave, whatever happens to its globals later.
+
+    It is traced again only for new values of the parameters that it takes as arguments.
+    """
+    can_be_kept = isinstance(formula, Hashable) and isinstance(owner, Hashable)
+    if not (can_be_kept and callable(formula)) or isinstance(formula, sp.Basic | np.ufunc):
+        return read(argument, formula, variables, params)
+    taken = {name: params[name] for name in inspect.signature(formula).parameters if name in params}
+    known, key = _TRACED.setdefault(owner, {}), (formula, *taken.items())
+    if key not in known:
+        known[key] = read(argument, formula, variables, taken)
+    return known[key]
+
+
+def trace_now(owner: Any, formula: Any, variables: Sequence[sp.Symbol]) -> None:
+    """Prepare `read_once`. A function that needs parameters waits for the first run, as any error does."""
+    if callable(formula):
+        with contextlib.suppress(Exception):
+            read_once(owner, "", formula, variables, {})
 
 
 @cached

@@ -36,7 +36,6 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "heaviside": heaviside,
     "expit": lambda z: 1 / (1 + FUNCTIONS["exp"](-as_number(z))),
     "ndtr": lambda z: sp.erfc(-as_number(z) / sp.sqrt(2)) / 2,
-    "clip": lambda z, lower, upper: sp.Min(sp.Max(z, lower), upper),
     "ones_like": lambda z: sp.S.One,
     "zeros_like": lambda z: sp.S.Zero,
     "full_like": lambda z, value: value,
@@ -45,6 +44,10 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     ),
     "polyval": lambda coefficients, z: functools.reduce(lambda total, c: total * z + c, coefficients),
 }
+ONE_NOISE = (
+    "a formula has one value, for one state and one noise; independent noises b1 dW1 + b2 dW2 have the law "
+    "of the one diffusion sqrt(b1**2 + b2**2)"
+)
 _TAKE_LISTS = ("select", "polyval")
 _TIME_NAMES, _STATE_NAMES = ("t", "time", "t_n", "tn"), ("x", "y", "state", "x_n", "xn")
 
@@ -54,20 +57,34 @@ class _Traced(NDArrayOperatorsMixin):
         self.expression = expression
 
     def __array_ufunc__(self, function: Any, method: str, *inputs: Any, **options: Any) -> "_Traced":
-        # `out` comes from x += 1, for which a new value does as well.
-        if function.__name__ not in _OPERATIONS or method != "__call__" or {*options} - {"out", "default"}:
-            raise TypeError(f"numpy.{function.__name__} is not supported in this form")
-        listed = function.__name__ in _TAKE_LISTS
+        name = function.__name__
+        if name not in _OPERATIONS or method != "__call__" or {*options} - {"out", "default"}:
+            raise TypeError(f"{'numpy.' if hasattr(np, name) else ''}{name} is not supported in this form")
+        listed = name in _TAKE_LISTS
         operands = [
             [*map(_expression, value)] if listed and np.iterable(value) else _expression(value)
             for value in (*inputs, *([options["default"]] if "default" in options else []))
         ]
         # Only our own work is limited, so that a debugger keeps its hold on the user's function.
-        return _Traced(within_limit(_OPERATIONS[function.__name__], *operands))
+        result = _Traced(within_limit(_OPERATIONS[name], *operands))
+        for target in options.get("out", ()):
+            if isinstance(target, _Traced):
+                target.expression = result.expression
+            elif target is not inputs[0]:
+                # An array cannot hold a formula, and its old values must not pass for one.
+                target.fill(np.nan)
+        return result
+
+    def __iadd__(self, other: Any) -> Any:
+        return NotImplemented  # so that x += 1 makes a new value, as it does for a float
+
+    __isub__ = __imul__ = __itruediv__ = __ipow__ = __imod__ = __iand__ = __ior__ = __iadd__
 
     def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> "_Traced":
         if function is np.interp:
             return _interp(*inputs, **options)
+        if function is np.clip:
+            return _clip(*inputs, **options)
         return self.__array_ufunc__(function, "__call__", *inputs, **options)
 
     def __bool__(self) -> NoReturn:
@@ -78,8 +95,9 @@ class _Traced(NDArrayOperatorsMixin):
 
     def __array__(self, *arguments: Any, **options: Any) -> NoReturn:
         raise TypeError(
-            "it calls something that needs an array of numbers. Give a spline in params, and call it by its "
-            "name there; write a function of scipy.stats as a formula, with scipy.special.ndtr for norm.cdf"
+            "it calls something that needs an array of numbers. Give a spline in params, if it has one "
+            "variable, and call it by its name there; write a function of scipy.stats as a formula, with "
+            "scipy.special.ndtr for norm.cdf"
         )
 
     @property
@@ -98,14 +116,25 @@ def _interp(x: Any, xp: Any, fp: Any, left: float | None = None, right: float | 
     )
 
 
+def _clip(a: Any, a_min: Any = None, a_max: Any = None, out: Any = None, **bounds: Any) -> Any:
+    for limited, bound in ((np.maximum, bounds.get("min", a_min)), (np.minimum, bounds.get("max", a_max))):
+        is_open = bound is None or (isinstance(bound, float) and np.isinf(bound))
+        a = a if is_open else limited(a, bound)
+    return np.positive(a, out=out)
+
+
 def _expression(value: Any) -> Any:
     if isinstance(value, _Traced):
         return value.expression
     checks.require_plain("a value in it", value)
     if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
         value = value.item()
+    if isinstance(value, bool):  # as from a comparison of parameters
+        return sp.true if value else sp.false
     if isinstance(value, numbers.Real):
         return number(value)
+    if isinstance(value, list | tuple):
+        raise TypeError(f"it uses a {type(value).__name__}, but {ONE_NOISE}")
     raise TypeError(
         f"it uses a {type(value).__name__}; only numbers, arithmetic and NumPy ufuncs can be traced"
     )
@@ -113,10 +142,10 @@ def _expression(value: Any) -> Any:
 
 def trace(function: Callable[..., Any], variables: Sequence[sp.Symbol], params: Mapping[str, Any]) -> Any:
     """The formula that `function` computes. An argument that is named in `params` gets that value."""
-    arguments, keywords = _arguments(function, variables, params)
+    calls = [_arguments(function, variables, params) for _ in range(2)]  # it may write into its arguments
     formulas, states = [], [_random_states(function)]
     try:
-        for _ in range(2):
+        for arguments, keywords in calls:
             formulas.append(_expression(function(*arguments, **keywords)))
             states.append(_random_states(function))
     except (TypeError, AttributeError) as error:

@@ -8,11 +8,13 @@ from ..common import checks
 from ..equations.sde import SDE
 from ..formulas.algebra import ito_correction
 from ..formulas.operations import number
-from ..formulas.read import Formula, read
+from ..formulas.read import Formula, read_once, trace_now
 from ..formulas.symbols import FROZEN, dt, dW, t_n, x, x_n
 from ..steps.scheme import Scheme
 from ..steps.step import NotApplicable, Setting, Step, checked_truncation, frozen
 from ..steps.truncation import CLIPPED, Truncation
+
+_STEP_VARIABLES = (t_n, x_n, dt, dW)
 
 
 class Euler(Scheme):
@@ -143,7 +145,7 @@ class OneStep(Scheme):
     Parameters
     ----------
     formula : formula
-        In `t_n`, `x_n`, `dt`, `dW` and the equation's parameters.
+        In `t_n`, `x_n`, `dt`, `dW` and the equation's parameters. A function is traced once.
 
     Examples
     --------
@@ -155,9 +157,12 @@ class OneStep(Scheme):
 
     def __init__(self, formula: Formula) -> None:
         self.formula = formula
+        trace_now(self, formula, _STEP_VARIABLES)
 
     def build(self, sde: SDE, setting: Setting) -> Step:
-        return Step("own formula", read("the step formula", self.formula, (t_n, x_n, dt, dW), sde.params))
+        return Step(
+            "own formula", read_once(self, "the step formula", self.formula, _STEP_VARIABLES, sde.params)
+        )
 
 
 class Exact(Scheme):

@@ -9,7 +9,7 @@ from ..equations.problem import Problem, problem_of
 from ..equations.sde import SDE
 from ..formulas.algebra import cached, substituted
 from ..formulas.numeric import agree
-from ..formulas.read import Formula, read
+from ..formulas.read import Formula, read_once, trace_now
 from ..formulas.symbols import THAWED, t, t_n, x, x_n
 from ..steps.scheme import Scheme
 from ..steps.step import NotApplicable, Setting, Step, checked_truncation
@@ -17,6 +17,8 @@ from ..steps.truncation import Truncation
 from .freeze import find_freeze
 from .singular import singular_step
 from .solve import FrozenEquation
+
+_FREEZE_VARIABLES = (t_n, t, x_n, x)
 
 
 class SemiDiscrete(Scheme):
@@ -54,6 +56,8 @@ class SemiDiscrete(Scheme):
         if (drift is None) != (diffusion is None):
             raise ValueError("give both drift and diffusion, or neither to have the freeze found")
         self.drift, self.diffusion, self.truncation = drift, diffusion, checked_truncation(truncation)
+        for formula in (drift, diffusion):
+            trace_now(self, formula, _FREEZE_VARIABLES)
 
     def freeze(self, sde: SDE, setting: Setting) -> tuple[sp.Expr, sp.Expr]:
         """The paper's f and g, which are checked to give back the equation's drift and diffusion."""
@@ -66,7 +70,7 @@ class SemiDiscrete(Scheme):
                 raise NotApplicable(f"{mismatch}; use 'auto', or give a freeze yourself")
             return freeze
         f, g = (
-            read(f"the frozen {name}", formula, (t_n, t, x_n, x), sde.params)
+            read_once(self, f"the frozen {name}", formula, _FREEZE_VARIABLES, sde.params)
             for name, formula in (("drift", self.drift), ("diffusion", self.diffusion))
         )
         if mismatch := _mismatch((f, g), sde):

@@ -27,8 +27,13 @@ def lane_of(sde: SDE, step: Step, dt: float | None, stride: int = 1) -> Lane:
             name, order = entry
             numbers.view(np.int64)[place] = len(numbers)
             numbers = np.concatenate([numbers, _table(data_of(name, values), order)])
-        else:
+        elif isinstance(entry, float) or entry in values:
             numbers[place] = entry if isinstance(entry, float) else values[entry]
+        else:
+            raise ValueError(
+                f"the step's symbol {entry} has no value; use t_n, x_n, dt, dW and the parameters, each made "
+                f"with real=True, as in sympy.Symbol('{entry}', real=True)"
+            )
     return Lane(program, numbers, stride)
 
 

@@ -90,10 +90,10 @@ class Experiment:
                     f"it from {needed.min():g} to {needed.max():g}; shorten the run, or add knots"
                 )
 
-    def step(self, scheme: Scheme | str, dt: float) -> Step:
+    def step(self, scheme: Scheme | str, dt: float | None) -> Step:
         return step_for(self.sde, as_scheme(scheme), replace(self.setting, dt=dt))
 
-    def step_without_substeps(self, scheme: Scheme | str, dt: float) -> Step:
+    def step_without_substeps(self, scheme: Scheme | str, dt: float | None) -> Step:
         if (step := self.step(scheme, dt)).substeps > 1:
             raise TypeError(
                 f"{step.name} takes steps within its steps, which this study cannot follow; use 'auto'"
@@ -141,11 +141,11 @@ def _curves_in_time(*formulas: sp.Expr) -> list[tuple[sp.Symbol, sp.Expr]]:
 def require_room(paths: int, times: int, remedy: str) -> None:
     if paths * times > MAX_SAVED:
         raise ValueError(
-            f"{paths:,} paths x {times:,} saved times need {16e-9 * paths * times:,.0f} GB, "
-            f"above the limit of {MAX_SAVED:,} values; {remedy}"
+            f"{paths:,} x {times:,} values (paths x saved times) need {16e-9 * paths * times:,.0f} GB, "
+            f"above the limit of {MAX_SAVED:,}; {remedy}"
         )
 
 
 def default_paths(paths: int | None, x0: Any) -> int | None:
     """For a study of means: one path per start if there are several, else 10,000."""
-    return 10_000 if paths is None and np.isscalar(x0) else paths
+    return 10_000 if paths is None and not np.iterable(x0) else paths

@@ -139,6 +139,10 @@ def simulate(
     grid = experiment.grid(dt)
     times = None if save_at is None else checks.finite_array("save_at", save_at).copy()
     remedy = "keep fewer times with save_at, such as save_at=[t1], or use moments()"
+    if experiment.paths == 1:
+        remedy = (
+            "thin the path with save_at, or run it in pieces, each from the last one's t1 and final value"
+        )
     require_room(experiment.paths, grid.steps + 1 if times is None else len(times), remedy)
     if times is None:
         times, saved = grid.times(0, grid.steps), np.arange(grid.steps + 1)

@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 import tracemalloc
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from importlib.metadata import version
 
@@ -227,3 +228,14 @@ except KeyboardInterrupt:
     assert "simulating" in shown
     process.send_signal(signal.SIGINT)
     assert output_of(process) == "True 0"
+
+
+def test_a_scheduler_without_workers_says_so(gl):
+    distributed = pytest.importorskip("distributed")
+    options = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": None}
+    with (
+        distributed.Client(**options) as client,
+        warnings.catch_warnings(action="error", category=UserWarning),
+        pytest.raises(UserWarning, match="no workers"),
+    ):
+        sd.simulate(gl, x0=2, t1=1, dt=0.1, executor=client)

@@ -3,13 +3,16 @@
 import datetime
 import math
 import random
+import warnings
 
 import numpy as np
 import pytest
-from scipy import stats
+import sympy as sp
+from scipy import interpolate, special, stats
 from support import doubts_allowed, increments
 
 import sdlib as sd
+from sdlib.formulas.parse import parse
 
 BROWNIAN = sd.SDE(0, 1)
 GENERATOR = np.random.default_rng(0)
@@ -119,3 +122,102 @@ def test_numpys_sources_are_seeds(source):
     first, again, other = (sd.simulate(BROWNIAN, x0=0, t1=1, dt=1, seed=source(k)) for k in (5, 5, 6))
     repeated = sd.simulate(BROWNIAN, x0=0, t1=1, dt=1, seed=first.seed)
     assert first.x[0, 1] == again.x[0, 1] == repeated.x[0, 1] != other.x[0, 1]
+
+
+def written_into(x):
+    y = np.zeros_like(x)
+    np.exp(x, out=y)
+    np.clip(x, None, 1, out=x)
+    return x + y
+
+
+def added_in_place(x):
+    y = x
+    y += 1
+    return x * y
+
+
+@pytest.mark.parametrize(
+    ("function", "text"),
+    [
+        (written_into, "min(x, 1) + exp(x)"),
+        (added_in_place, "x*(x + 1)"),
+        (lambda x: np.clip(x, 0, None), "max(x, 0)"),
+        (lambda x: np.clip(x, 0, np.inf), "max(x, 0)"),
+        (lambda x: np.clip(x, a_min=-1, a_max=2), "min(max(x, -1), 2)"),
+        (lambda x, k: np.where(k > 0, -x, x), "-x"),
+        (lambda x, k: np.where((k < 0) | (x > 1), 1, x) * (k > 1), "where(x > 1, 1, x)"),
+    ],
+)
+def test_numpys_idioms_mean_what_they_do_on_numbers(function, text):
+    assert sd.SDE(function, 1, {"k": 2}).drift == sd.SDE(text, 1).drift
+
+
+def test_a_buffer_of_numbers_does_not_pass_for_a_result():
+    buffer = np.zeros(1)
+    with pytest.raises(ValueError, match="not finite"):
+        sd.SDE(lambda x: (np.exp(x, out=buffer), buffer[0])[1], 1)
+
+
+@doubts_allowed
+def test_a_schemes_function_is_traced_once():
+    rate = 1
+    schemes = (
+        sd.OneStep(lambda x_n, dt: x_n * np.exp(-rate * dt)),
+        sd.SemiDiscrete(lambda t_n, t, x_n, x: -rate * x, 0),
+    )
+    rate = 2
+    for scheme in schemes:
+        for dt in (0.1, 0.01):
+            run = sd.simulate(sd.SDE("-x", 0), scheme, x0=1, t1=1, dt=dt)
+            assert run.x[0, -1] == pytest.approx(math.exp(-1))
+
+
+def test_a_schemes_function_still_follows_the_parameters():
+    scheme = sd.OneStep(lambda x_n, dt, k=7: x_n * np.exp(-k * dt))
+    for k in (1, 2):
+        assert end_of(sd.SDE("-k*x", 0, {"k": k}), 1, scheme=scheme) == pytest.approx(math.exp(-k))
+
+
+def test_reading_a_formula_leaves_the_warning_filters_alone(monkeypatch):
+    """In threads, saving and restoring them could switch all warnings off for good."""
+    monkeypatch.setattr(warnings, "catch_warnings", None)
+    assert str(parse("1if 2>1else 3", {})) == "1"
+
+
+def test_a_start_in_an_array_of_no_dimension_is_one_number():
+    assert sd.moments(BROWNIAN, x0=np.array(0.5), t1=1, dt=0.5, seed=0).paths == 10_000
+
+
+def test_equal_equations_have_equal_hashes():
+    assert len({sd.SDE("a", "b", {"a": 1, "b": 2}), sd.SDE("a", "b", {"b": 2, "a": 1})}) == 1
+
+
+class WithPlainSymbols(sd.Scheme):
+    def build(self, sde, setting):
+        return sd.Step("walk", sp.Symbol("x_n") + sp.Symbol("dW"))
+
+
+KNOTS = np.linspace(0, 1, 5)
+SURFACE = interpolate.RectBivariateSpline(KNOTS, KNOTS, np.outer(KNOTS, KNOTS))
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: sd.SDE(0, lambda x: special.ndtri(x)), "failed: ndtri is not supported"),
+        (lambda: sd.SDE(0, "f(t, x)", {"f": SURFACE}), "is a surface, but a curve has one variable"),
+        (lambda: sd.SDE(0, "f(t, x)", {"f": RAMP}), "gets 2 values, but a curve has one variable"),
+        (lambda: sd.SDE(0, ["x", 1]), r"sqrt\(b1\*\*2 \+ b2\*\*2\)"),
+        (lambda: sd.SDE(0, lambda x: [x, 1]), "independent noises"),
+        (lambda: end_of(BROWNIAN, scheme=WithPlainSymbols()), "real=True"),
+        (lambda: end_of(BROWNIAN, t1=1e6), "thin the path with save_at, or run it in pieces"),
+        (
+            lambda: sd.first_passage(sd.SDE("1 - x", "2*sqrt(x)"), x0=1, t1=1, dt=0.1, lower=0),
+            "^solutions touch 0[^;]*; no scheme here[^;]*$",
+        ),
+    ],
+)
+def test_a_refusal_names_its_own_cause(call, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        call()
