@@ -9,6 +9,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.markers import CARETDOWNBASE
 
 from .common.table import Estimate
 from .studies.convergence import Errors
@@ -167,9 +168,16 @@ def estimates(ax: Axes, x: Any, found: Iterable[Estimate], **style: Any) -> None
     """
     value, se = np.reshape([(estimate.value, estimate.se) for estimate in found], (-1, 2)).T
     value, bars = np.where(np.isfinite(value), value, np.nan), 2 * np.where(np.isfinite(se), se, 0)
-    if ax.get_yscale() == "log":  # on which a bar that reaches zero runs off the bottom
+    below, endless = bars, np.zeros(len(value), bool)
+    if ax.get_yscale() == "log":  # a bar that reaches zero would run off the bottom, so it ends in an arrow
         value = np.where(value > 0, value, np.nan)
-    ax.errorbar(x, value, bars, capsize=2, gid=_UNCERTAINTY, **style)
+        endless = bars >= value
+        below = np.where(endless, 0.7 * value, bars)
+    curve, *_ = ax.errorbar(x, value, np.array([below, bars]), capsize=2, gid=_UNCERTAINTY, **style)
+    if endless.any():
+        tips = np.asarray(x)[endless], (value - below)[endless]
+        ax.plot(*tips, linestyle="", marker=CARETDOWNBASE, markersize=5, color=curve.get_color())
+        ax.plot([], [], linestyle="", marker=CARETDOWNBASE, color="0.3", label="the bar goes on to zero")
     if ax.get_xscale() == "log":
         _mark_steps(ax, np.unique(x))
 
@@ -370,7 +378,8 @@ def first_passage(result: FirstPassage, ax: Axes | None = None, *, bins: int = 6
     'density'
     """
     axes, arrived = ax or _new_axes(), result.time[result.side != 0]
-    last = np.quantile(arrived, 0.995) if arrived.size else result.t1
+    # Leave out the thin tail, unless the horizon cuts it off anyway.
+    last = np.quantile(arrived, 0.995) if np.mean(result.side == 0) < 0.005 else result.t1
     edges = np.linspace(result.t0, max(last, result.t0 + result.dt), bins + 1)
     for side in result.sides:
         counts, unit = (
@@ -379,7 +388,8 @@ def first_passage(result: FirstPassage, ax: Axes | None = None, *, bins: int = 6
         )
         name, share = "upper" if side > 0 else "lower", np.mean(result.side == side)
         style = nth(int(side > 0), f"{name} barrier: {share:.1%} of paths")
-        axes.stairs(counts / unit, edges, **{key: style[key] for key in ("label", "color", "linestyle")})
+        line = {key: style[key] for key in ("label", "color", "linestyle")}
+        axes.stairs(counts / unit, edges, baseline=None, **line)
         low, high = ((counts + k * np.sqrt(counts)).clip(0) / unit for k in (-2, 2))
         axes.stairs(high, edges, baseline=low, fill=True, color=style["color"], alpha=0.2, gid=_UNCERTAINTY)
     if waiting := np.mean(result.side == 0):
@@ -450,12 +460,15 @@ def convergence(
     """
     axes = ax or _new_axes()
     drawn = [errors for errors in study.values() if np.any((errors.mse > 0) & (errors.mse < np.inf))]
+    axes.set_yscale("log" if drawn else "linear")
     for label, errors in study.items():
         positive = np.where(errors.mse > 0, errors.mse, np.nan)
         estimates(axes, errors.dts, map(Estimate, positive, errors.mse_se), **look(label))
-    # Set before drawing, the scales would give a single step an axis of no width.
-    axes.set(xscale="log", yscale="log" if drawn else "linear")
-    _mark_steps(axes, np.unique([step for errors in drawn for step in errors.dts]))
+    steps = np.unique([step for errors in drawn for step in errors.dts])
+    if steps.size == 1:  # it would get an axis of no width
+        axes.update_datalim([(steps[0] / 2, 1), (steps[0] * 2, 1)], updatey=False)
+    axes.set_xscale("log")
+    _mark_steps(axes, steps)
     fitted = [errors for errors in drawn if np.isfinite(errors.slope)]
     for slope in slopes if fitted else ():  # each lies just under the curve that it is most like
         nearest = fitted[np.argmin([abs(errors.slope - slope) for errors in fitted])]

@@ -1,6 +1,7 @@
 """A small table that shows as text, HTML or Markdown, with every cell kept as plain text."""
 
 import html
+import math
 import numbers
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,6 +13,7 @@ import numpy as np
 from .statistics import Means
 
 Entry = TypeVar("Entry")
+_MOST_DIGITS = 10  # beyond them, rounding differs between machines
 
 
 @dataclass(frozen=True)
@@ -47,8 +49,17 @@ class Estimate:
         return cls(float(means.mean), float(means.se), bool(means.fragile and values.min() >= 0))
 
     def __str__(self) -> str:
-        error = f" ± {self.se:.2g}" if np.isfinite(self.se) else ""
-        return f"{self.value:.3g}{error}{' (few paths)' if self.fragile and error else ''}"
+        if not math.isfinite(self.se):
+            return f"{self.value:.3g}"
+        return f"{to_accuracy(self.value, self.se)} ± {self.se:.2g}{' (few paths)' if self.fragile else ''}"
+
+
+def to_accuracy(value: float, error: float) -> str:
+    """The value, written down to the place of the error's second digit."""
+    digits = _MOST_DIGITS
+    if error > 0 and 0 < abs(value) < math.inf:
+        digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
+    return f"{value:.{min(max(digits, 2), _MOST_DIGITS)}g}"
 
 
 def as_text(value: Any) -> str:

@@ -75,7 +75,8 @@ class Errors(ShownAsTable):
     def summary(self) -> str:
         """Give the slope and the order in words."""
         low, high = self.order_ci
-        return f"slope {self.slope:.2f}, order {self.order:.2f} (95% interval {low:.2f} to {high:.2f})"
+        interval = f"95% interval {low:.2f} to {high:.2f}, for sampling error only"
+        return f"slope {self.slope:.2f}, order {self.order:.2f} ({interval})"
 
     def caveats(self) -> list[str]:
         if not self.few_truncated.any():

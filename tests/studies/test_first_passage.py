@@ -19,7 +19,7 @@ def test_the_time_to_a_level_has_its_exact_law_at_a_coarse_step():
     hit = sd.first_passage(sd.SDE(0.38, 1), x0=0, t1=1000, dt=1, upper=10, **MANY)
     assert_mean(hit.time, 10 / 0.38)
     assert stats.kstest(hit.time, stats.invgauss(1 / 3.8, scale=100).cdf).pvalue > 1e-5
-    assert (hit.side == 1).all() and (hit.x == 10).all() and "Mean time: 26.3" in repr(hit)
+    assert (hit.side == 1).all() and (hit.x == 10).all() and f"Mean time: {hit.mean_time}" in repr(hit)
 
 
 def test_exit_from_an_interval():
@@ -62,7 +62,7 @@ def test_a_mean_over_the_arrivals_is_not_passed_off_as_the_mean():
     assert np.isinf(hit.time[hit.side == 0]).all() and math.isnan(hit.mean_time.value)
     assert "mean time is unknown" in repr(hit)
     density, edges, _ = sd.plots.first_passage(hit).patches[0].get_data()
-    assert density @ np.diff(edges) == pytest.approx(0.995 * hit.side.mean(), rel=1e-3)
+    assert density @ np.diff(edges) == pytest.approx(hit.side.mean()) and edges[-1] == 1
 
 
 def test_work_stops_with_the_paths(monkeypatch):

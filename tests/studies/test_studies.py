@@ -174,6 +174,15 @@ def test_a_bar_is_two_standard_errors_long_also_on_a_log_axis():
     assert "two standard errors" in figure.legends[0].get_title().get_text()
 
 
+def test_a_bar_that_reaches_zero_ends_in_an_arrow_on_a_log_axis():
+    figure, ax = plots.panels()
+    ax.set_yscale("log")
+    plots.estimates(ax, [1, 2], [sd.Estimate(3, 0.5), sd.Estimate(1, 0.6)])
+    plots.legend(figure)
+    assert ax.collections[0].get_segments()[1][0, 1] > ax.get_ylim()[0] > 0.1
+    assert [text.get_text() for text in figure.legends[0].texts] == ["the bar goes on to zero"]
+
+
 @doubts_allowed
 def test_a_guide_lies_under_the_curve_of_its_slope(gl):
     study = sd.convergence(gl, ["sd", "euler"], x0=2, t1=1, dts=[0.002, 0.0002], paths=500, seed=0)
@@ -188,3 +197,30 @@ def test_a_study_of_one_step_gets_an_axis_around_it(gl, dt):
     study = sd.convergence(gl, "sd", x0=2, t1=1, dts=[dt], paths=50, seed=0)
     left, right = plots.convergence(study, plots.panels()[1]).get_xlim()
     assert left < 0.99 * dt and right > 1.01 * dt
+
+
+@pytest.mark.parametrize(
+    ("value", "se", "text"),
+    [
+        (100.40081, 0.0032, "100.4008 ± 0.0032"),
+        (-0.123456, 0.02, "-0.123 ± 0.02"),
+        (1234567.0, 25.0, "1234567 ± 25"),
+        (1.23456e-9, 2e-12, "1.2346e-09 ± 2e-12"),
+        (0.001234, 0.5, "0.0012 ± 0.5"),
+        (0.1 + 0.2, 0, "0.3 ± 0"),
+        (100.4008, 0, "100.4008 ± 0"),
+        (0, 0.1, "0 ± 0.1"),
+        (np.inf, np.nan, "inf"),
+    ],
+)
+def test_an_estimate_takes_its_digits_from_its_error(value, se, text):
+    assert str(sd.Estimate(value, se)) == text
+
+
+def test_the_interval_for_the_order_is_as_wide_as_the_scatter_over_seeds(gl):
+    size = {"x0": 2, "t1": 1, "dts": [0.1, 0.05, 0.025], "paths": 500}
+    studies = [sd.convergence(gl, ["euler"], seed=seed, **size)["euler"] for seed in range(200)]
+    half_width = np.mean([np.diff(study.order_ci) / 2 for study in studies])
+    scatter = np.std([study.order for study in studies], ddof=1)
+    assert half_width / scatter == pytest.approx(1.96, rel=SIGMAS / np.sqrt(2 * 200))
+    assert "sampling error only" in studies[0].summary()
