@@ -13,6 +13,7 @@ from ..engine.seeds import uniforms
 from ..equations.sde import SDE
 from ..equations.timeline import timeline_of
 from ..formulas.read import Formula
+from ..steps.path_functionals.boundary_conditions import barriers_of
 from ..steps.path_functionals.stops import AFTER, BEFORE, LENGTH, SIDE, SINCE
 from ..steps.scheme import Scheme
 from ..steps.step import Step
@@ -70,13 +71,17 @@ class FirstPassage(ShownAsTable):
 
     def table(self) -> Table:
         rows: list[dict[str, Any]] = []
+        lost = np.isnan(self.time)
         for side in (*self.sides, 0):
-            there = self.side == side
+            there = (self.side == side) & ~lost
             share = replace(Estimate.mean_of(there), fragile=False)
             rows.append({"barrier": ("lower", "none reached", "upper")[side + 1], "share of paths": share})
             if side and there.any():
                 rows[-1]["mean time of those paths only"] = Estimate.mean_of(self.time[there])
-        if self.side.all():
+        if lost.any():
+            rows.append({"barrier": "lost", "share of paths": replace(Estimate.mean_of(lost), fragile=False)})
+            mean = f"The mean time is unknown, as {np.count_nonzero(lost):,} paths were lost."
+        elif self.side.all():
             mean = f"Mean time: {self.mean_time}."
         else:
             least = Estimate.mean_of(np.fmin(self.time, self.t1))
@@ -173,6 +178,7 @@ def first_passage(
     monitor = PathMonitor(experiment, step, dt)
     time, x = np.full(experiment.paths, math.inf), np.empty(experiment.paths)
     side = np.zeros(experiment.paths, int)
+    noisy = {barrier.side: barrier.noisy for barrier in barriers_of(sde, experiment.setting)}
     with monitor.run(experiment.grid(dt), until=step.row(SIDE)) as blocks:
         for places, outcome in blocks:
             x[places], carried = outcome.final[0], outcome.carried[0]
@@ -182,8 +188,9 @@ def first_passage(
                     carried[step.row(name), there] for name in (SINCE, LENGTH, BEFORE, AFTER)
                 )
                 stopped = places.start + there
+                variance = length if noisy.get(way) else 0  # without noise the path is a straight line
                 share = _share_of_step(
-                    before, np.abs(after), length, uniforms(experiment.seed, stopped, 1, 3)
+                    before, np.abs(after), variance, uniforms(experiment.seed, stopped, 1, 3)
                 )
                 time[stopped], side[stopped] = since + share * length, way
                 met = stopped[length > 2 * timeline.instant]  # the others stay where it jumped past them
@@ -206,7 +213,7 @@ def first_passage(
 
 
 def _share_of_step(
-    before: np.ndarray, after: np.ndarray, length: np.ndarray, draws: np.ndarray
+    before: np.ndarray, after: np.ndarray, variance: np.ndarray | float, draws: np.ndarray
 ) -> np.ndarray:
     """The share s of its step after which a bridge that crosses does so, from three uniform `draws`.
 
@@ -214,7 +221,7 @@ def _share_of_step(
     and to pick one of its two roots at random.
     """
     squared_normal = -2 * np.log(draws[0]) * np.cos(2 * np.pi * draws[1]) ** 2
-    ratio, spread = after / before, squared_normal * length / (2 * before) / before
+    ratio, spread = after / before, squared_normal * variance / (2 * before) / before
     larger = ratio + spread + np.sqrt(spread * (spread + 2 * ratio))  # the two roots multiply to ratio^2
     odds_against = np.where(draws[2] * (larger + ratio) <= larger, larger, ratio**2 / larger)
     return np.where((before > 0) & np.isfinite(odds_against), 1 / (1 + odds_against), 0)

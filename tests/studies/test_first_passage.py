@@ -132,3 +132,27 @@ def test_a_barrier_beside_a_pole_is_warned_of():
         sd.SimulationWarning, match="met the barrier at 1e-05, near which the equation changes"
     ):
         sd.first_passage(sd.SDE("1/x", 1), x0=1, t1=10, dt=0.01, lower=1e-5, paths=2000, seed=0)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+def test_without_noise_the_time_is_found_within_its_step(unit):
+    hit = sd.first_passage(sd.SDE(unit, 0), x0=0, t1=2, dt=0.1, upper=1.03 * unit, paths=50, seed=0)
+    np.testing.assert_allclose(hit.time, 1.03)
+
+
+def test_where_the_noise_vanishes_the_time_does_not_depend_on_the_unit():
+    def times(unit):
+        sde = sd.SDE(0, "sqrt(L*x)", {"L": unit})
+        return sd.first_passage(sde, x0=unit, t1=5, dt=0.01, lower=0, paths=200, seed=0).time
+
+    np.testing.assert_allclose(times(2**20), times(1), rtol=1e-9)
+
+
+def test_lost_paths_are_not_said_to_be_waiting():
+    with pytest.warns(sd.SimulationWarning, match="not defined there"):
+        hit = sd.first_passage(
+            sd.SDE("-1", "0.1*sqrt(x)"), x0=0.5, t1=30, dt=0.001, upper=0.51, paths=500, seed=0
+        )
+    shares = {row["barrier"]: row["share of paths"].value for row in hit.table().rows}
+    assert shares["lost"] == np.isnan(hit.time).mean() > 0.5 and shares["none reached"] == 0
+    assert "were lost" in repr(hit) and "not arrived" not in repr(hit)
