@@ -169,3 +169,29 @@ def test_failed_conditions_are_named_with_an_alternative(sde, step, reason):
 def test_conditions_that_hold_with_equality():
     run = sd.simulate(sd.models.cir(1, 0.04, 0.4), "sd", x0=0, t1=5, dt=1, paths=1000, seed=0)
     assert run.x.min() >= 0
+
+
+@doubts_allowed
+@pytest.mark.parametrize(
+    ("equation", "freeze", "step"),
+    [
+        (("-x**3", "1 + x**2"), ("-x_n**3", "1 + x_n**2"), lambda x, r, w: x - r**3 / 100 + (1 + r**2) * w),
+        (
+            ("-x", "1 + x**2"),
+            ("-x", "1 + x_n**2"),
+            lambda x, r, w: x * np.exp(-0.01) + (1 + r**2) * np.sqrt(-50 * np.expm1(-0.02)) * w,
+        ),
+        (
+            ("-x**3", "x**2"),
+            ("-x_n**2*x", "x_n*x"),
+            lambda x, r, w: x * np.exp(-1.5 * r**2 / 100 + r * w),
+        ),
+    ],
+)
+def test_a_truncation_clips_the_frozen_value_in_the_diffusion_too(equation, freeze, step):
+    scheme, dW = (
+        sd.SemiDiscrete(*freeze, sd.Truncation("u", "1 + sqrt(dt**-0.5/10)")),
+        increments(20, 1, 0.01),
+    )
+    run = sd.simulate(sd.SDE(*equation), scheme, x0=5, t1=0.01, dt=0.01, dW=dW)
+    np.testing.assert_allclose(run.x[:, 1], step(5, 2, dW[:, 0]), rtol=1e-9)  # the radius is 2
