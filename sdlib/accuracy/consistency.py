@@ -13,26 +13,28 @@ from ..engine import layout
 from ..engine.job import Lane
 from ..engine.runner import Runner
 from ..equations.problem import Problem
-from .pilot import SEED
+from .time_scale import SEED
 
 _NODES = 64  # equally likely, since Gauss's rule would misjudge a formula that jumps in dW
 _NORMALS = np.array([statistics.NormalDist().inv_cdf((k + 0.5) / _NODES) for k in range(_NODES)])
 _NORMALS /= _NORMALS.std()
-_TINY_STEP = 1e-9  # as a share of the horizon
+_TINY_STEP = 1e-9  # as a share of the duration
 _LONGER = 100
 _NEGLIGIBLE = np.array([[2e-3], [2e-2]])  # a relative defect of the drift, and of the diffusion
 
 
 @np.errstate(all="ignore")
-def inconsistency(sde: Problem, lane: Lane, states: np.ndarray, time: float, size: float) -> str | None:
+def inconsistency(
+    sde: Problem, lane: Lane, states: np.ndarray, time: float, size: float, duration: float
+) -> str | None:
     """How a very short step from one of the `states` differs from the equation; None if none does.
 
-    The solution's `size`, with the run's horizon, says what defect is too small to matter.
+    A defect is too small to matter if over the `duration` it adds little to the solution's `size`.
     """
-    dt = max(_TINY_STEP * sde.span, 1e-13 * abs(time))
+    dt = max(_TINY_STEP * duration, 1e-13 * abs(time))
     true, found = _of_the_equation(sde, states, time), _of_the_step(lane, states, time, dt)
     rounding = 1e-14 * np.abs(states) / np.array([[dt], [math.sqrt(dt)]])
-    least_scale = np.array([[size / sde.span], [1e-3 * size / math.sqrt(sde.span)]])
+    least_scale = np.array([[size / duration], [1e-3 * size / math.sqrt(duration)]])
     floor = _NEGLIGIBLE * least_scale + rounding
     defects = np.abs(found - true)
     wrong = defects > _NEGLIGIBLE * np.abs(true) + floor

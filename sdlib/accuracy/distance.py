@@ -14,7 +14,7 @@ from ..equations.problem import Problem
 COARSE, FINE = range(2)
 _SHARES_OF_THE_RANGE = np.linspace(0, 1, 513)
 _TRIMMED = 200  # one path in so many, at each side, is too wild to count in a size; `tails.py` looks there
-_LEAST_SPREAD = 1e-3  # of the solution's size; an error in a smaller spread does not matter
+_LEAST_SPREAD = 1e-6  # of the solution's size; an error in a smaller spread does not matter
 _SPREAD_WEIGHT = 0.5  # so that a spread is too far off at about an eighth
 _WELL_WEIGHT = 0.25  # and the spread within wells, which says less of the whole law, at about a quarter
 # What sampling is granted to explain: standard errors of each quantile, or of a mean over paths.
@@ -23,15 +23,12 @@ _QUANTILE_ERRORS, _STANDARD_ERRORS = 1.5, 2
 
 @np.errstate(all="ignore")
 def distance_between_laws(
-    sde: Problem, x0: np.ndarray, values: np.ndarray, clocks: np.ndarray | None, groups: int, lenient: bool
+    sde: Problem, x0: np.ndarray, values: np.ndarray, clocks: np.ndarray | None, groups: int
 ) -> tuple[float, float, float, int]:
     """The least and the most that the distance can be, the solution's size, and the look that is worst.
 
     `values` is looks x (coarse, fine) x paths. If paths can stop, `clocks` says how long each ran. With more
     than one of the `groups`, their scatter gives the sampling error.
-
-    A `lenient` comparison grants sampling more, and does not look within wells. It picks the first level of
-    `expectation`, so seeded results depend on it.
     """
     finite = np.isfinite(values[-1])
     lost_differently = 0.0
@@ -41,17 +38,17 @@ def distance_between_laws(
             return math.inf, math.inf, math.nan, -1
         values, x0, clocks = values[..., kept], x0[kept], None if clocks is None else clocks[:, kept]
 
-    views, scales, size = _views(sde, x0, values, clocks, lenient)
+    views, scales, size = _views(sde, x0, values, clocks)
     count = views.shape[-1] // groups * groups
     ranked = np.sort(views[..., :count].reshape(len(views), 2, -1, groups), axis=2)
     gaps = (ranked[:, COARSE] - ranked[:, FINE]) / scales[:, None, None]
     least = most = distances = np.abs(gaps.sum(axis=2)).sum(axis=1) / count
     if groups > 1:
         least = distances - _QUANTILE_ERRORS * gaps.std(axis=2, ddof=1).mean(axis=1) / math.sqrt(groups)
-        if not lenient:  # spreads and times have their largest gaps in the tails, whose noise hides them
-            for view in range(len(values), len(views)):
-                least[view] = max(least[view], _least_mean_gap(gaps[view]))
-    elif not lenient:  # where paths part ways, a few of them can agree in law by luck
+        # Spreads and times have their largest gaps in the tails, whose noise hides them.
+        for view in range(len(values), len(views)):
+            least[view] = max(least[view], _least_mean_gap(gaps[view]))
+    else:  # where paths part ways, a few of them can agree in law by luck
         parting = (views[:, COARSE] - views[:, FINE]).std(axis=1) / scales
         most = distances + _STANDARD_ERRORS * parting / math.sqrt(count)
     least, most = (
@@ -72,7 +69,7 @@ def _least_mean_gap(gaps: np.ndarray) -> float:
 
 
 def _views(
-    sde: Problem, x0: np.ndarray, values: np.ndarray, clocks: np.ndarray | None, lenient: bool
+    sde: Problem, x0: np.ndarray, values: np.ndarray, clocks: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """What to compare, as views x (coarse, fine) x paths; the scale of each view; and the solution's size."""
     count, ranked = len(x0), np.sort(values[:, FINE])
@@ -87,7 +84,7 @@ def _views(
     views = [(look, size) for look in earlier]
     views += [(final, max(sizes[-1], spread)), (centred, (spread + least_spread) / _SPREAD_WEIGHT)]
     # The distance from the nearest well, since that between wells would hide the spread in each.
-    if not lenient and len(wells := _wells(sde, low[-1, 0] - spread, high[-1, 0] + spread)) > 1:
+    if len(wells := _wells(sde, low[-1, 0] - spread, high[-1, 0] + spread)) > 1:
         within = final - wells[np.searchsorted((wells[:-1] + wells[1:]) / 2, final)]
         views.append((within, (_larger_rms(within) + least_spread) / _WELL_WEIGHT))
     # The logarithm of the distance from an end that paths approach and never reach.

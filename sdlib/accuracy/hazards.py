@@ -106,14 +106,8 @@ def shielded_barrier(sde: SDE, axis: Axis, level: float, start: float, dt: float
     scale = np.r_[0, np.cumsum(np.exp(-np.cumsum(2 * drift / noise**2 * widths)) * np.abs(widths))]
     move = min(1, moves[-1] / 4)
     rises = np.diff(np.interp(move * np.arange(5), moves, scale))
-    if -np.diff(np.log(rises), 3)[0] > _MOST_SHIELDING and rises[-1] > 1e-12 * rises[0]:
+    # A strong drift decides whether paths arrive, whatever lies in the last move.
+    drift_decides = rises[-1] < 1e-12 * rises[0] or rises[0] < _MOST_SHIELDING * rises[1]
+    if -np.diff(np.log(rises), 3)[0] > _MOST_SHIELDING and not drift_decides:
         low, high = sorted((level, float(np.interp(move / 2, moves, points))))
         yield Hazard(low, high, f"the barrier at {level:.3g}, near which the equation changes within a step")
-
-
-def narrow_box(sde: SDE, axis: Axis, dt: float) -> Iterator[Hazard]:
-    """Two reflecting walls that one step's move spans; the push from each knows nothing of the other."""
-    (lower, upper), middle = sde.domain, np.array(sum(sde.domain) / 2)
-    move = abs(axis(sde.drift, middle)) * dt + abs(axis(sde.diffusion, middle)) * math.sqrt(dt)
-    if move > upper - lower:
-        yield Hazard(lower, upper, "walls that are closer together than a step's move")

@@ -8,8 +8,8 @@ from ..engine.grid import Grid
 from ..engine.job import Block, Job
 from ..equations.landmarks import variation
 from ..equations.timeline import TOLERANCE
-from .pilot import SEED
 from .step_check import StepCheck
+from .time_scale import SEED
 
 _PATHS = 64
 _STEPS = 1021  # a prime, so that no round number of cycles falls in step with it
@@ -33,4 +33,4 @@ def breakpoints_for(integrand: sp.Expr, check: StepCheck) -> np.ndarray:
         return known
     # Where few paths give it a value, their scatter at one time says little; so the largest counts.
     allowed = TOLERANCE * variation(means) + _STANDARD_ERRORS * errors.max()
-    return timeline.following(round(sde.span / check.dt), known, times, means, allowed)
+    return timeline.following(min(round(sde.span / check.dt), 4 * _STEPS), known, times, means, allowed)

@@ -1,7 +1,8 @@
 """A pilot run: a few paths with the run's step, and again with much finer steps on the same noise.
 
 It covers the whole horizon, from the run's own starts. The finer steps also follow each switch and pulse in
-t, which the formulas tell of, since two uniform grids could both step over one.
+t, which the formulas tell of, since two uniform grids could both step over one. And they are no longer than
+the equation's natural step, even if they can then cover only a part of the horizon.
 """
 
 import itertools
@@ -22,21 +23,23 @@ from ..steps.lanes import lane_of
 from ..steps.path_functionals.stops import CLOCK, SIDE
 from ..steps.step import Setting, Step
 from .distance import FINE, distance_between_laws
+from .time_scale import SEED, time_scale_of
 
 TOLERANCE = 0.04  # of the solution's size; a step that is further off gets a warning
 GOOD = TOLERANCE / 2
-SEED = 20010748
 
-_FEWEST_PATHS, _FINER_AT_FIRST, _FINER = 64, 8, 16  # the last two are fine steps to a step
+_FEWEST_PATHS, FINER_AT_FIRST, _FINER = 64, 8, 16  # the last two are fine steps to a step
 # The larger pilots: their paths, but no more than fit into so many steps of paths. The last can take a
 # second or two, which a rare escape or extinction over a long horizon needs.
 SIZES = ((512, 2**22), (2048, 2**22), (2048, 2**28))
 _BEYOND_DOUBT = 0.8  # more than sampling can explain, even with the fewest paths
 _GROUPS = 8  # independent ones, whose scatter shows the sampling error
-_STEPS_PER_CALL = 512
+_FINE_STEPS_PER_CALL = 2**13
+_MOST_REFINED_STEPS = 2**18  # fine steps of a pilot that needs more than the usual; about 0.1 s
+_MOST_FINER = 2**21  # a single step that needs more fine ones cannot be checked
 _STEPS_IN_A_FEATURE = 16  # for each of the timeline's own
 _MOST_FEATURES_WATCHED = 8
-_EARLY_LOOKS = [8**k for k in range(3, 14)]  # steps; for a long run, whose first eighth is long too
+_EARLY_LOOKS = [4**k for k in range(20)]  # steps; the same at any horizon, so a longer one sees no less
 _ENDLESS = 2**62  # as a count of steps, so that the engine never takes a shorter last one
 
 
@@ -51,8 +54,8 @@ class PilotError:
     usual: Domain  # half of the finer paths go no lower, and half no higher
     reach: Domain  # none goes further
     lost: bool  # some finer paths became infinite or NaN
-    collapsed: bool  # finer paths too landed on a quiet end, where agreement proves nothing
     work: float  # steps for each path, on average
+    measured: bool = True  # if not, the step is too long for a pilot to resolve, and counts as wrong
 
 
 class Pilot:
@@ -62,38 +65,64 @@ class Pilot:
         self.sde, self.step, self.setting, self.timeline = sde, step, setting, setting.timeline(sde)
         # The finer steps keep the run's radius: the error of truncation is the user's choice.
         self.lane = lane_of(sde, step, setting.dt)
+        self.time_scale = time_scale_of(sde, step, replace(setting, dt=None, breakpoints=()))
+        self.natural_step = math.inf if step.exact_in_law else self.time_scale.tightest.step
 
     def side_by_side(self, x0: np.ndarray, t0: float, finer: int) -> Runner:
         """A runner whose lane 0 takes one step for `finer` of lane 1's."""
         return Runner([replace(self.lane, stride=finer), self.lane], x0, t0, SEED, _ENDLESS)
 
     def error(self, dt: float, sizes: Sequence[tuple[int, int]] = ()) -> PilotError:
+        """Over the whole horizon. A step that passes there must also agree with natural steps.
+
+        If those cost too much, they run only over the part of the horizon that needs the shortest.
+        """
+        sde, starts = self.sde, np.array(self.setting.quantiles)
+        grid, finer = Grid.uniform(sde.t0, sde.t1, dt), math.ceil(dt / self.natural_step)
+        found = self._with_enough_paths(grid, starts, 1, sizes)
+        if finer <= FINER_AT_FIRST or found.least > TOLERANCE:
+            return found
+        if finer > _MOST_FINER:
+            return replace(found, least=math.inf, most=math.inf, measured=False)
+        if (steps := math.ceil(_MOST_REFINED_STEPS / finer)) < grid.steps:
+            start, states = sde.t0, starts
+            if not self.time_scale.autonomous:
+                start, _, _, states = self.time_scale.tightest
+            grid, starts = Grid.uniform(start, min(sde.t1, start + steps * dt), dt), np.sort(states)
+        return max(found, self._with_enough_paths(grid, starts, finer, sizes), key=lambda error: error.least)
+
+    def _with_enough_paths(
+        self, grid: Grid, starts: np.ndarray, finer: int, sizes: Sequence[tuple[int, int]]
+    ) -> PilotError:
         """From the fewest paths, and then from the larger `sizes` while it cannot tell whether dt passes."""
-        found, done = self._measure(dt, _FEWEST_PATHS, _FINER_AT_FIRST), 0
+        grid = grid.including([time for time in self.setting.breakpoints if grid.t0 < time < grid.t1])
+        found, done = self._measure(grid, starts, _FEWEST_PATHS, max(finer, FINER_AT_FIRST)), 0
         if found.most <= GOOD or found.least >= _BEYOND_DOUBT:
             return found
-        work_per_tile = found.work * _FINER * layout.TILE
+        finer = max(finer, _FINER)
+        work_per_tile = found.work * finer * layout.TILE
         for most_paths, most_work in sizes:
             paths = min(most_paths, max(1, int(most_work / work_per_tile)) * layout.TILE)
             if paths > done:
-                found, done = self._measure(dt, paths, _FINER), paths
+                found, done = self._measure(grid, starts, paths, finer), paths
             if not found.least <= TOLERANCE < found.most:
                 break
         return found
 
-    def _measure(self, dt: float, paths: int, finer: int) -> PilotError:
-        sde, step, setting = self.sde, self.step, self.setting
-        grid = Grid.uniform(sde.t0, sde.t1, dt).including(setting.breakpoints)
-        extra_times, looks = self._times_in_features(dt), self._looks(grid)
-        x0 = np.repeat(setting.quantiles, paths // len(setting.quantiles))
-        runner, can_stop = self.side_by_side(x0, sde.t0, finer), SIDE in dict(step.memory)
+    def _measure(self, grid: Grid, starts: np.ndarray, paths: int, finer: int) -> PilotError:
+        sde, step = self.sde, self.step
+        extra_times, looks = self._times_in_features(grid.dt), self._looks(grid)
+        if not step.exact_in_law:
+            extra_times = np.union1d(extra_times, self.time_scale.graded_times(grid.dt / finer))
+        x0 = np.repeat(starts, paths // len(starts))
+        runner, can_stop = self.side_by_side(x0, grid.t0, finer), SIDE in dict(step.memory)
         sieve = Sieve(runner, step.row(SIDE) if can_stop else None)
 
         values = np.empty((len(looks), 2, paths))
         done, running, work = 0, paths, 0
         for index, look in enumerate(looks):
             while done < look and running:
-                end = min(look, done + _STEPS_PER_CALL)
+                end = min(look, done + math.ceil(_FINE_STEPS_PER_CALL / finer))
                 _advance(runner, subdivided(grid.times(done, end), step.substeps), finer, extra_times)
                 done, work, running = end, work + (end - done) * running, sieve.sift()
             state = sieve.all_paths()
@@ -101,7 +130,7 @@ class Pilot:
 
         clocks = state[:, layout.CARRIED + step.row(CLOCK)] if can_stop else None
         groups = 1 if paths == _FEWEST_PATHS else _GROUPS
-        least, most, size, worst = distance_between_laws(sde, x0, values, clocks, groups, setting.multilevel)
+        least, most, size, worst = distance_between_laws(sde, x0, values, clocks, groups)
         lowest, highest = np.sort(state[FINE, [layout.LOWEST, layout.HIGHEST]]).tolist()
         return PilotError(
             least,
@@ -111,7 +140,6 @@ class Pilot:
             usual=(lowest[paths // 2], highest[paths // 2]),
             reach=(lowest[0], highest[-1]),
             lost=not np.isfinite(values[-1, FINE]).all(),
-            collapsed=any(end in values[:, FINE] for end in sde.quiet_ends),
             work=work * step.substeps / paths,
         )
 
@@ -126,11 +154,10 @@ class Pilot:
 
     def _looks(self, grid: Grid) -> list[int]:
         """The steps after which the laws are compared, so that an error is seen before paths forget it."""
-        looks = {1, grid.steps // 8, grid.steps // 2, grid.steps}
-        looks |= {step for step in _EARLY_LOOKS if step < grid.steps // 8}
+        looks = {grid.steps // 2, grid.steps, *(step for step in _EARLY_LOOKS if step < grid.steps // 2)}
         if self.timeline.parts and not self.setting.multilevel:  # a first level has the features on its grid
             starts, lengths = self.timeline.short_steps
-            ends = (starts + lengths)[lengths < grid.dt / 2]
+            ends = (starts + lengths)[(lengths < grid.dt / 2) & (starts >= grid.t0)]
             after_features = np.unique((ends - grid.t0) // grid.dt + grid.extra_times.searchsorted(ends) + 2)
             looks |= {min(int(step), grid.steps) for step in spread(after_features, _MOST_FEATURES_WATCHED)}
         return sorted(looks - {0})

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,11 +15,12 @@ from ..formulas.symbols import t, x
 from ..steps.lanes import lane_of
 from ..steps.step import Setting, Step
 from .consistency import inconsistency
-from .hazards import Hazard, narrow_box, narrow_features, shielded_barrier
-from .pilot import SIZES, TOLERANCE, Pilot, PilotError
-from .tails import goes_wrong, trusted_range
+from .hazards import Hazard, narrow_features, shielded_barrier
+from .pilot import FINER_AT_FIRST, SIZES, TOLERANCE, Pilot, PilotError
+from .tails import trusted_range
 
 _FEWEST_STEPS = 128  # of a pilot that stands in for one with more
+_LONG_RUN = 1000  # natural steps
 _STATES_ACROSS_THE_DOMAIN, _MOST_WITNESSES = 12, 32
 
 
@@ -30,33 +31,26 @@ class StepCheck:
         assert setting.dt is not None and sde.starts is not None
         self.sde, self.step, self.setting, self.starts = sde, step, setting, sde.starts
         self.dt, self.pilot = min(setting.dt, sde.span), Pilot(sde, step, setting)
-        self.timeline = self.pilot.timeline
+        self.timeline, self.time_scale = self.pilot.timeline, self.pilot.time_scale
 
     @functools.cached_property
     def error(self) -> PilotError:
         """A step passes if a coarser one does, which keeps the pilot of a long run short.
 
-        The coarser one must itself follow every feature in t, or it could pass by missing one.
+        The coarser one must itself follow every feature in t, and its finer steps must be within the natural
+        step. Otherwise it could pass by missing what matters.
         """
         span, steps = self.sde.span, _FEWEST_STEPS if self.sde.autonomous else 8 * _FEWEST_STEPS
+        steps = max(steps, math.ceil(span / FINER_AT_FIRST / self.pilot.natural_step))
         if self.timeline.parts and 2 * steps * self.dt < span:
             steps = max(steps, math.ceil(span / self.timeline.short_steps[1].min()))
         while 2 * steps * self.dt < span:
-            found = self._error_at(span / steps, SIZES[:-1])
+            found = self.pilot.error(span / steps, SIZES[:-1])
             if found.most <= TOLERANCE:
                 gain = math.sqrt(self.dt * steps / span)  # at order 1/2
                 return replace(found, least=found.least * gain, most=found.most * gain)
             steps *= 8
-        return self._error_at(self.dt, SIZES[:-1] if self.setting.multilevel else SIZES)
-
-    def _error_at(self, dt: float, sizes: Sequence[tuple[int, int]]) -> PilotError:
-        found = self.pilot.error(dt, sizes)
-        if (
-            found.collapsed
-            and goes_wrong(self.pilot, self._visited(found), found.size, dt, self.sde.t0).any()
-        ):
-            return replace(found, least=math.inf, most=math.inf)
-        return found
+        return self.pilot.error(self.dt, SIZES[:-1] if self.setting.multilevel else SIZES)
 
     def _visited(self, found: PilotError) -> np.ndarray:
         """The starts, and a few states inside the domain that paths usually visit."""
@@ -91,8 +85,9 @@ class StepCheck:
         across = spread(samples(sde.domain, 2, unit), _STATES_ACROSS_THE_DOMAIN)
         states = np.concatenate([self._visited(self.error), nearest, across])
         lane = lane_of(sde, self.step.without_boundaries or self.step, None)
+        duration = min(sde.span, _LONG_RUN * self.time_scale.tightest.step)
         for time in self.timeline.sample_times.tolist():
-            if found := inconsistency(sde, lane, states, time, self.size):
+            if found := inconsistency(sde, lane, states, time, self.size, duration):
                 return found
         return None
 
@@ -113,12 +108,19 @@ class StepCheck:
             axis = Axis(x, {**sde.values, t: time})
             if self.step.order != math.inf:  # an exact solution jumps nothing
                 found += narrow_features(sde, setting.observed, axis, self._region(), dt, self.size)
-            if sde.walls == ("reflect", "reflect"):
-                found += narrow_box(sde, axis, dt)
-            for barrier, start in zip(setting.barriers, self.starts, strict=True):
-                if barrier is not None and (level := float(axis(barrier, np.array(start)))) not in sde.domain:
-                    found += shielded_barrier(sde, axis, level, start, dt)
+            for level, start in self._levels_in_reach(axis):
+                found += shielded_barrier(sde, axis, level, start, dt)
         return found
+
+    def _levels_in_reach(self, axis: Axis) -> Iterator[tuple[float, float]]:
+        """Where paths stop, at a barrier or an absorbing wall; each with the start that is nearest to it."""
+        sde = self.sde
+        unreachable = [end.place for end in sde.ends if not end.reachable]
+        sides = zip(self.setting.barriers, sde.walls, sde.domain, self.starts, strict=True)
+        for barrier, wall, end, start in sides:
+            level = end if barrier is None else float(axis(barrier, np.array(start)))
+            if (barrier is not None or wall == "absorb") and level not in unreachable:
+                yield level, start
 
     def _region(self) -> Domain:
         """Where paths could go: the range that the pilot's did, and as much again on each side."""

@@ -35,6 +35,10 @@ _UNRESOLVED = (
     "the formulas switch or cycle in t more often, or more briefly, than the check of the step can follow; "
     "split the run into shorter ones"
 )
+_POLE = (
+    "the coefficients have a pole at t1, beside which the error is the same at every dt; end the run a "
+    "little earlier"
+)
 _MOST_STEPS_ADVISED = 4096
 _END_ROUNDING = 8e-15  # an end that a parameter sets is known to the step more exactly than to the domain
 
@@ -178,12 +182,16 @@ def step_warnings(check: StepCheck) -> list[str]:
     messages = []
     if check.inconsistency:
         messages.append(f"the scheme does not solve this equation: {check.inconsistency}; {_CHECK_IT}")
+    if check.time_scale.ends_in_a_pole and not check.step.exact_in_law:
+        messages.append(_POLE)
     if not check.timeline.resolved:
         messages.append(_UNRESOLVED)
     return messages
 
 
 def too_coarse(check: StepCheck) -> str:
+    if not check.error.measured:
+        return f"the step is too coarse to be checked: the natural step is {check.pilot.natural_step:.1g}"
     error, time = check.error.most, check.error.time
     how_far = "completely"
     if error < 0.9:

@@ -6,6 +6,7 @@ from timing import in_turn, ratio
 
 import sdlib as sd
 from sdlib.accuracy.step_check import StepCheck
+from sdlib.accuracy.time_scale import time_scale_of
 from sdlib.equations.problem import problem_of
 from sdlib.steps.step import Setting
 
@@ -81,6 +82,7 @@ def cost_of_the_check(name, family, x0):
     step, setting = sd.derive(sde, x0=x0, dt=1e-4), Setting(0, 1, 1e-4, (x0, x0), quantiles=(x0,))
 
     def check(seed):
+        time_scale_of.cache_clear()
         found = StepCheck(sde, step, setting)
         return found.trusted, found.inconsistency, found.hazards
 

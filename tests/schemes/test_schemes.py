@@ -175,7 +175,7 @@ def test_adaptive_steps_survive_a_start_that_euler_does_not():
     [
         ("x - x^3", "0.1*x", 1, 0.01, "semi-discrete, exponential"),
         ("x - x^3", "1", 1, 0.01, "semi-discrete, linear"),
-        ("-x^5", "x^2 + 1", 10, 0.1, "semi-discrete, linear"),
+        ("-x^5", "x^2 + 1", 1, 0.01, "semi-discrete, linear"),
         ("-x", "1 + x^2", 0, 0.1, "Lamperti"),
         ("sin(x)", "1", 0, 0.1, "Euler"),
         ("-tanh(x)", "1 + exp(9*x)/(1 + exp(9*x))", 0, 0.1, "Euler"),

@@ -1,0 +1,180 @@
+"""The equation's own time scale: how long a step may be before the equation changes within it.
+
+Two step sizes that agree prove nothing if both are far longer than that, since they can be wrong alike.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..engine import layout
+from ..engine.runner import Runner
+from ..equations.problem import Problem
+from ..formulas.symbols import t
+from ..steps.lanes import lane_of
+from ..steps.path_functionals.stops import SIDE
+from ..steps.step import Setting, Step
+
+SEED = 20010748  # of every check; arbitrary
+
+_RUNGS = 2.0 ** np.arange(-40, 1)[:, None]  # the steps that are tried, as shares of the horizon
+_BLIND_STEP = 2.0**-20  # of the horizon, for a start that no step resolves, such as one on a jump
+_UNRESOLVED_SHARE = 1 / 4  # of the states; at any step, some lie beside a jump or an end
+_BARRIER_DISTANCES = 4  # the longest move, in distances to a barrier
+_SMALL_CHANGE = 0.01  # of the range that paths have covered
+
+_SCOUTS, _FEWEST_SURVIVORS = 64, 8
+_NEGLIGIBLE_SHARE = 1e-7  # of the paths; once fewer still run, the rest of the horizon is not looked at
+_LIFETIMES = 1.5  # in a stretch at most, so that a fifth of the scouts outlive it
+_FEWEST_STEPS, _MOST_STEPS = 8, 512  # of the scouts, in one stretch
+_BRIEF = 64  # natural steps; a shorter stretch gets points of its own, and does not set the step of the rest
+_MOST_HALVINGS = 22  # of a step, when it is graded; a grid could not tell nearer points apart
+_LAST_MOMENT = 2.0**-26  # of the horizon, at which the approach to a pole ends
+
+
+class Stretch(NamedTuple):
+    """A part of the horizon, its natural step, and where paths are at its start."""
+
+    start: float
+    end: float
+    step: float
+    states: np.ndarray
+
+
+class TimeScale:
+    """The natural step over a run, found at the states of a few scout paths that take such steps.
+
+    The horizon is cut into stretches that double in length from t0 on, and halve toward a pole at t1. After
+    each, stopped or extinct scouts are replaced by copies of running ones. Where they stop fast, stretches
+    are shorter, and the scan ends once nearly all paths have stopped.
+
+    Attributes
+    ----------
+    stretches : list of Stretch
+        They cover the horizon in order, as far as paths still run.
+    tightest : Stretch
+        The one with the shortest natural step, leaving out brief ones.
+    mean_duration : float
+        About how long a path runs before it stops.
+    autonomous : bool
+        Whether neither the equation nor a barrier depends on t.
+    ends_in_a_pole : bool
+        Whether paths still move far in the last moment before t1, so that no grid can follow them.
+    """
+
+    @np.errstate(all="ignore")
+    def __init__(self, sde: Problem, step: Step, setting: Setting) -> None:
+        self.sde, self.step, self.barriers = sde, step, setting.barriers
+        self.autonomous = sde.autonomous and not any(
+            level is not None and level.has(t) for level in self.barriers
+        )
+        self.starts = states = np.resize(setting.quantiles, _SCOUTS)
+        self.covered = states.min(), states.max()
+        self.stretches: list[Stretch] = []
+        now, natural = sde.t0, self.natural_step(sde.t0, states) or _BLIND_STEP * sde.span
+        share_running, lifetime, self.mean_duration = 1.0, math.inf, 0.0
+        while now < sde.t1 and share_running > _NEGLIGIBLE_SHARE:
+            end = self._end_of_stretch(now, natural, states, _LIFETIMES * lifetime)
+            later, survival = self._advance(states, now, end, natural)
+            natural_later = self.natural_step(end, later) or natural
+            self.stretches.append(Stretch(now, end, min(natural, natural_later), states))
+            self.mean_duration += share_running * (end - now)
+            share_running *= survival
+            lifetime = (end - now) / -math.log(survival) if survival < 1 else math.inf
+            now, states, natural = end, later, natural_later
+
+        ran, last = now - sde.t0, self.stretches[-1]
+        lasting = [s for s in self.stretches if s.end - s.start > min(_BRIEF * s.step, ran / 16)]
+        self.tightest: Stretch = min(lasting or [last], key=lambda stretch: stretch.step)
+        self.ends_in_a_pole = sde.t1 - last.start <= _LAST_MOMENT * sde.span and bool(
+            np.median(self._coefficients_and_move(last.start, last.states, last.end - last.start)[2])
+            > _SMALL_CHANGE * np.ptp(self.covered)
+        )
+
+    def natural_step(self, time: float, states: np.ndarray) -> float:
+        """The longest step that resolves the equation at most of the states, as all shorter ones do.
+
+        A step h makes the move m = |a| h + |b| sqrt(h). It resolves the equation if
+
+        - over that move, the coefficients change by so little that they would move a path by at most m / 2;
+        - m is at most the width between the barriers or ends, and a few times the distance to a barrier.
+
+        It is 0 if no step does, and infinite if the whole horizon does.
+        """
+        sde, steps, states = self.sde, self.sde.span * _RUNGS, np.sort(states)[1::4]
+        a, b, move = self._coefficients_and_move(time, states, steps)
+        lower, upper = (
+            end if level is None else sde.value_of(level, time).item()
+            for end, level in zip(sde.domain, self.barriers, strict=True)
+        )
+        moved = np.clip([states - move, states + move], lower, upper)
+        change_by_drift = np.abs(sde.value_of(sde.drift, time, moved) - a) * steps
+        change_by_noise = np.abs(sde.value_of(sde.diffusion, time, moved) - b) * np.sqrt(steps)
+        # Beside the zero of a square root, the noise changes much over any move, but such moves are tiny.
+        change = change_by_drift + (change_by_noise - _SMALL_CHANGE * np.ptp(self.covered)).clip(0)
+        resolved = (change <= move / 2).all(axis=0) & (move <= upper - lower)
+        for edge, level, wall in zip((lower, upper), self.barriers, sde.walls, strict=True):
+            if level is not None or wall == "absorb":  # a path nearer than its start is about to stop anyway
+                distance = np.maximum(np.abs(states - edge), np.abs(self.starts - edge).min())
+                resolved &= move <= _BARRIER_DISTANCES * distance
+        resolved |= (states < lower) | (states > upper)  # a moving barrier has stopped these
+        too_long = (~resolved).mean(axis=1) > _UNRESOLVED_SHARE
+        return float(np.r_[0, steps[:, 0]][too_long.argmax()]) if too_long.any() else math.inf
+
+    def graded_times(self, dt: float, natural_steps: float = 1) -> np.ndarray:
+        """What a uniform grid lacks in the brief stretches, for no step there to exceed `natural_steps`."""
+        t0, t1, found = self.sde.t0, self.sde.t1, [np.zeros(0)]
+        for start, end, step, _ in self.stretches:
+            if step < min(dt / natural_steps, self.tightest.step):
+                spacing = dt / 2 ** min(math.ceil(math.log2(dt / natural_steps / step)), _MOST_HALVINGS)
+                found.append(t0 + spacing * np.arange((start - t0) // spacing, (end - t0) / spacing + 1))
+        times = np.unique(np.concatenate(found))
+        return times[(t0 < times) & (times < t1)]
+
+    def _coefficients_and_move(
+        self, time: float, states: np.ndarray, step: np.ndarray | float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        a, b = (self.sde.value_of(part, time, states) for part in (self.sde.drift, self.sde.diffusion))
+        return a, b, np.abs(a) * step + np.abs(b) * np.sqrt(step)
+
+    def _end_of_stretch(self, now: float, natural: float, states: np.ndarray, longest: float) -> float:
+        """Where formulas depend on t, it comes early enough for both ends to have similar natural steps."""
+        sde, left = self.sde, self.sde.t1 - now
+        length = min(max(now - sde.t0, 4 * natural), longest, left)
+        if not self.autonomous:
+            length, here = min(length, sde.span / 8), self.natural_step(now, states)
+            while length > _LAST_MOMENT * sde.span:
+                shorter, longer = sorted((here, self.natural_step(now + length, states)))
+                if 4 * shorter >= min(longer, length):
+                    break
+                length /= 2
+        return sde.t1 if length >= left else max(now + length, math.nextafter(now, math.inf))
+
+    def _advance(
+        self, states: np.ndarray, now: float, end: float, natural: float
+    ) -> tuple[np.ndarray, float]:
+        """The scouts' states at `end`, and the share of them that did not stop, which counts at least one.
+
+        Of a very long stretch they run only the last part.
+        """
+        steps = int(min(max(2 * (end - now) / natural, _FEWEST_STEPS), _MOST_STEPS))
+        start = max(now, end - steps * natural)
+        runner = Runner(
+            [lane_of(self.sde, self.step, None)], states, start, SEED + len(self.stretches), steps
+        )
+        runner.advance(np.linspace(start, end, steps + 1))
+        later, running = runner.row(layout.VALUE)[0], np.ones(_SCOUTS, bool)
+        if SIDE in dict(self.step.memory):
+            running = runner.row(layout.CARRIED + self.step.row(SIDE))[0] == 0
+        survival = max(float(running.mean()), 1 / _SCOUTS)
+        running &= (self.sde.domain[0] < later) & (later < self.sde.domain[1])  # neither lost nor extinct
+        if np.count_nonzero(running) < _FEWEST_SURVIVORS:
+            return states, survival
+        later = np.resize(later[running], _SCOUTS)
+        self.covered = min(self.covered[0], later.min()), max(self.covered[1], later.max())
+        return later, survival
+
+
+time_scale_of = functools.lru_cache(maxsize=256)(TimeScale)
