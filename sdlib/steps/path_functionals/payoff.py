@@ -12,12 +12,15 @@ import sympy as sp
 from ...formulas.algebra import cached, derivative
 from ...formulas.symbols import FROZEN, START, H, dt, dV, dW, first_half, symbol, t, t_n, x, x_n
 from ..step import Stages, Step
-from .bridge import Barrier, chance_of_crossing, distances, extreme
+from .bridge import Barrier, chance_of_crossing, distances, extreme, larger, smaller
+from .stops import CHANCE, FURTHEST, SIDE
 
 side, lowest, highest, integral = FEATURES = tuple(map(symbol, ("side", "lowest", "highest", "integral")))
 VALUE, _PAYOFF_SO_FAR, _CROSSED_PROBABILITY, _INTEGRAL, _DEPTH, _HEIGHT = sp.symbols(
     "value paid gone area depth height", cls=sp.Dummy, real=True
 )
+# Whether the path's payoff is final, so that it can be dropped; and the steps that it took until then.
+FINISHED, STEPS_TAKEN = sp.symbols("finished taken", cls=sp.Dummy, real=True)
 _EXTREMES = {-1: (lowest, _DEPTH), 1: (highest, _HEIGHT)}  # each is carried as its distance from the start
 
 
@@ -32,6 +35,10 @@ class Payoff(NamedTuple):
     def extremes(self) -> list[int]:
         return [way for way, (name, _) in _EXTREMES.items() if self.formula.has(name)]
 
+    def clipped(self, value: sp.Expr) -> sp.Expr:
+        """The nearest value in the domain."""
+        return larger(self.bounds[0], smaller(value, self.bounds[1]))
+
 
 @cached
 def with_payoff(step: Step, payoff: Payoff, coarser: bool) -> Step:
@@ -44,8 +51,9 @@ def with_payoff(step: Step, payoff: Payoff, coarser: bool) -> Step:
     """
     stages, memory, barriers = Stages(step.stages), dict(step.memory), payoff.barriers
     formulas = sp.Tuple(step.expression, *(part for _, part in step.stages))
-    # The midpoint must be free to draw: H tells of it, and a reflecting wall has drawn from the same bridge.
-    split = coarser and not formulas.has(H, dV) and bool(barriers) + len(payoff.extremes) == 1
+    # The midpoint must be free to draw: H tells of it, and a wall has drawn from the same bridge.
+    drawn = formulas.has(H, dV) or any(CHANCE[way] in dict(stages) for way in payoff.extremes)
+    split = coarser and not drawn and bool(barriers) + len(payoff.extremes) == 1
 
     # Where the scheme would go, and where the path is once the barriers have had their say.
     free = reached = stages.let("y", step.expression)
@@ -61,15 +69,18 @@ def with_payoff(step: Step, payoff: Payoff, coarser: bool) -> Step:
     midway |= {t: t_n + dt / 2, integral: _INTEGRAL + payoff.integrand.xreplace(FROZEN) * dt / 2}
     at_end = {t: t_n + dt, x: reached, side: sp.S.Zero}
     if payoff.formula.has(integral):
-        height = _mean_height(payoff, reached, formulas.has(H))
+        height = _mean_height(stages, payoff, reached, formulas.has(H))
         memory[_INTEGRAL] = at_end[integral] = stages.let("I", _INTEGRAL + height * dt)
     for way in payoff.extremes:
         name, carried = _EXTREMES[way]
-        found = stages.let("m", _extreme(stages, payoff, way, reached, split, chances.get(way, 0)))
+        crossing = CHANCE[way] if CHANCE[way] in dict(stages) else chances.get(way, 0)
+        found = stages.let("m", _extreme(stages, payoff, way, reached, split, crossing))
         memory[carried] = stages.let("d", sp.Max(carried, way * (found - START)))
         at_end[name] = START + way * memory[carried]
 
     value, expression = payoff.formula.xreplace(at_end), reached
+    # On an absorbing wall a path's time and its integral go on, so only a payoff without them is final.
+    finished = sp.Ne(SIDE, 0) if SIDE in memory and not payoff.formula.has(t, integral) else sp.false
     if barriers:
         paid, alive = _PAYOFF_SO_FAR, 1 - _CROSSED_PROBABILITY
         for barrier in barriers:
@@ -78,22 +89,40 @@ def with_payoff(step: Step, payoff: Payoff, coarser: bool) -> Step:
             there = midway | {x: level, side: sp.S(barrier.side), name: further(midway[name], level)}
             paid += _weighted(stages.let("w", alive * chances[barrier.side]), payoff.formula.xreplace(there))
         memory[_PAYOFF_SO_FAR] = paid = stages.let("P", paid)
-        alive = stages.let("S", alive * (1 - sum(chances.values())))
+        alive = stages.let("S", alive * larger(0, 1 - sum(chances.values())))
         memory[_CROSSED_PROBABILITY] = 1 - alive
         value = paid + _weighted(alive, value)
-        expression = sp.Piecewise((x_n, sp.Eq(_CROSSED_PROBABILITY, 1)), (reached, True))
+        finished |= sp.Eq(_CROSSED_PROBABILITY, 1)
+        expression = sp.Piecewise((x_n, finished), (reached, True))
     is_lost = sp.Ne(reached, reached, evaluate=False)
     memory[VALUE] = sp.Piecewise((sp.nan, is_lost), (value, True), evaluate=False)
+    if finished != sp.false:
+        memory[VALUE] = sp.Piecewise((VALUE, finished), (memory[VALUE], True), evaluate=False)
+        memory[FINISHED] = sp.Piecewise((1, finished), (0, True))
+        memory[STEPS_TAKEN] = sp.Piecewise(
+            (STEPS_TAKEN, finished | is_lost), (STEPS_TAKEN + 1, True), evaluate=False
+        )
     return replace(step, expression=expression, stages=tuple(stages), memory=tuple(memory.items()))
 
 
-def _mean_height(payoff: Payoff, reached: sp.Expr, knows_height: bool) -> sp.Expr:
-    """Of the integrand f over the step: the trapezoidal rule, plus f' b H if the scheme draws H."""
-    trapezoid = (payoff.integrand + payoff.integrand.xreplace({t: t_n + dt, x: reached})) / 2
-    bulge = derivative(payoff.integrand, x) * payoff.diffusion * H
+def _mean_height(stages: Stages, payoff: Payoff, reached: sp.Expr, knows_height: bool) -> sp.Expr:
+    """Of the integrand f over the step: the trapezoidal rule, plus f' b H if the scheme draws H.
+
+    That term could make the integral of a positive f negative. So the result is kept among the values that f
+    has at the step's two ends and at its crest, which is 2 b H above the middle of its chord.
+    """
+    ends = payoff.integrand, payoff.integrand.xreplace({t: t_n + dt, x: reached})
+    trapezoid, bulge = sum(ends) / 2, derivative(payoff.integrand, x) * payoff.diffusion * H
     if not knows_height or bulge == 0:
         return trapezoid
-    return trapezoid + sp.Piecewise((bulge, sp.Abs(bulge, evaluate=False) < 1e300), (0, True))
+    crest = stages.let("c", payoff.clipped((x_n + reached) / 2 + 2 * payoff.diffusion * H))
+    at_crest = _if_finite(payoff.integrand.xreplace({t: t_n + dt / 2, x: crest}), trapezoid)
+    taken = [stages.let("f", value) for value in (*ends, at_crest)]
+    return larger(smaller(*taken), smaller(trapezoid + _if_finite(bulge, 0), larger(*taken)))
+
+
+def _if_finite(value: sp.Expr, otherwise: sp.Expr) -> sp.Expr:
+    return sp.Piecewise((value, sp.Abs(value, evaluate=False) < 1e300), (otherwise, True))
 
 
 def _weighted(weight: sp.Expr, amount: sp.Expr) -> sp.Expr:
@@ -118,13 +147,20 @@ def _chances(stages: Stages, payoff: Payoff, free: sp.Expr, split: bool) -> dict
                 (1, ((before <= 0) | (after <= 0)) & barrier.counts), (first + second - first * second, True)
             )
         found[barrier.side] = stages.let("p", chance)
-    if len(found) == 2:  # a step that ends beyond one barrier may have met the other first
-        beyond = {barrier.side: barrier.is_reached(free) for barrier in payoff.barriers}
-        found = {
-            way: stages.let("p", sp.Piecewise((1 - found[-way], beyond[way]), (found[way], True)))
-            for way in found
-        }
-    return found
+    if len(found) < 2:
+        return found
+    # A step that ends beyond one barrier may have met the other first. Chances that add up to more than 1, as
+    # between close barriers, are scaled down.
+    beyond = {barrier.side: barrier.is_reached(free) for barrier in payoff.barriers}
+    total = stages.let("n", larger(1, sum(found.values())))
+    only = {way: beyond[way] & ~beyond[-way] for way in found}
+    return {
+        way: stages.let(
+            "p",
+            sp.Piecewise((1 - found[-way], only[way]), (found[way], only[-way]), (found[way] / total, True)),
+        )
+        for way in found
+    }
 
 
 def _extreme(
@@ -133,8 +169,10 @@ def _extreme(
     """Of this step, given that it did not cross a barrier on that side.
 
     The uniform number that draws it comes from dV, and is confined to the part of its range that leaves
-    out the `crossing`.
+    out the `crossing`. Toward a reflecting wall, the step has drawn it already.
     """
+    if FURTHEST[way] in dict(stages):
+        return payoff.clipped(FURTHEST[way])
     noise = stages.let("b", payoff.diffusion)
     pieces = [(x_n, reached, dV, dt)]
     if split:
@@ -144,4 +182,4 @@ def _extreme(
     for start, end, draw, length in pieces:
         uniform = crossing + (1 - crossing) * sp.erfc(way * draw / sp.sqrt(2 * length)) / 2
         found.append(stages.let("e", extreme(way, start, end, noise**2 * length, sp.log(sp.Min(uniform, 1)))))
-    return sp.Min(sp.Max(*found), payoff.bounds[1]) if way > 0 else sp.Max(sp.Min(*found), payoff.bounds[0])
+    return payoff.clipped((sp.Max if way > 0 else sp.Min)(*found))

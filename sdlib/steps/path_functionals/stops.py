@@ -15,6 +15,9 @@ CLOCK = sp.Dummy("clock", real=True)  # about how long it has run
 # Of the step in which it stopped: the start, the length, and the distances to the barrier before and after.
 SINCE, LENGTH, BEFORE, AFTER = sp.symbols("since length before after", cls=sp.Dummy, real=True)
 _CROSSED_PROBABILITY = sp.Dummy("spent", real=True)
+# Stages that a payoff's extremes must agree with, by side: how far the bridge toward a reflecting wall went,
+# and its chance of meeting an absorbing one.
+FURTHEST, CHANCE = ({side: sp.Dummy(name, real=True) for side in (-1, 1)} for name in ("e", "p"))
 
 
 @cached
@@ -29,7 +32,7 @@ def reflected(step: Step, walls: tuple[Barrier, ...], diffusion: sp.Expr) -> Ste
     log_uniform = log_erfc(sp.Abs(dV) / sp.sqrt(2 * dt))
     for wall in (wall for wall in walls if wall.noisy):
         variance = sp.Mul(*(stages.let("b", noise) for noise in noises(wall, diffusion, free))) * dt
-        furthest = extreme(wall.side, x_n, free, variance, log_uniform)
+        stages.append((furthest := FURTHEST[wall.side], extreme(wall.side, x_n, free, variance, log_uniform)))
         pushed -= wall.side * stages.let("K", larger(wall.side * (furthest - wall.level), 0))
     pushed, first = stages.let("z", pushed), walls[0]
     if len(walls) == 1:
@@ -54,10 +57,9 @@ def stopped(step: Step, barriers: tuple[Barrier, ...], diffusion: sp.Expr) -> St
     stages = Stages(step.stages)
     free = stages.let("y", step.expression)
     gaps = [distances(stages, barrier, diffusion, free) for barrier in barriers]
-    chances = [
-        stages.let("p", chance_of_crossing(barrier, *gap, dt))
-        for gap, barrier in zip(gaps, barriers, strict=True)
-    ]
+    chances = [CHANCE[barrier.side] for barrier in barriers]
+    for name, gap, barrier in zip(chances, gaps, barriers, strict=True):
+        stages.append((name, chance_of_crossing(barrier, *gap, dt)))
     either = chances[0] if len(barriers) == 1 else sum(chances) - sp.Mul(*chances)
     rise, left_to_go = stages.let("rise", (1 - _CROSSED_PROBABILITY) * either), UNIFORM - _CROSSED_PROBABILITY
     running = sp.Eq(SIDE, 0)
