@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..accuracy.integrand import breakpoints_for
+from ..accuracy.time_scale import time_scale_of
 from ..common import checks
-from ..common.table import Estimate, ShownAsTable, Table
+from ..common.table import Estimate, ShownAsTable, Table, to_accuracy
 from ..engine.job import Job
 from ..engine.sobol import SobolSequence
 from ..equations.domain import describe
@@ -22,18 +23,29 @@ from ..formulas.read import Formula, read
 from ..formulas.symbols import t, x
 from ..steps.lanes import lane_of
 from ..steps.path_functionals.boundary_conditions import barriers_of, with_boundaries
-from ..steps.path_functionals.payoff import FEATURES, VALUE, Payoff, integral, with_payoff
+from ..steps.path_functionals.payoff import (
+    FEATURES,
+    FINISHED,
+    STEPS_TAKEN,
+    VALUE,
+    Payoff,
+    integral,
+    with_payoff,
+)
 from ..steps.scheme import Scheme
 from ..steps.step import Step
 from .barriers import place_barriers
 from .diagnostics import step_warnings, too_coarse, warn, warning_notes
 from .experiment import Experiment
 from .level import Level
-from .multilevel import Multilevel
+from .multilevel import Multilevel, least_work
 
 MAX_WORK = 1e11  # steps of paths: some minutes on a laptop
-_FIRST_STEPS = (2, 4, 8, 16, 32, 64, 256, 1024, 4096)
-_STEPS_IF_NONE_PASSES = 256
+_MORE_STEPS = (1, 2, 4, 8, 16, 32, 128, 512, 2048)  # factors on the fewest that the first level may have
+_MOST_FIRST_STEPS, _STEPS_IF_NONE_PASSES = 4096, 256  # unless the natural step asks for more
+_MOST_STEPS_SCANNED = 2**16  # for features in t that fall between them; the scan holds the whole grid
+_NATURAL_STEPS = 4  # the most in a step of the first level, so that the third level resolves the equation
+_FEWEST_STEPS_TO_DROP_PATHS = 64  # in a shorter run, sifting them out costs more than it saves
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -77,11 +89,8 @@ class Expectation(ShownAsTable):
     sobol_levels: tuple[int, ...] = ()
 
     def table(self) -> Table:
-        digits = 2
-        if self.tol < abs(self.value) < math.inf:  # down to a hundredth of the tolerance
-            digits += math.ceil(math.log10(abs(self.value) / self.tol))
         found = (
-            f"Mean {self.value:.{digits}g}, with standard error {self.se:.2g} and a "
+            f"Mean {to_accuracy(self.value, self.tol)}, with standard error {self.se:.2g} and a "
             f"bias of about {self.bias:.2g}."
         )
         settings = f"tol = {self.tol:g}, seed {self.seed}; {self.step.name}, {self.work:.2g} steps of paths."
@@ -180,7 +189,7 @@ def expectation(
     experiment = Experiment(sde, checks.real("x0", x0), t0, t1, 1, seed, threads, executor, progress)
     place_barriers(experiment, lower, upper)
     carried = _read_payoff(experiment, payoff, integrand)
-    step, dt = _first_level(experiment, scheme, carried)
+    step, dt = _first_level(experiment, scheme, carried, max_work)
     if carried.formula.has(integral) and carried.integrand.has(x):
         needed = breakpoints_for(carried.integrand, experiment.check(step, dt))
         experiment.settle(breakpoints=tuple(needed.tolist()))
@@ -251,26 +260,47 @@ def _read_payoff(experiment: Experiment, payoff: Formula, integrand: Formula) ->
     return Payoff(formula, inner, barriers, sde.diffusion, sde.bounds)
 
 
-def _first_level(experiment: Experiment, scheme: Scheme | str, payoff: Payoff) -> tuple[Step, float]:
+def _first_level(
+    experiment: Experiment, scheme: Scheme | str, payoff: Payoff, max_work: float
+) -> tuple[Step, float]:
     """The scheme, and the longest step at which it passes its check; the experiment gets its breakpoints.
 
-    If no step passes, the finest level has to, once it is known.
+    That step is at most a few natural steps. If none passes, the finest level has to, once it is known.
     """
-    span, choices = experiment.sde.span, [scheme]
-    timeline = experiment.setting.timeline(experiment.sde)
+    sde, setting, choices = experiment.sde, experiment.setting, [scheme]
+    likely_step = experiment.step_without_substeps(scheme, None)
+    timeline, time_scale = setting.timeline(sde), time_scale_of(sde, likely_step, setting)
+    fewest = 2 ** math.ceil(math.log2(max(2, sde.span / _NATURAL_STEPS / time_scale.tightest.step)))
     # Between grid points a path is known to first order only, so there the splitting would gain nothing.
-    looks_between = payoff.barriers or payoff.extremes or "reflect" in experiment.sde.walls
-    if _is_auto(scheme) and not looks_between:
+    looks_between = payoff.barriers or payoff.extremes or "reflect" in sde.walls
+    if likely_step.exact_in_law and fewest > 2 and not (looks_between or payoff.formula.has(integral)):
+        fewest = 2  # the final value is right at any step
+    elif _is_auto(scheme) and not looks_between:
         choices.insert(0, "splitting")
-    for choice, steps in itertools.product(choices, _FIRST_STEPS):
-        experiment.settle(breakpoints=tuple(timeline.breakpoints(steps).tolist()))
-        with contextlib.suppress(ValueError):  # its conditions may hold at a smaller step
-            step = experiment.step_without_substeps(choice, dt := span / steps)
+
+    def step_with(choice: Scheme | str, steps: int) -> tuple[Step, float]:
+        dt = sde.span / steps
+        if (work := least_work(time_scale.mean_duration / dt)) > max_work:
+            raise ValueError(
+                f"with dt = {dt:.3g}, which this equation needs, the first levels alone would take about "
+                f"{work:.0e} steps of paths, above the limit max_work = {max_work:.0e}; use an earlier t1, "
+                "or raise the limit"
+            )
+        features = timeline.breakpoints(min(steps, _MOST_STEPS_SCANNED))
+        graded = timeline.not_near(time_scale.graded_times(dt, _NATURAL_STEPS), features)
+        experiment.settle(breakpoints=tuple(np.union1d(features, graded).tolist()))
+        return experiment.step_without_substeps(choice, dt), dt
+
+    counts = [
+        fewest * factor for factor in _MORE_STEPS if factor <= 16 or fewest * factor <= _MOST_FIRST_STEPS
+    ]
+    for choice, steps in itertools.product(choices, counts):
+        with contextlib.suppress(ValueError):  # a scheme's conditions may hold at a smaller step
+            step, dt = step_with(choice, steps)
             check = experiment.check(step, dt)
             if check.passes and not check.hazard_met(dt / PARTS_PER_STEP, *check.error.reach):
                 return step, dt
-    experiment.settle(breakpoints=tuple(timeline.breakpoints(_STEPS_IF_NONE_PASSES).tolist()))
-    return experiment.step_without_substeps(scheme, dt := span / _STEPS_IF_NONE_PASSES), dt
+    return step_with(scheme, max(4 * fewest, _STEPS_IF_NONE_PASSES))
 
 
 class _Sampler:
@@ -287,7 +317,7 @@ class _Sampler:
         )
         self.finer, self.coarser = (with_payoff(walled, payoff, coarser) for coarser in (False, True))
         self.sequences: dict[int, SobolSequence] = {}  # by level; each goes on from where it stopped
-        self.seen = self.left = self.lost = 0
+        self.seen, self.left, self.lost = 0, 0.0, 0.0  # the last two count a path by its weight
         self.lowest = self.highest = experiment.starts[0]  # of all paths
 
     def __call__(self, level: Level, paths: range) -> Iterator[tuple[np.ndarray, np.ndarray | float]]:
@@ -297,7 +327,16 @@ class _Sampler:
         lanes = [lane_of(experiment.sde, self.finer, dt)]
         if index > 0:
             lanes.append(lane_of(experiment.sde, self.coarser, 2 * dt, stride=2))
-        job = Job(lanes, self.first_grid.divided(finer), experiment.seed << 32 | steps)
+        drops = (
+            FINISHED in dict(self.finer.memory)
+            and level.sampling == "random"
+            and steps >= _FEWEST_STEPS_TO_DROP_PATHS
+        )
+        until = self.finer.row(FINISHED) if drops else None
+        job = Job(lanes, self.first_grid.divided(finer), experiment.seed << 32 | steps, until=until)
+        restarts = index == paths.start == 0 and level.sampling == "random"
+        if restarts and not (self.check.blows_up or experiment.sde.exits):  # then the old step was to blame
+            self.seen, self.left, self.lost = 0, 0.0, 0.0
         (lower, upper), row = experiment.sde.domain, self.finer.row(VALUE)
         points = None
         if level.sampling == "sobol":
@@ -309,32 +348,33 @@ class _Sampler:
                 lowest, highest = outcome.lowest[0], outcome.highest[0]
                 self.seen += len(lowest)
                 if not self.finer.keeps_domain:
-                    self.left += int(np.count_nonzero((lowest < lower) | (highest > upper)))
+                    self.left += np.sum(outcome.weights * ((lowest < lower) | (highest > upper)))
                 self.lowest, self.highest = min(self.lowest, lowest.min()), max(self.highest, highest.max())
                 values = outcome.carried[:, row]
                 if not math.isfinite(values.sum()):
-                    self.lost += int(np.count_nonzero(~np.isfinite(outcome.final).all(axis=0)))
+                    self.lost += np.sum(outcome.weights * ~np.isfinite(outcome.final).all(axis=0))
+                if drops:
+                    level.steps_saved += np.sum(steps - outcome.carried[0, self.finer.row(STEPS_TAKEN)])
                 yield values[0] - values[1] if index else values[0], outcome.weights
 
     def warnings(self, finest_steps: int, finite: bool) -> list[str]:
         messages, of_all = step_warnings(self.check), f"of {self.seen:,} paths"
         dt = self.first_grid.dt * self.first_grid.steps / finest_steps
+        left, lost = round(self.left), round(self.lost) if finite else math.ceil(self.lost)
         at_finest = f"even at the finest level, with dt = {dt:.3g},"
-        if self.check.too_coarse and not (messages or self.lost):
+        if self.check.too_coarse and not (messages or lost):
             finest = self.experiment.check(self.check.step, dt)
             if finest.too_coarse:
                 messages.append(f"{at_finest} {too_coarse(finest)}; try another scheme, or a smaller tol")
         if hazard := self.check.hazard_met(dt, self.lowest, self.highest):
             messages.append(f"{at_finest} paths met {hazard.what}, so the value may be far off")
-        if self.left:
-            messages.append(f"{self.left:,} {of_all} left the domain {describe(self.experiment.sde.domain)}")
-        if self.lost:
+        if left:
+            messages.append(f"{left:,} {of_all} left the domain {describe(self.experiment.sde.domain)}")
+        if lost:
             cause = (
                 "the equation's own solutions can blow up" if self.check.blows_up else "try another scheme"
             )
-            messages.append(
-                f"the levels do not converge: {self.lost:,} {of_all} became infinite or NaN; {cause}"
-            )
+            messages.append(f"the levels do not converge: {lost:,} {of_all} became infinite or NaN; {cause}")
         elif not finite:
             messages.append(
                 "the levels do not converge: the payoff, or its square, is not finite on some paths"

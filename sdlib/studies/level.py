@@ -21,6 +21,7 @@ class Level:
     paths: int = 0
     centre: float = 0.0  # near the mean, so that the sums keep their digits
     sums: np.ndarray = field(default_factory=lambda: np.zeros(4))  # of the first four powers
+    steps_saved: float = 0.0  # by dropping paths that had stopped
     sampling = "random"
     price = 1  # of one of its steps
 
@@ -40,8 +41,8 @@ class Level:
 
     @property
     def cost(self) -> float:
-        """The steps for one sample."""
-        return self.steps * (1.5 if self.index else 1)
+        """The steps for one sample, on average."""
+        return (self.steps - self.steps_saved / max(self.paths, 1)) * (1.5 if self.index else 1)
 
     @property
     def mean(self) -> float:
@@ -83,12 +84,6 @@ class Level:
         """With which as many independent samples would have the same standard error."""
         return self.variance
 
-    @property
-    def saving(self) -> float:
-        """How many times as long random paths would take to reach this standard error."""
-        spent = self.price * self.effective_variance
-        return self.plain_variance / spent if spent else 0.0
-
     def rounded(self, paths: int) -> int:
         """The fewest paths that it can have, if it needs so many."""
         return paths
@@ -101,6 +96,8 @@ class SobolLevel(Level):
     sums_by_shift: np.ndarray = field(default_factory=lambda: np.zeros(SHIFTS))
     # Each path's share of the variance that random paths would have: their sum, and that of their squares.
     shares: np.ndarray = field(default_factory=lambda: np.zeros(2))
+    # The share of their steps that random paths take. These take all, since their noise is made at once.
+    share_run: float = 1.0
     sampling = "sobol"
     price = PRICE_OF_A_POINT
 
@@ -130,6 +127,12 @@ class SobolLevel(Level):
     @property
     def effective_variance(self) -> float:
         return self.se * self.se * self.paths
+
+    @property
+    def saving(self) -> float:
+        """How many times as long random paths would take to reach this standard error."""
+        spent = self.price * self.effective_variance
+        return self.share_run * self.plain_variance / spent if spent else 0.0
 
     def rounded(self, paths: int) -> int:
         return 1 << (paths - 1).bit_length()  # only a power of two of the points is spread evenly

@@ -118,4 +118,4 @@ def test_an_escape_that_takes_many_thousands_of_steps():
 
 def test_a_check_that_fails_at_every_level_is_reported():
     with pytest.warns(sd.SimulationWarning, match="even at the finest level.*too coarse"):
-        sd.expectation(sd.SDE("-1e6*x", 1e3), "x**2", "implicit", x0=0, t1=1, tol=0.3, seed=0)
+        sd.expectation(sd.SDE(1e5, 1), "x", "tamed", x0=0, t1=1, tol=1e5, seed=0)

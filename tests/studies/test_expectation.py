@@ -6,8 +6,11 @@ import tracemalloc
 import numpy as np
 import pytest
 from scipy import stats
+from support import doubts_allowed
 
 import sdlib as sd
+from sdlib.studies.experiment import Experiment
+from sdlib.studies.multilevel import Multilevel
 
 GBM = sd.SDE("0.05*x", "0.2*x")
 CUBIC = sd.SDE("2*x - x**3", "2*x")
@@ -141,3 +144,54 @@ def test_a_tolerance_past_the_limit_is_refused_with_its_cost():
 def test_bad_arguments(given, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         sd.expectation(GBM, **{"payoff": "x", "x0": 1, "t1": 1, "tol": 0.1} | given)
+
+
+@doubts_allowed
+def test_the_levels_add_up_to_the_finest_though_each_has_its_own_radius():
+    sde, size = sd.SDE("-x**3", 0), {"x0": 3, "t1": 0.5}
+    scheme = sd.SemiDiscrete(truncation=sd.Truncation.power_law(0.1))
+    found = sd.expectation(sde, "x", scheme, tol=0.01, seed=0, **size)
+    finest = sd.simulate(sde, scheme, dt=found.levels.rows[-1]["dt"], **size)
+    assert finest.diagnostics.truncated == 1
+    assert found.value == pytest.approx(finest.x[0, -1], rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("sde", "payoff", "size", "truth"),
+    [
+        (sd.SDE(0, 1), "sqrt(integral)", {"x0": 0, "integrand": "x**2"}, 0.622951),
+        (sd.SDE("2*(0.04 - x)", "0.5*sqrt(x)"), "sqrt(integral)", {"x0": 0.04}, 0.187748),
+        (sd.SDE(0, 1, domain=(0, math.inf), walls="reflect"), "lowest <= 0", {"x0": 1}, 0.317311),
+        (sd.SDE(0, 1, domain=(0, math.inf), walls="absorb"), "lowest <= 0", {"x0": 1}, 0.317311),
+        (sd.SDE("0.4 - 0.4*sqrt(x)", 0.19), "x", {"x0": 1, "tol": 2e-4}, 1.000755),
+        (sd.SDE(0, "0.2*x"), "max(x - 250, 0)", {"x0": 100, "tol": 0.01}, 1.46e-5),
+    ],
+)
+def test_means_near_what_is_impossible_come_without_a_warning(sde, payoff, size, truth):
+    size = {"t1": 1, "tol": 0.003 * truth} | size
+    assert abs(sd.expectation(sde, payoff, seed=0, **size).value - truth) < 3.3 * size["tol"]
+
+
+@doubts_allowed
+def test_close_barriers_give_no_negative_weight():
+    size = {"x0": 0, "t1": 1, "lower": -1, "upper": "where(t < 0.5, 1, -0.999)"}
+    found = sd.expectation(sd.SDE(0, 1), "side == 0", tol=0.01, seed=0, **size)
+    assert 0 <= found.levels.rows[0]["mean"].value < 1e-3
+
+
+def test_the_first_levels_keep_to_the_limit_on_work():
+    with pytest.raises(ValueError, match="the first levels alone would take about"):
+        sd.expectation(sd.SDE("-1000*x", 1), "highest", x0=0, t1=10, tol=0.1, max_work=1e6)
+
+
+def test_restarts_count_as_work(monkeypatch):
+    steps, run = [], Experiment.run
+
+    def counting(experiment, job, given, paths):
+        steps.append(len(paths) * job.grid.steps * sum(1 / lane.stride for lane in job.lanes))
+        return run(experiment, job, given, paths)
+
+    monkeypatch.setattr(Experiment, "run", counting)
+    wild = iter([True])
+    monkeypatch.setattr(Multilevel, "_first_level_is_wild", lambda _: next(wild, False))
+    assert sd.expectation(GBM, "x", x0=1, t1=1, tol=0.001, seed=0).work == sum(steps)

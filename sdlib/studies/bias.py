@@ -1,0 +1,46 @@
+"""The bias of a multilevel estimate: the sum of the corrections that finer levels would still make."""
+
+import math
+from collections.abc import Sequence
+
+from .level import Level
+
+# Ratios of one level's mean to that of the level before, at the weak orders 1 and 1/2.
+_ORDER_ONE, _ORDER_ONE_HALF = 0.5, math.sqrt(0.5)
+_SLOWEST = 0.9  # for means that hardly fall; the series must have a sum
+_STRAY = 1 / 4  # by this share a level's true mean may stray from the geometric series
+
+
+def remaining_bias(corrections: Sequence[Level]) -> tuple[float, float]:
+    """The rest of a geometric series through the means of two or more `corrections`, and its error.
+
+    The last mean alone is often mostly noise. So each level predicts the next one's mean, and the prediction
+    and the measurement are averaged by their precisions, as in a Kalman filter.
+    """
+    first, *later = corrections
+    ratio = _ratio(*corrections[-2:])
+    mean, doubt = first.mean, first.se
+    for level in later:
+        predicted = ratio * mean
+        beyond_noise = max(0, abs(level.mean) - 2 * level.se)
+        doubt = math.hypot(ratio * doubt, _STRAY * predicted, _STRAY * beyond_noise)
+        weight = (doubt / math.hypot(doubt, level.se)) ** 2 if level.se else 1  # of the measurement
+        mean, doubt = predicted + weight * (level.mean - predicted), math.sqrt(weight) * level.se
+    rest = ratio / (1 - ratio)
+    # Means that change sign can make the last one small by chance.
+    return max(abs(mean), abs(predicted) / 2) * rest, doubt * rest
+
+
+def _ratio(earlier: Level, last: Level) -> float:
+    """That of order 1/2, unless the means or the spreads show a faster fall, or the means a slower one.
+
+    A mean can fall no slower than the spread for long, and the spread is much easier to measure.
+    """
+    ratio = _ORDER_ONE_HALF
+    if earlier.plain_variance:
+        ratio = min(ratio, math.sqrt(last.plain_variance / earlier.plain_variance))
+    if abs(earlier.mean) > 2 * earlier.se:
+        at_least = (abs(last.mean) - 2 * last.se) / (abs(earlier.mean) + 2 * earlier.se)
+        at_most = (abs(last.mean) + 2 * last.se) / (abs(earlier.mean) - 2 * earlier.se)
+        ratio = min(max(ratio, at_least), at_most, _SLOWEST)
+    return max(ratio, _ORDER_ONE)
