@@ -88,6 +88,17 @@ def numpy_exit(seed, paths=50_000, dt=0.001):
     return total / paths
 
 
+def cost_of_a_generous_horizon():
+    """A new mutant is fixed or lost by t = 2,000 on all but one path in a million."""
+
+    def fixation(t1):
+        size = {"x0": 0.005, "t1": t1, "lower": 0, "upper": 1}
+        return ours((sd.SDE(0, "sqrt(x*(1 - x)/200)"), "side == 1", size), 5e-4)
+
+    seconds = in_turn(fixation(20_000), fixation(2_000))
+    return ratio("a fixation probability, with t1 ten times as long as the paths need", *seconds, 2, True)
+
+
 def contest(work, truth, tol, our_run, peers):
     """A row for each of the `peers`, which maps a name to a run and the target for our lead over it."""
     runs = [our_run, *(run for run, _ in peers.values())]
@@ -142,4 +153,5 @@ def main():
         for work, case, truth, tol, peers in contests
         for row in contest(f"{work} at {tol:g}", truth, tol, ours(case, tol), peers)
     ]
-    return [[*rows, *contest("exit from an interval", 1, 0.004, our_exit, {"NumPy": (numpy_exit, 5)})]]
+    rows += contest("exit from an interval", 1, 0.004, our_exit, {"NumPy": (numpy_exit, 5)})
+    return [[*rows, cost_of_a_generous_horizon()]]
