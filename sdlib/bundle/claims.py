@@ -27,9 +27,9 @@ version. Numbers in brackets are its equations. The notebooks compute each verdi
 
 SD is the semi-discrete scheme, TSD its truncated form, and TEM truncated Euler. The example is the paper's
 dx = ax(b - x²) dt + cx dW, with the freeze f, g. Δ is the step and T the horizon. TSD clips the frozen value
-to the radius R = μ⁻¹(h(Δ)), where h has the exponent ε. The paper prints μ ∝ u³ and justifies it with u², so
-we try both. The power radius is our own, and grows like a power of 1/Δ. A slope is that of the mean-square
-error against Δ on a log-log plot, which is twice the order.
+to the radius R = μ⁻¹(h(Δ)), where h has the exponent ε. The paper has μ ∝ u³; μ ∝ u² is our variant.
+The power radius is our own too, and grows like a power of 1/Δ. A slope is that of the mean-square error
+against Δ on a log-log plot, which is twice the order. Theorems A to D are ours, in notebooks 10 and 6.
 
 - **holds** and **fails** come from a proof, algebra, direct evaluation or a counterexample.
 - **supported** and **not supported** come from a finite experiment, which neither proves nor refutes an
@@ -37,7 +37,7 @@ error against Δ on a log-log plot, which is twice the order.
   paths carry, and whose standard error may be too small.
 - **undecided** means that the evidence at these settings allows both.
 - A **gap** is a step that does not follow as written; it does not make the theorem false. A **fatal** step
-  cannot be mended. A gap found **by reading** has no computed test. An **erratum** changes no result.
+  cannot be mended. An **erratum** changes no result. What we found **by reading** has no computed test.
 """
 
 

@@ -180,9 +180,12 @@ class Report:
             "conclusion": "" if true is None else if_true if true else if_false,
         }
 
-    def remark(self, where: str, step: str, objection: str) -> None:
-        """Record an `objection` to a `step` of a proof, at `where`, that no computation tests."""
-        self.claim(where, step, objection, None, kind="step")
+    def remark(self, where: str, step: str, objection: str, *, kind: str = "step") -> None:
+        """Record an `objection` to a `step` of a proof, at `where`, that no computation tests.
+
+        With the `kind` "wording", it is filed as an erratum.
+        """
+        self.claim(where, step, objection, None, kind=kind)
         self._claims[where, step]["verdict"] = BY_READING
 
     @staticmethod

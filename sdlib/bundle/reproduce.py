@@ -62,7 +62,7 @@ class Notebook:
 def select(names: Sequence[str]) -> list[Notebook]:
     """By full name, file name, number or the words after the number; all of them if there are no names."""
     paths = {path.stem: path for path in sorted(SOURCE.glob("[0-9][0-9]_*.ipynb"))}
-    aliases = {alias: stem for stem in paths for alias in (stem, stem[:2], stem[1], stem[3:])}
+    aliases = {alias: stem for stem in paths for alias in (stem, stem[:2], stem[:2].lstrip("0"), stem[3:])}
     chosen = set()
     for name in names:
         if (alias := Path(name).name.removesuffix(".ipynb").lower()) not in aliases:

@@ -73,7 +73,7 @@ def assert_agrees(errors, references):
 
 
 @doubts_allowed
-def test_figure_3_under_both_readings(paper):
+def test_figure_3_as_printed_and_with_our_variant(paper):
     schemes = {"cubic": paper.tsd, "square": bundle.example(mu_power=2).tsd}
     size = {"x0": 2, "t1": 1, "dts": [1e-3, 1e-4], "paths": 10_000, "seed": 1}
     study = sd.convergence(paper.sde, schemes, reference=paper.tem, reference_dt="same", **size)
