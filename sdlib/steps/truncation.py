@@ -60,16 +60,18 @@ class Truncation:
     def power_law(cls, x0: float, power: float = 1 / 6) -> "Truncation":
         """Make the truncation with the radius ``max(1, abs(x0)) * dt**-power``.
 
-        Notebook 8 proves that the truncated semi-discrete scheme then has strong order 1/2, if it solves its
-        frozen equation exactly and all of these hold:
+        Notebook 10 proves that the truncated semi-discrete scheme then has strong order 1/2, if it solves its
+        frozen equation exactly and all of these hold. Here a is the drift, b the diffusion, z the frozen
+        value and y the running one.
 
-        - The coefficients are free of t. The drift's slope is bounded above, and the diffusion's is bounded.
+        - ``da/dx + theta (db/dx)**2`` is bounded above, for some ``theta > 1/2``.
         - The slopes of the freeze f(z, y), g(z, y) grow at most like the k-th power of its arguments.
         - ``y f + (p - 1) g**2 / 2 <= K (1 + z**2 + y**2)`` for some ``p >= max(4 k + 2, 2 k + 2 + 1/power)``.
+        - Freezing the time for a while s changes f and g by at most ``K (1 + |z| + |y|)**(k + 1) sqrt(s)``.
 
-        The paper's example meets them; superlinear noise, square roots and poles do not. The order is a
-        limit, and with heavy tails it may show only at tiny steps. On the paper's example, the default
-        radius grows faster than the paper's conditions (6) and (7) allow.
+        The paper's example meets them, and there the order is 1. Square roots and poles do not. The order
+        is a limit, and with heavy tails it may show only at tiny steps. On the paper's example, a power
+        above 1/12 grows faster than the paper's conditions (6) and (7) allow.
 
         Parameters
         ----------
