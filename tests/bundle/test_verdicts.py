@@ -24,6 +24,7 @@ SMALL = {
     "06": {"paths": 200, "dts": [0.2], "long_t1": 40, "hump_starts": [1]},
     "09": {"paths": 20_000, "dts": [0.1], "tolerances": [0.05], "repeats": 2},
     "08": {"paths": 1000, "decades": [3, 4], "visible_dts": [1e-2, 1e-3]},
+    "10": {"paths": 300, "dts": [1e-2, 1e-3]},
 }
 
 # The notebook, changed parameters, planted faults as {text: replacement}, and words of the claims that turn.
@@ -39,6 +40,8 @@ TURNS = [
             '"C + sqrt(log(dt**(-eps1)))"': '"dt**(-1/4)"',
             "papers_eps2 = max(0.1": "papers_eps2 = max(0.2",
             ".subs(clipped, sp.Min(x_n, R))": ".subs(R, 2 * R)",
+            "tem_radius * np.sign(inside))": "tem_radius) * np.sign(inside)",
+            "sd.simulate(gl, plain,": "sd.simulate(gl, sd.OneStep('x_n*exp(dt + c*dW)'),",
         },
         [
             "(24)",
@@ -52,9 +55,10 @@ TURNS = [
             "(9)",
             "C̄ + 1",
             "0.1526",
+            "hypotheses of Theorem 1",
         ],
     ),
-    ("01", {"a": 0, "c": 0.2}, {}, ["for negative", "satisfies Assumption 2"]),
+    ("01", {"a": 0, "c": 0.2}, {}, ["(8) defines, for negative", "satisfies Assumption 2"]),
     (
         "01",
         {},
@@ -84,7 +88,8 @@ TURNS = [
         {'"TEM": tem, "SD": "sd"': '"TEM": "sd", "SD": sd.OneStep("x_n")'},
         ["close to 1, with μ ∝ u²", "SD converges", "TEM has order", "sampling, with μ ∝ u²", "own error"],
     ),
-    ("04", {"x0": 0.5}, {}, ["close to 1, with μ ∝ u³", "sampling, with μ ∝ u³", "short horizon"]),
+    ("04", {"x0": 0.5}, {}, ["close to 1, with μ ∝ u³", "sampling, with μ ∝ u³"]),
+    ("04", {"horizons": [0.5]}, {}, ["On some horizon"]),
     (
         "05",
         {},
@@ -99,16 +104,16 @@ TURNS = [
         "06",
         {"x0": 0.01},
         {'{"SD": "sd", "TSD": tsd,': '{"SD": "euler", "TSD": tem,', ' - c**2/2", "c"': ' - c**2", "c"'},
-        ["Lyapunov"],
+        ["Lyapunov", "Theorem C"],
     ),
     (
         "06",
         {"dts": [0.1]},
         {
             '"sd", "TSD": sd.SemiDiscrete(truncation=cut)': 'sd.SemiDiscrete(truncation=cut), "TSD": "sd"',
-            "power_law(x0)": "power_law(x0, 0.01)",
+            'sd.SemiDiscrete("x_n", "2*x_n", slow)': 'sd.SemiDiscrete("x", "2*x", slow)',
         },
-        ["has a hump", "underflow"],
+        ["has a hump", "underflow", "assumptions are enough"],
     ),
     (
         "08",
@@ -129,10 +134,8 @@ TURNS = [
             "theorem's assumptions",
             "the lower bound",
             "Importance",
-            "above 1.8",
-            "condition (7)",
-            "power radius shows order 1/2 or more for the paper's",
-            "power radius shows order 1/2 or more for dx = (x",
+            "and the power radius",
+            "also meets",
         ],
     ),
     (
@@ -143,27 +146,38 @@ TURNS = [
                 "bundle.example(a, b, c, eps1, mu_power=power).tsd.truncation"
             ): "sd.Truncation.power_law(x0, 0.08)",
             "schemes = {U2: tsd,": 'schemes = {U2: "sd",',
-            "hypotheses(a * (b - z**2) * y": "hypotheses(a * (b + z**2) * y",
-            "hypotheses(sp.S(0), z)": "hypotheses(sp.S(0), abs(z) ** 0.5)",
-            "hypotheses((1 - z**4) * y,": "hypotheses((1 - z**4) * z,",
+            "sp.limit(radius, L, sp.oo)": "sp.limit(1 / radius, L, sp.oo)",
+            "C*s**3*dt**(-1/6)": "C*s**3*dt**(-1/5)",
         },
         [
             "positive order",
+            "converges in mean square",
             "Counting rare",
             "three harder cases",
-            "hypotheses of our",
-            "power radius shows order 1/2 or more for dx = x dW",
+            "meets its conditions",
+            "half that power",
+            "power radius shows order 1/2",
         ],
     ),
     (
         "08",
         {},
+        {'"x_n*exp(dW - dt/2)"': '"x_n*exp(dW)"', "C*s**3*dt**(-1/6)": "C*s**3*dt**(-1/20)"},
+        [", SD shows order", "faster than SD's own"],
+    ),
+    ("10", {"radius_power": 0.001, "x0": 1.0, "a": 1.0, "c": 1.0}, {}, ["power radius shows"]),
+    (
+        "10",
+        {},
         {
-            '"x_n*exp(dW - dt/2)"': '"x_n*exp(dW)"',
-            'wide), "SD": "sd"': 'wide), "SD": sd.OneStep("x_n")',
-            '"reference": "milstein"': '"reference": sd.OneStep("x_n")',
+            "hypotheses(a * (b - z**2) * y": "hypotheses(a * (b + z**2) * y",
+            "hypotheses(sp.S(0), z)": "hypotheses(sp.S(0), abs(z) ** 0.5)",
+            "hypotheses(-10 * z**2 * y": "hypotheses(-5 * z**2 * y",
+            'reference="milstein"': 'reference=sd.OneStep("x_n")',
+            '"SD": "sd"': '"SD": "euler"',
+            "2 * a * M * largest_sum": "a * M * largest_sum / 2",
         },
-        [", SD shows order"],
+        ["hypotheses of our", ", SD shows order", "have strong order 1"],
     ),
     (
         "09",
@@ -248,6 +262,11 @@ def test_a_verdicts_test_is_in_view_and_its_wording_is_not(number):
     for outcome in (call.args[3] for call in claims(trees[True])):
         name = outcome.value if isinstance(outcome, ast.Subscript) else outcome
         assert name.id in names_set(trees[False]) - names_set(trees[True]) | {"OUTCOME"}
+
+
+def test_a_stable_scheme_whose_paths_escape_refutes_theorem_d():
+    faults = {"log_drift(cuts[name].radius(dt)) <= 0": "True"}
+    assert run("06", {"long_t1": 200}, faults)["predicts_all"] is False
 
 
 def test_the_papers_constant_is_not_blamed_for_a_readers_parameters():
