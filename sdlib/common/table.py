@@ -14,6 +14,8 @@ from .statistics import Means
 
 Entry = TypeVar("Entry")
 _MOST_DIGITS = 10  # beyond them, rounding differs between machines
+_NUMBER = re.compile(r"(?<![\w#])-?\d[\d.,]*(e[-+]?\d+)?( ± [\d.]+(e[-+]?\d+)?)?%?")
+_NARROW = 4  # columns; a table with no more than these has room for all
 
 
 @dataclass(frozen=True)
@@ -75,8 +77,12 @@ def listed(values: Iterable[float]) -> str:
 
 
 def _as_html(value: Any) -> str:
-    # MathJax does not pair dollar signs across elements.
-    return html.escape(as_text(value)).replace("$", "<span>$</span>")
+    text = _NUMBER.sub(r'<span style="white-space:nowrap">\g<0></span>', html.escape(as_text(value)))
+    return text.replace("$", "<span>$</span>")  # MathJax does not pair dollar signs across elements
+
+
+def _is_zero(value: Any) -> bool:
+    return isinstance(value, float) and value == 0
 
 
 def as_markdown(value: Any) -> str:
@@ -92,7 +98,7 @@ class Table:
     rows : iterable of dict
         Each maps the names of columns to values, which may be of the class `Estimate`.
     notes : iterable of str, optional
-        Lines to show underneath.
+        Lines to show underneath. A wide table also names its columns of zeros there, and does not show them.
 
     Examples
     --------
@@ -111,20 +117,30 @@ class Table:
         body = [[convert(row.get(name)) for name in self.columns] for row in self.rows]
         return [[convert(name) for name in self.columns], *body]
 
+    def _for_display(self) -> "Table":
+        """The table with a note in place of its columns of zeros, if it is wide."""
+        zeros = [name for name in self.columns[1:] if all(_is_zero(row.get(name)) for row in self.rows)]
+        if not zeros or len(self.columns) <= _NARROW:
+            return self
+        rows = ({name: row.get(name) for name in self.columns if name not in zeros} for row in self.rows)
+        return Table(rows, [f"Zero in every row: {', '.join(map(str, zeros))}.", *self.notes])
+
     def __repr__(self) -> str:
-        lines = self._cells(as_text)
+        shown = self._for_display()
+        lines = shown._cells(as_text)
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        return "\n".join(["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines] + self.notes)
+        return "\n".join(["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines] + shown.notes)
 
     def _repr_html_(self) -> str:
-        header, *body = self._cells(_as_html)
+        shown = self._for_display()
+        header, *body = shown._cells(_as_html)
 
         def line(tag: str, cells: list[str]) -> str:
             inner = "".join(f'<{tag} style="text-align:left">{cell}</{tag}>' for cell in cells)
             return f"<tr>{inner}</tr>"
 
         rows = "\n".join(line("td", cells) for cells in body)
-        notes = "".join(f"<p>{_as_html(note)}</p>" for note in self.notes)
+        notes = "".join(f"<p>{_as_html(note)}</p>" for note in shown.notes)
         return f"<table><thead>{line('th', header)}</thead><tbody>\n{rows}\n</tbody></table>{notes}"
 
     def flattened(self) -> "Table":

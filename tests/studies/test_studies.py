@@ -224,3 +224,9 @@ def test_the_interval_for_the_order_is_as_wide_as_the_scatter_over_seeds(gl):
     scatter = np.std([study.order for study in studies], ddof=1)
     assert half_width / scatter == pytest.approx(1.96, rel=SIGMAS / np.sqrt(2 * 200))
     assert "sampling error only" in studies[0].summary()
+
+
+def test_a_wide_table_names_its_columns_of_zeros_and_keeps_them():
+    table = sd.Table({"t": 0.0, "a": 0.0, "b": 0.5 * i, "c": False, "d": 0.0} for i in range(2))
+    assert repr(table).splitlines() == ["t  b    c", "0  0    no", "0  0.5  no", "Zero in every row: a, d."]
+    assert ">a<" not in table._repr_html_() and table.flattened().columns == [*"tabcd"]
