@@ -38,6 +38,11 @@ def test_every_argument_is_described(name):
     assert {*inspect.signature(PUBLIC[name]).parameters} <= described(PUBLIC[name])
 
 
+@pytest.mark.parametrize("name", [name for name in PUBLIC if name != "sdlib.SimulationWarning"])
+def test_no_argument_spells_out_a_long_type(name):
+    assert all(len(str(argument)) < 200 for argument in inspect.signature(PUBLIC[name]).parameters.values())
+
+
 @pytest.mark.parametrize("result", RESULTS)
 def test_every_field_of_a_result_is_described(result):
     assert {field.name for field in dataclasses.fields(result)} == described(result)

@@ -1,5 +1,7 @@
 """Strong and weak errors of several schemes and step sizes, all in one pass over the same noise."""
 
+from __future__ import annotations  # or help spells out the union behind ArrayLike
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any

@@ -1,5 +1,7 @@
 """When, and on which side, paths first reach a barrier."""
 
+from __future__ import annotations  # or help spells out the union behind ArrayLike
+
 import math
 from dataclasses import dataclass, replace
 from typing import Any

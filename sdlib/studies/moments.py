@@ -1,5 +1,7 @@
 """Moments along time, without keeping the paths."""
 
+from __future__ import annotations  # or help spells out the union behind ArrayLike
+
 from dataclasses import dataclass
 from typing import Any
 
