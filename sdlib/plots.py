@@ -183,7 +183,10 @@ def estimates(ax: Axes, x: Any, found: Iterable[Estimate], **style: Any) -> None
 
 
 def _mark_steps(ax: Axes, steps: np.ndarray) -> None:
-    """Label the points themselves where there are too few powers of ten to read the axis by."""
+    """Make a logarithmic axis span the steps, and label them where it has too few powers of ten to read."""
+    if steps.size:  # also where nothing could be drawn, or a single step would give it no width
+        room = 2 if steps.size == 1 else 1
+        ax.update_datalim([(steps[0] / room, 1), (steps[-1] * room, 1)], updatey=False)
     if steps.size and 1 < steps[-1] / steps[0] < 90:
         shown = steps[:: 1 if len(steps) < 5 else 2]
         ax.set_xticks(shown, [f"{step:.2g}" for step in shown])
@@ -460,15 +463,10 @@ def convergence(
     """
     axes = ax or _new_axes()
     drawn = [errors for errors in study.values() if np.any((errors.mse > 0) & (errors.mse < np.inf))]
-    axes.set_yscale("log" if drawn else "linear")
+    axes.set(xscale="log", yscale="log" if drawn else "linear")
     for label, errors in study.items():
         positive = np.where(errors.mse > 0, errors.mse, np.nan)
         estimates(axes, errors.dts, map(Estimate, positive, errors.mse_se), **look(label))
-    steps = np.unique([step for errors in drawn for step in errors.dts])
-    if steps.size == 1:  # it would get an axis of no width
-        axes.update_datalim([(steps[0] / 2, 1), (steps[0] * 2, 1)], updatey=False)
-    axes.set_xscale("log")
-    _mark_steps(axes, steps)
     fitted = [errors for errors in drawn if np.isfinite(errors.slope)]
     for slope in slopes if fitted else ():  # each lies just under the curve that it is most like
         nearest = fitted[np.argmin([abs(errors.slope - slope) for errors in fitted])]
