@@ -6,6 +6,8 @@ from typing import Any
 
 import yaml
 
+from .parameters import refuse_decimal_commas
+
 MAX_BYTES = 100_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -64,6 +66,9 @@ def _pairs(root: yaml.Node | None, nested: bool = False) -> list[tuple[str, Any]
         if isinstance(node, yaml.MappingNode) and not nested:
             pairs.append((name, dict(_pairs(node, nested=True))))
         elif isinstance(node, yaml.SequenceNode) and not nested:
+            start, end = node.start_mark, node.end_mark
+            if node.flow_style:  # YAML splits [0,3, 1,5] at every comma
+                refuse_decimal_commas(name, (start.buffer or "")[start.pointer : end.pointer])
             pairs.append((name, [_scalar(item) for item in node.value]))
         else:
             pairs.append((name, _scalar(node)))

@@ -11,6 +11,7 @@ from ..formulas.read import read
 
 _TRUE, _FALSE = ("true", "yes", "on", "1"), ("false", "no", "off", "0")
 _INFINITY = re.compile(r"([-+]?)(?:math\.inf|np\.inf|\.?inf|infinity|oo|∞)", re.IGNORECASE)
+_DECIMAL_COMMAS = re.compile(r"(?<![\d.])(0,0|\d+,\d+\s*[,;]\s)|[,;]\s+\d+,\d+(?![\d.])")
 
 
 def _number(name: str, value: Any) -> float:
@@ -60,9 +61,17 @@ def _items(text: str) -> list[str]:
     return [item.strip().strip("'\"") for item in re.split("[,;]", text) if item.strip()]
 
 
+def refuse_decimal_commas(name: str, written: str) -> None:
+    """Refuse a list such as [0,3, 1,5], where some commas seem to mark decimals."""
+    if _DECIMAL_COMMAS.search(written):
+        raise ValueError(
+            f"{name} = {checks.excerpt(written)} seems to have decimal commas; write [0.1, 0.01]"
+        )
+
+
 def _numbers(name: str, value: Any) -> list[float]:
-    if isinstance(value, str) and re.search(r"(?<![\d.])(0,0|\d+,\d+\s*[,;]\s)", value):
-        raise ValueError(f"{name} = {checks.excerpt(value)} seems to have decimal commas; write [0.1, 0.01]")
+    if isinstance(value, str):
+        refuse_decimal_commas(name, value)
     if value is None or isinstance(value, str):
         value = _items(value or "")
     elif isinstance(value, Mapping) or not hasattr(value, "__iter__"):
@@ -117,8 +126,12 @@ def interpret(given: Iterable[tuple[str, Any]], kinds: Mapping[str, str]) -> dic
 
 def declared(source: str) -> dict[str, tuple[str, Any]]:
     """The type and the default of each parameter in the text of a parameters cell."""
+    return {name: (kind, _default(value)) for name, (kind, value) in _annotated(source).items()}
+
+
+def _annotated(source: str) -> dict[str, tuple[str, ast.expr]]:
     return {
-        ast.unparse(line.target): (ast.unparse(line.annotation), _default(line.value))
+        ast.unparse(line.target): (ast.unparse(line.annotation), line.value)
         for line in ast.parse(source).body
         if isinstance(line, ast.AnnAssign) and line.value is not None
     }
@@ -130,7 +143,7 @@ def _default(node: ast.expr) -> Any:
 
 def from_notebook(namespace: Mapping[str, Any]) -> dict[str, Any]:
     """The parameters of a running notebook. papermill only warns of an unknown one; here it is an error."""
-    kinds = {name: kind for name, kind in namespace["__annotations__"].items() if kind in READERS}
+    kinds = {name: kind for name, kind in _annotations(namespace).items() if kind in READERS}
     # papermill's injected cell is in the kernel's history, under this heading.
     cells = [cell for cell in namespace.get("In", ()) if cell.startswith("# Parameters\n")]
     assignments = [
@@ -142,6 +155,17 @@ def from_notebook(namespace: Mapping[str, Any]) -> dict[str, Any]:
     for name in (name for name in injected if isinstance(namespace[name], float)):
         interpret(((name, text) for text in _as_typed(name)), kinds)  # to refuse what is ambiguous
     return values
+
+
+def _annotations(namespace: Mapping[str, Any]) -> dict[str, str]:
+    """The annotation of each name, as text, with or without `from __future__ import annotations`."""
+    found = dict(namespace.get("__annotations__", {}))
+    if "__annotate__" in namespace:  # from Python 3.14 on, and then it knows only the latest statement
+        found |= namespace["__annotate__"](1)
+        for cell in namespace.get("In", ()):
+            with contextlib.suppress(SyntaxError):
+                found |= {name: kind for name, (kind, _) in _annotated(cell).items() if name in namespace}
+    return {name: kind.__name__ if type(kind) is type else str(kind) for name, kind in found.items()}
 
 
 def _as_typed(name: str) -> list[str]:

@@ -5,7 +5,7 @@ import io
 import json
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,8 @@ FORMAT = 1
 _FORMAT_LINE = "# sdlib table"
 _RUNS_IN_A_SPREADSHEET = ("=", "+", "-", "@", "\t", "\r", "'", "#")
 _NUMBER = re.compile(r"-?(\d+\.?\d*(e[-+]\d+)?|inf)|nan")
+# What a spreadsheet would take for a number, a date or a truth value, such as 1e5, 50%, (24), 1/2 or TRUE.
+_CONVERTED = re.compile(r"[\s($€£.]*\d[\d\s.,:/%$€£()e+-]*|\s*(true|false)\s*", re.IGNORECASE)
 
 
 def _cell(value: Any) -> str:
@@ -26,8 +28,15 @@ def _cell(value: Any) -> str:
     if isinstance(value, numbers.Real):
         return str(value) if isinstance(value, numbers.Integral) else f"{float(value):.9g}"
     text = "" if value is None else str(value)
-    disguised = text.lstrip(" ").startswith(_RUNS_IN_A_SPREADSHEET) or _NUMBER.fullmatch(text)
-    return "'" + text if disguised or text in ("true", "false") else text
+    is_run = text.lstrip(" ").startswith(_RUNS_IN_A_SPREADSHEET)
+    return "'" + text if is_run or _NUMBER.fullmatch(text) or _CONVERTED.fullmatch(text) else text
+
+
+def _line(cells: Iterable[Any]) -> str:
+    """One line of CSV. The writer quotes a carriage return only if its own lines end in one."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\r\n").writerow(cells)
+    return text.getvalue().removesuffix("\r\n") + "\n"
 
 
 def _value(cell: str) -> Any:
@@ -39,14 +48,12 @@ def _value(cell: str) -> Any:
 
 
 def write_table(path: Path, table: Table, settings: Mapping[str, Any]) -> None:
-    flat, text = table.flattened(), io.StringIO()
-    rows, columns = flat.rows, flat.columns
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([_FORMAT_LINE, FORMAT])
-    writer.writerows([f"# {name}", json.dumps(value, ensure_ascii=False)] for name, value in settings.items())
-    writer.writerow(map(_cell, columns))
-    writer.writerows([_cell(row.get(name)) for name in columns] for row in rows)
-    write_atomically(path, text.getvalue().encode())
+    flat = table.flattened()
+    lines = [_line([_FORMAT_LINE, FORMAT])]
+    lines += [_line([f"# {name}", json.dumps(value, ensure_ascii=False)]) for name, value in settings.items()]
+    lines += [_line(map(_cell, flat.columns))]
+    lines += [_line(_cell(row.get(name)) for name in flat.columns) for row in flat.rows]
+    write_atomically(path, "".join(lines).encode())
 
 
 def read_table(path: Path | str) -> tuple[Table, dict[str, Any]]:

@@ -10,7 +10,7 @@ from support import ROOT
 import sdlib as sd
 from sdlib.bundle import read_table
 from sdlib.bundle.parameter_file import read_parameter_file
-from sdlib.bundle.parameters import interpret
+from sdlib.bundle.parameters import from_notebook, interpret
 from sdlib.bundle.reproduce import SOURCE, select
 from sdlib.bundle.results import write_table
 
@@ -122,6 +122,10 @@ def test_lists_and_named_numbers_in_a_file(tmp_path):
         ("x0: 1\n\tdt: 1", "line 2 .* indented by a tab"),
         ("drift: µ*x".encode("cp1252"), "line 1 .* UTF-8"),
         ("dts: &a [*a]", "nested"),
+        ("dts: [0,3, 1,5]", "decimal commas"),
+        ("x0: 1\ndts: [1, 0,5]".encode("utf-16"), "decimal commas"),
+        ("x0: 1\n\tdt: 1\npaths: 2", "line 2 .* indented by a tab"),
+        ("\tx0: 1\ndt: 1", "line 1 .* indented by a tab"),
         ("dts: " + "[" * 5000, "settings.yaml"),
         (b"\x89PNG\r\n\x1a\n\0\0", "not a text file"),
         ("#" * 100_001, "limit of 100,000 bytes"),
@@ -141,7 +145,7 @@ def test_papermills_help_lists_every_parameter(notebook):
 
 
 def test_text_in_a_csv_stays_text_and_comes_back_whole(tmp_path):
-    texts = ["-x**3", "=1+1", "@a", "+x", " =x", "'quoted", "# note", "12", "true", 'a,"b"\nc', "σ²"]
+    texts = ["-x**3", "=1+1", "@a", "+x", " =x", "'quoted", "# note", "12", "true", 'a,"b"\nc', "σ²", "a\rb"]
     rows = [{"=name": text, "number": -1.5, "flag": True} for text in texts]
     settings = {"drift": "-x**3", "dts": [0.1, math.inf], "x0": -2.0}
     write_table(tmp_path / "table.csv", sd.Table(rows), settings)
@@ -150,6 +154,23 @@ def test_text_in_a_csv_stays_text_and_comes_back_whole(tmp_path):
     assert {cell for cell in cells if cell.strip()[0] in "=+-@"} == {"-1.5", "-2.0"}
     table, stored = read_table(tmp_path / "table.csv")
     assert (table.rows, stored) == (rows, settings)
+
+
+@pytest.mark.parametrize(
+    "text", ["1e5", "1E5", "50%", "TRUE", "False", "(24)", "1/2", "$5", "1,000", ".5", " 7"]
+)
+def test_text_that_a_spreadsheet_would_convert_gets_an_apostrophe(tmp_path, text):
+    write_table(tmp_path / "table.csv", sd.Table([{"label": text, "other": "2 paths"}]), {})
+    with (tmp_path / "table.csv").open(encoding="utf-8", newline="") as file:
+        assert [*csv.reader(file)][-1] == [f"'{text}", "2 paths"]
+    assert read_table(tmp_path / "table.csv")[0].rows[0]["label"] == text
+
+
+@pytest.mark.parametrize("heading", ["", "from __future__ import annotations\n"])
+def test_types_are_read_with_or_without_the_future_import(heading):
+    namespace = {}
+    exec(heading + "dt: float = '2**-3'\ndts: list[float] = '1, 2'\nparams: dict = 'k=1'", namespace)
+    assert from_notebook(namespace) == {"dt": 0.125, "dts": [1, 2], "params": {"k": 1}}
 
 
 def test_a_table_of_format_1_opens(tmp_path):
@@ -171,4 +192,5 @@ def test_every_figure_has_a_pdf_and_its_numbers():
     assert {"fig1", "fig2", "fig3"} <= {picture.name[:4] for picture in pictures}
     for picture in pictures:
         table, settings = read_table(picture.with_suffix(".csv"))
-        assert table.rows and "seed" in settings and picture.with_suffix(".pdf").exists()
+        assert table.rows and "seed" in settings
+        assert b"/Type3" not in picture.with_suffix(".pdf").read_bytes()
