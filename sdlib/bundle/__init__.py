@@ -4,8 +4,9 @@ In: a notebook's parameters, figures and tests. Out: files of figures, tables an
 `report.py`, which a notebook calls; `cli.py` and `reproduce.py` are the command that runs the notebooks.
 """
 
+from .evidence import all_of, share
 from .paper import Example, example
 from .report import Report, quietly, start
 from .results import read_table
 
-__all__ = ["Example", "Report", "example", "quietly", "read_table", "start"]
+__all__ = ["Example", "Report", "all_of", "example", "quietly", "read_table", "share", "start"]

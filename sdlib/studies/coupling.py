@@ -33,7 +33,7 @@ def choose_reference(
     if dt is not None:
         return experiment.step(scheme, dt), dt
     step = experiment.step(scheme, levels.min() / 10)
-    if step.order == math.inf and _strides(levels, levels.min()) is not None:
+    if step.order == math.inf and strides_on(levels, levels.min()) is not None:
         return step, float(levels.min())
     return step, float(levels.min() / (10 if (step.order or 0) >= 1 else 20))
 
@@ -58,7 +58,8 @@ def reference_warnings(truth: Step, dt: float | None, levels: np.ndarray) -> lis
     return messages
 
 
-def _strides(steps: np.ndarray, fine: float) -> list[int] | None:
+def strides_on(steps: np.ndarray, fine: float) -> list[int] | None:
+    """How many `fine` steps make up each of the `steps`; None unless all those numbers are whole."""
     ratios = steps / fine
     whole = np.round(ratios)
     return whole.astype(int).tolist() if np.all(np.abs(ratios - whole) <= 1e-9 * ratios) else None
@@ -76,7 +77,7 @@ class Plan:
         steps: list[Step],
     ) -> None:
         fine = truth_dt or levels.min()
-        strides = _strides(levels, fine)
+        strides = strides_on(levels, fine)
         if strides is None:
             raise ValueError(
                 f"the step sizes share no grid: each of dts ({listed(levels)}) must be a whole multiple of "
