@@ -3,27 +3,35 @@
 import base64
 import contextlib
 import io
+import math
+import re
 import warnings
 from pathlib import Path
 from typing import Any
 
 from ..common.checks import SimulationWarning
 from ..common.files import write_atomically
-from ..common.statistics import Z95
-from ..common.table import Table
-from .claims import BY_READING, SHOWN, verdict, write_claims
+from ..common.statistics import FEW_PATHS, Z95
+from ..common.table import Estimate, Table
+from ..studies.convergence import Errors
+from .claims import BY_READING, SHOWN, notice, verdict, write_claims
+from .evidence import slope_between
 from .parameters import from_notebook
+from .requirements import Requirements
 from .results import write_table
+from .watch import watch_parameters
 
 # Parameters that say where to run and write, and have no bearing on the results.
 PLACES = ("out_dir", "scheduler")
 _NO_DATES = {"png": {"Software": None}, "pdf": {"CreationDate": None, "Creator": None, "Producer": None}}
+# A run has dozens of tests, and at two standard errors one in forty of the close ones would come out wrong.
+_STANDARD_ERRORS = 3
 
 
-def start(notebook: str, namespace: dict[str, Any]) -> "Report":
+def start(notebook: str, namespace: dict[str, Any], *, watch: bool = False) -> "Report":
     """Check a notebook's parameters, and replace each by the value that was meant.
 
-    From then on, a `SimulationWarning` is printed as a note.
+    From then on, a warning about the numbers is printed as a note.
 
     Parameters
     ----------
@@ -31,6 +39,9 @@ def start(notebook: str, namespace: dict[str, Any]) -> "Report":
         The notebook's name, for its stored tables.
     namespace : dict
         Its ``globals()``. The parameters are the names that have a type annotation.
+    watch : bool, default False
+        Whether a later change of a parameter moves all that the notebook has computed since this call into
+        the dictionary ``earlier_results``, so that no cell can show old numbers under the new value.
 
     Returns
     -------
@@ -53,6 +64,8 @@ def start(notebook: str, namespace: dict[str, Any]) -> "Report":
     values = from_notebook(namespace)
     namespace.update(values)
     _show_warnings_as_notes()
+    if watch:
+        watch_parameters(namespace, values)
     return Report(notebook, values)
 
 
@@ -76,8 +89,8 @@ def _show_warnings_as_notes() -> None:
     usual = getattr(warnings.showwarning, "usual", warnings.showwarning)
 
     def show(message: Any, category: Any, *place: Any, **more: Any) -> None:
-        if issubclass(category, SimulationWarning):
-            print("\n".join(f"Note: {line}." for line in str(message).splitlines()))
+        if issubclass(category, UserWarning | RuntimeWarning):
+            print("\n".join(f"Note: {line.rstrip('.')}." for line in str(message).splitlines()))
         else:
             usual(message, category, *place, **more)
 
@@ -97,6 +110,12 @@ class Report:
         Its parameters. `out_dir` names the folder, and `scheduler` a Dask scheduler, whose client is then the
         attribute `executor`.
 
+    Attributes
+    ----------
+    require
+        Refuses a parameter that cannot work, with a `ValueError` that names it. Its methods are
+        ``that(name, is_met, rule)``, ``positive(*names)`` and ``steps(name, longest, nested=False)``.
+
     Examples
     --------
     >>> from sdlib import bundle
@@ -107,11 +126,13 @@ class Report:
     """
 
     def __init__(self, notebook: str, values: dict[str, Any]) -> None:
-        self.settings = {"notebook": notebook} | {name: values[name] for name in values if name not in PLACES}
+        self.settings: dict[str, Any] = {"notebook": notebook}
+        self.settings |= {name: values[name] for name in values if name not in PLACES}
         self.folder = Path(values["out_dir"]).expanduser() if values.get("out_dir") else None
         if self.folder:
             self.folder.mkdir(parents=True, exist_ok=True)
         self.executor = _connect(values["scheduler"]) if values.get("scheduler") else None
+        self.require = Requirements(values)
         self._claims: dict[tuple[str, str], dict[str, str]] = {}
 
     @staticmethod
@@ -120,12 +141,15 @@ class Report:
 
         Its `kind` is "png" or "pdf", at `dpi` dots per inch.
         """
+        from matplotlib import rc_context
+
         from ..plots import legend
 
         if not figure.legends:
             legend(figure)
         file = io.BytesIO()
-        figure.savefig(file, format=kind, dpi=dpi, metadata=_NO_DATES[kind])
+        with rc_context({"pdf.fonttype": 42}):  # TrueType, since publishers refuse the default Type 3
+            figure.savefig(file, format=kind, dpi=dpi, metadata=_NO_DATES[kind])
         return file.getvalue()
 
     def show(self, figure: Any, description: str) -> None:
@@ -152,6 +176,7 @@ class Report:
     def claim(
         self, where: str, claim: str, value: object, true: Any, *,
         simulated: bool = False, kind: str = "result", if_true: str = "", if_false: str = "",
+        needs: str = "",
     ) -> None:  # fmt: skip
         """Record a verdict.
 
@@ -170,14 +195,18 @@ class Report:
             our own "question".
         if_true, if_false : str, optional
             The sentence that then joins the paragraph at the head of claims.md, in the order of the claims.
+        needs : str, optional
+            What it would take to decide the claim. It is shown beside the value if `true` is None.
         """
+        found = re.sub(r"\bnan\b%?", "(none)", str(value))
+        is_concluded = true is not None and not notice(self.settings)
         self._claims[where, claim] = {
             "where": where,
             "claim": claim,
-            "our value": str(value),
+            "our value": f"{found}; a verdict needs {needs}" if true is None and needs else found,
             "verdict": verdict(kind, true, simulated),
             "kind": kind,
-            "conclusion": "" if true is None else if_true if true else if_false,
+            "conclusion": (if_true if true else if_false) if is_concluded else "",
         }
 
     def remark(self, where: str, step: str, objection: str, *, kind: str = "step") -> None:
@@ -198,10 +227,36 @@ class Report:
             return True
         return False if value + Z95 * se < low or value - Z95 * se > high else None
 
+    def decide(self, found: Estimate, low: float = -math.inf, high: float = math.inf) -> bool | None:
+        """Tell whether the true value behind the estimate `found` lies between `low` and `high`.
+
+        None unless three standard errors on each side of it lie all inside, or all outside. That margin is
+        doubled if few paths carry the estimate. With under 100 `paths` the standard error is itself too
+        uncertain, and the answer is always None.
+        """
+        if self.settings.get("paths", FEW_PATHS) < FEW_PATHS or not math.isfinite(found.value):
+            return None
+        margin = _STANDARD_ERRORS * found.se * (2 if found.fragile else 1)
+        return self.within(found.value, margin / Z95, low, high)
+
+    def slope(self, errors: Errors, finest: float, coarsest: float, *, least_paths: int = 0) -> Estimate:
+        """Fit the slope of a scheme's `errors` to those of its steps from `finest` to `coarsest`.
+
+        The result has an infinite standard error, and so decides nothing, in two cases. Those steps may not
+        span a factor of ten; it is then the slope over all steps. Or the sample may have both few truncated
+        paths and fewer than `least_paths` in all, so that it can have missed the error of truncation.
+        """
+        found = slope_between(errors, finest, coarsest)
+        if errors.few_truncated.any() and self.settings.get("paths", 0) < least_paths:
+            return Estimate(found.value, math.inf)
+        return found
+
     def finish(self) -> Table | None:
-        """Store and return the verdicts."""
+        """Store and return the verdicts. If the model is not the notebook's own, first print what differs."""
         if not self._claims:
             return None
+        if changed := notice(self.settings):
+            print(changed)
         self.table(f"claims_{self.settings['notebook']}", Table(self._claims.values()))
         if self.folder:
             write_claims(self.folder)
