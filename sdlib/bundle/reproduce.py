@@ -17,6 +17,7 @@ from typing import Any
 from ..common import checks
 from ..common.files import write_atomically
 from .claims import write_claims
+from .compare import comparison
 from .parameters import declared, interpret
 from .report import PLACES
 
@@ -71,10 +72,16 @@ def select(names: Sequence[str]) -> list[Notebook]:
     return [Notebook.load(paths[stem]) for stem in sorted(chosen or paths)]
 
 
+def _kind_of_run(quick: bool, changes: Mapping[str, Any]) -> str:
+    if {*changes} - {*PLACES}:
+        return "custom"
+    return "quick" if quick else "full"
+
+
 def destinations(out: Path | None, quick: bool, changes: Mapping[str, Any]) -> tuple[Path, Path]:
     """The folders for figures and for executed notebooks. Only the paper's own settings go to ./figures."""
     if out is None:
-        kind = "custom" if {*changes} - {*PLACES} else "quick" if quick else "full"
+        kind = _kind_of_run(quick, changes)
         figures = Path("figures") if kind == "full" else Path("runs", kind, "figures")
         return figures, Path("runs", kind, "notebooks")
     holds_sources = (out / "notebooks").resolve() == SOURCE.resolve() or (out / "sdlib/bundle").is_dir()
@@ -108,11 +115,15 @@ def reproduce(
             seconds = _execute(notebook.name, values, Path(scratch), executed)
             record = _record(notebook, values, quick, seconds)
             Path(scratch, "notebooks", f"{notebook.name}.run.json").write_text(record, encoding="utf-8")
+        is_full = _kind_of_run(quick, changes) == "full"
+        compared = comparison(Path(scratch, "figures"), figures) if is_full else ""
         _publish(Path(scratch), figures, executed)
     for notebook in notebooks:
         with contextlib.suppress(OSError):  # there is none, or it is open
             (executed / f"{notebook.name}.failed.ipynb").unlink()
     print(f"Done in {time.monotonic() - began:.0f} s. Figures: {figures}. Executed notebooks: {executed}.")
+    if compared:
+        print(compared)
 
 
 def _publish(scratch: Path, figures: Path, executed: Path) -> None:
