@@ -2,30 +2,16 @@
 
 import ast
 import functools
-import json
 import warnings
 
 import numpy as np
 import pytest
+from notebook_runs import SMALL, cells_of, published, run, verdicts
 from scipy.linalg import solve_banded
 from support import ROOT, SIGMAS
 
 import sdlib as sd
-from sdlib.bundle import Report, read_table
-from sdlib.bundle.claims import BY_READING
-from sdlib.bundle.reproduce import SOURCE, select
-
-SMALL = {
-    "01": {"dts": [0.1]},
-    "02": {"paths": 2000, "dts": [1, 0.1, 0.01], "powers": [2]},
-    "03": {"paths": 500, "dt": 0.05},
-    "04": {"paths": 1000, "dts": [1e-2, 1e-3], "horizons": []},
-    "05": {"paths": 200, "dts": [0.125, 0.0625]},
-    "06": {"paths": 200, "dts": [0.2], "long_t1": 40, "hump_starts": [1]},
-    "09": {"paths": 20_000, "dts": [0.1], "tolerances": [0.05], "repeats": 2},
-    "08": {"paths": 1000, "decades": [3, 4], "visible_dts": [1e-2, 1e-3]},
-    "10": {"paths": 300, "dts": [1e-2, 1e-3]},
-}
+from sdlib.bundle import Report
 
 # The notebook, changed parameters, planted faults as {text: replacement}, and words of the claims that turn.
 TURNS = [
@@ -78,18 +64,32 @@ TURNS = [
     ),
     (
         "03",
-        {"c": 2.0, "noisy_c": 0.1},
-        {'("TSD", example.tsd)': '("TSD", example.tem)', "paper.tem, x0=start": "paper.tsd, x0=start"},
-        ["TEM can change", "TSD keeps", "the example's noise", "stronger noise"],
+        {},
+        {
+            '("TSD", example.tsd)': '("TSD", example.tem)',
+            "paper.tem, x0=start": "paper.tsd, x0=start",
+            "{c: paper, noisy_c: noisy}": "{c: noisy, noisy_c: paper}",
+        },
+        ["TEM can change", "TSD keeps", "one path in a thousand"],
     ),
     (
         "04",
         {"x0": 4.0},
-        {'"TEM": tem, "SD": "sd"': '"TEM": "sd", "SD": sd.OneStep("x_n")'},
-        ["close to 1, with μ ∝ u²", "SD converges", "TEM has order", "sampling, with μ ∝ u²", "own error"],
+        {'"SD": "sd"': '"SD": sd.OneStep("x_n")'},
+        [
+            "close to 1, with μ ∝ u²",
+            "SD converges",
+            "sampling, with μ ∝ u²",
+            "own error",
+            "On some horizon",
+        ],
     ),
-    ("04", {"x0": 0.5}, {}, ["close to 1, with μ ∝ u³", "sampling, with μ ∝ u³"]),
-    ("04", {"horizons": [0.5]}, {}, ["On some horizon"]),
+    (
+        "04",
+        {"x0": 0.5},
+        {'"TEM": tem,': '"TEM": sd.OneStep("x_n"),'},
+        ["TEM has an order", "close to 1, with μ ∝ u³", "sampling, with μ ∝ u³"],
+    ),
     (
         "05",
         {},
@@ -124,7 +124,7 @@ TURNS = [
             "h**2 - eps * L": "h**2 - 2 * eps * L",
             "rate_at_radius * y_above -": "rate_at_radius * R -",
             "(14 + factor * gamma - 2)": "(14 + (14 - factor) * gamma - 2)",
-            'sd.SemiDiscrete("0", "x_n", cut)': 'sd.SemiDiscrete("0", "x_n")',
+            "np.exp(t1 - W)) ** 2": "np.exp(t1 - W)) ** 2 / 2",
             "log_weight += theta**2 * dt / 2 - theta * dW": "pass",
         },
         [
@@ -132,7 +132,7 @@ TURNS = [
             "14 + 2γ",
             "range (0, 1/3)",
             "theorem's assumptions",
-            "the lower bound",
+            "proved lower bound",
             "Importance",
             "and the power radius",
             "also meets",
@@ -184,7 +184,7 @@ TURNS = [
         {},
         {
             "upper=radius,": "upper=1.1 * radius,",
-            "axis=1) > radius": "axis=1) > radius * np.exp(-0.5826 * c * np.sqrt(dt))",
+            "highest > radius": "highest > radius * np.exp(-0.5826 * c * np.sqrt(dt))",
             "- phi(z0) * t1)": "- 0.5 * phi(z0) * t1)",
             "additive_form(gl)[-1]": "additive_form(sd.models.ginzburg_landau(0, b, c))[-1]",
             "x + (2 * x - x * x * x) * dt + 2 * x * dW": "x",
@@ -195,45 +195,18 @@ TURNS = [
 ]
 
 
-def cells_of(number):
-    content = json.loads((SOURCE / f"{select([number])[0].name}.ipynb").read_bytes())
-    return [cell for cell in content["cells"] if cell["cell_type"] == "code"]
-
-
-def run(number, changes, faults=None, until="report.finish()"):
-    """The notebook's variables, from a run in this process that draws nothing."""
-    first, *rest = ("".join(cell["source"]) for cell in cells_of(number))
-    source = "\n".join(rest).partition(until)[0]
-    for text, replacement in (faults or {}).items():
-        assert text in source
-        source = source.replace(text, replacement)
-    variables = {"__name__": "notebook"}
-    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(action="ignore"):
-        patch.setattr(Report, "render", staticmethod(lambda *figure, **options: b""))
-        exec(first, variables)
-        variables |= SMALL[number] | changes
-        exec(compile(ast.parse(source), number, "exec"), variables)
-    return variables
-
-
 @functools.cache
-def published(number):
-    table = read_table(next((ROOT / "figures").glob(f"claims_{number}_*.csv")))[0]
-    return {
-        f"{row['where']} {row['claim']}": row["verdict"] for row in table.rows if row["verdict"] != BY_READING
-    }
+def without_faults(number):
+    return verdicts(run(number, {})["report"].finish())
 
 
 @pytest.mark.parametrize(("number", "changes", "faults", "words"), TURNS, ids=[turn[0] for turn in TURNS])
 def test_verdicts_turn(number, changes, faults, words):
-    now = {
-        f"{row['where']} {row['claim']}": row["verdict"]
-        for row in run(number, changes, faults)["report"].finish().rows
-    }
-    expected = {
-        claim: verdict for claim, verdict in published(number).items() if any(word in claim for word in words)
-    }
-    assert expected and [claim for claim, verdict in expected.items() if now[claim] == verdict] == []
+    now = verdicts(run(number, changes, faults)["report"].finish())
+    claims = [claim for claim in published(number) if any(word in claim for word in words)]
+    # The small run must reach the published verdict by itself, or a lack of data would pass for a turn.
+    assert claims and [c for c in claims if without_faults(number)[c] != published(number)[c]] == []
+    assert [claim for claim in claims if now[claim] == published(number)[claim]] == []
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "figures").glob("claims_*.csv")), ids=lambda path: path.stem)
@@ -266,7 +239,7 @@ def test_a_verdicts_test_is_in_view_and_its_wording_is_not(number):
 
 def test_a_stable_scheme_whose_paths_escape_refutes_theorem_d():
     faults = {"log_drift(cuts[name].radius(dt)) <= 0": "True"}
-    assert run("06", {"long_t1": 200}, faults)["predicts_all"] is False
+    assert run("06", {"long_t1": 200, "paths": 200}, faults)["predicts_all"] is False
 
 
 def test_the_papers_constant_is_not_blamed_for_a_readers_parameters():
@@ -295,7 +268,7 @@ def passage_times(radius, steps):
 @pytest.mark.parametrize("radius", [3.2856, 4.59])  # of dt = 1e-5 and 1e-21, under u^2
 def test_importance_sampling_against_a_route_with_no_weights(radius):
     """The law of the time at which the radius is passed, times the error that builds up from there."""
-    notebook = run("08", {"paths": 10_000}, {"5 * paths": "100"}, until="gl, example =")
+    notebook = run("08", {}, {"5 * paths": "100"}, until="gl, example =")
     found = notebook["truncation_error"](radius, {"a": 0.1, "b": 1, "c": 0.2, "x0": 2})
     size = {"x0": radius, "t1": 1, "dt": 1 / 400, "paths": 20_000, "seed": 1}
     clipped = sd.SemiDiscrete(truncation=sd.Truncation("u", radius))
