@@ -1,6 +1,6 @@
 """The project's jobs, on any platform: `python tasks.py JOB [ARGUMENTS]`. The Makefile calls this.
 
-Each job first builds .venv from requirements.lock, unless the conda environment is active.
+Each job first builds .venv from requirements.lock, unless a conda environment with the project is active.
 """
 
 import hashlib
@@ -13,10 +13,15 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 PIP = ["-m", "pip", "install", "--quiet"]
+IS_INSTALLED = """
+import importlib.util, os, sys
+assert os.path.samefile(importlib.util.find_spec("sdlib").origin, sys.argv[1])
+"""
 JOBS = {
     "reproduce": [["-m", "sdlib", "reproduce"]],
     "test": [["-m", "pytest", "--nbval", "--nbval-current-env", "--numprocesses=2", "--dist=loadscope"]],
-    "lab": [["-m", "jupyterlab", "notebooks"]],
+    # The server's root is the project, so that the notebooks' links to the manual open.
+    "lab": [["-m", "jupyterlab", "--FileContentsManager.preferred_dir=notebooks"]],
     "lint": [["-m", "ruff", "check", "."], ["-m", "ruff", "format", "--check", "."], ["-m", "mypy"]],
     "book": [["-m", "sphinx", "-q", "-W", "--keep-going", "-E", "-c", "docs", ".", "build/book"]],
     "bench": [[*PIP, "--constraint", "requirements.lock", "--editable", ".[bench]"], ["tests/bench/run.py"]],
@@ -36,9 +41,20 @@ def require_locked_python() -> None:
         )
 
 
-def environment_python() -> str:
-    if os.environ.get("CONDA_DEFAULT_ENV") == "sdlib":
-        return sys.executable
+def conda_python() -> "str | None":
+    """The Python of the active conda environment, if this checkout is installed in it."""
+    prefix = os.environ.get("CONDA_PREFIX", "")
+    python = Path(prefix, "python.exe" if os.name == "nt" else "bin/python")
+    if not (prefix and python.exists()):
+        return None
+    # -I keeps the current folder off the path, where sdlib would be found without being installed.
+    found = subprocess.run(
+        [python, "-I", "-c", IS_INSTALLED, ROOT / "sdlib/__init__.py"], capture_output=True
+    )
+    return str(python) if found.returncode == 0 else None
+
+
+def venv_python() -> str:
     python = str(ROOT / ".venv" / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
     recipe = b"".join((ROOT / name).read_bytes() for name in ("requirements.lock", "pyproject.toml"))
     stamp, digest = ROOT / ".venv/ready", hashlib.sha256(recipe).hexdigest()
@@ -68,6 +84,6 @@ def run(command: "list[str]") -> None:
 if __name__ == "__main__":
     if len(sys.argv) < 2 or sys.argv[1] not in JOBS:
         sys.exit(f"usage: python tasks.py {'|'.join(JOBS)} [ARGUMENTS]")
-    interpreter, commands = environment_python(), JOBS[sys.argv[1]]
+    interpreter, commands = conda_python() or venv_python(), JOBS[sys.argv[1]]
     for words in commands:
         run([interpreter, *words, *(sys.argv[2:] if words is commands[-1] else [])])

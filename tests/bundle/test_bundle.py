@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+import venv
 from pathlib import Path
 
 import pytest
@@ -26,21 +27,34 @@ def required():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     extras = project["optional-dependencies"]
     lines = project["dependencies"] + [line for name in extras if name != "bench" for line in extras[name]]
-    return project, [line for line in lines if ";" not in line]  # conda picks for the platform by itself
+    return [line for line in lines if ";" not in line]  # the others hold only on some platforms
 
 
-def test_the_conda_environment_matches_pyproject():
-    project, wanted = required()
-    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert sorted(conda + pip["pip"]) == sorted(
-        [*wanted, f"python{project['requires-python']}", "make", "pip", "--editable ."]
-    )
+def test_the_conda_environment_takes_every_version_from_the_lock():
+    python, *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert re.fullmatch(r"python=3\.1[23]", python) and conda == ["make", "pip"]
+    main = ["jupyterlab", "matplotlib", "nbval", "numpy", "papermill", "scipy"]
+    assert pip["pip"] == [*main, "--requirement requirements.lock", "--editable ."]
+
+
+@posix_only
+def test_an_active_conda_environment_is_used_if_it_has_the_project(tmp_path, monkeypatch):
+    conda_python = runpy.run_path(str(ROOT / "tasks.py"))["conda_python"]
+    venv.create(tmp_path / "any name", symlinks=True)
+    monkeypatch.chdir(ROOT)
+    monkeypatch.setenv("CONDA_PREFIX", str(tmp_path / "any name"))
+    assert conda_python() is None
+    (packages,) = tmp_path.glob("any name/lib/*/site-packages")
+    (packages / "project.pth").write_text(str(ROOT))
+    assert conda_python() == str(tmp_path / "any name/bin/python")
+    monkeypatch.delenv("CONDA_PREFIX")
+    assert conda_python() is None
 
 
 def test_the_lock_file_satisfies_pyproject():
     text = (ROOT / "requirements.lock").read_text()
     pins = [Requirement(line) for line in text.splitlines()]
-    for wanted in map(Requirement, required()[1]):
+    for wanted in map(Requirement, required()):
         versions = [str(pin.specifier)[2:] for pin in pins if pin.name == canonicalize_name(wanted.name)]
         assert versions and all(version in wanted.specifier for version in versions)
     assert "://" not in text
@@ -77,6 +91,9 @@ def examples(language):
             blocks = [
                 block for block in blocks if not block.startswith(("make", "python tasks.py", "conda", "pip"))
             ]
+            blocks = [
+                re.sub(r"^jupyter lab.*", "", block, flags=re.MULTILINE) for block in blocks
+            ]  # never ends
         if blocks:
             yield pytest.param("\n".join(blocks), id=page.name)
 

@@ -3,6 +3,8 @@
 import contextlib
 import json
 import os
+import re
+import runpy
 import secrets
 import shutil
 import subprocess
@@ -26,6 +28,9 @@ PATIENT = {"timeout": 180_000}
 
 @contextlib.contextmanager
 def lab_page(folder, notebook, height=4000):
+    """JupyterLab as `make lab` starts it, if the `folder` were the project."""
+    (job,) = runpy.run_path(str(ROOT / "tasks.py"))["JOBS"]["lab"]
+    (folder / "notebooks").mkdir(exist_ok=True)
     token, home = secrets.token_hex(16), folder / ".jupyter"
     settings = home / "settings/@jupyterlab"
     for plugin, values in {
@@ -46,8 +51,7 @@ def lab_page(folder, notebook, height=4000):
     }
     command = [
         sys.executable,
-        "-m",
-        "jupyterlab",
+        *job,
         "--no-browser",
         "--allow-root",
         "--ip=127.0.0.1",
@@ -93,6 +97,31 @@ def test_a_slider_redraws_the_figure(tmp_path):
         expect(picture).not_to_have_attribute("src", address, **PATIENT)
         assert picture.screenshot() != before
         assert page.locator("[data-mime-type='application/vnd.jupyter.stderr']").count() == 0
+
+
+def test_every_link_opens_and_no_number_breaks_across_lines(tmp_path):
+    for folder in ("notebooks", "docs"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    # All notebooks lie in one folder, so one of them can hold the links of all.
+    notebooks = [nbformat.read(path, 4) for path in (ROOT / "notebooks").glob("*.ipynb")]
+    texts = [cell.source for notebook in notebooks for cell in notebook.cells if cell.cell_type == "markdown"]
+    targets = sorted({target for text in texts for target in re.findall(r"\]\(([^)\s]+)\)", text)})
+    notebook = nbformat.read(ROOT / "notebooks/04_convergence.ipynb", 4)
+    notebook.cells[0].source = "\n\n".join(f"[link {i}.]({target})" for i, target in enumerate(targets))
+    nbformat.write(notebook, tmp_path / "notebooks/links.ipynb")
+    assert "../docs/references.md" in targets
+    with lab_page(tmp_path, "notebooks/links.ipynb") as page:
+        page.set_viewport_size({"width": 800, "height": 4000})
+        numbers = page.locator(".jp-OutputArea td span", has_text="±")
+        expect(numbers.first).to_be_visible(**PATIENT)
+        assert {*numbers.evaluate_all("spans => spans.map(span => span.getClientRects().length)")} == {1}
+        for i, target in enumerate(targets):
+            page.locator("#jp-main-dock-panel .lm-TabBar-tab", has_text="links.ipynb").click()
+            page.get_by_role("link", name=f"link {i}.").click()
+            tab = page.locator("#jp-main-dock-panel .lm-TabBar-tab.jp-mod-current")
+            expect(tab).to_contain_text(target.split("/")[-1], timeout=30_000)
+            heading = page.locator("#jp-main-dock-panel h1:visible").first
+            expect(heading).to_be_visible(timeout=30_000)
 
 
 def test_a_long_run_shows_a_bar_and_can_be_interrupted(tmp_path):
