@@ -1,12 +1,13 @@
 """The semi-discrete method, and its rivals, for scalar stochastic differential equations.
 
-The names below, `sdlib.plots` and `sdlib.bundle` are the public interface; see docs/reference.md.
+The names below, `sdlib.minimal`, `sdlib.plots` and `sdlib.bundle` are the public interface; see
+docs/reference.md. To check the paper, start with `minimal.py`, which holds its method on one page.
 """
 
 import importlib
 from types import ModuleType
 
-from . import models
+from . import minimal, models
 from .accuracy.named import derive
 from .common.checks import SimulationWarning
 from .common.table import Estimate, Table
@@ -41,6 +42,7 @@ __all__ = [
     "derive",
     "expectation",
     "first_passage",
+    "minimal",
     "models",
     "moments",
     "simulate",

@@ -1,49 +1,34 @@
-"""The paper's example against plain NumPy, closed forms and independently computed reference values."""
+"""The paper's example against `sdlib.minimal`, closed forms and independent reference values."""
 
 import numpy as np
 import pytest
-from support import SIGMAS, doubts_allowed, increments, loop
+from support import SIGMAS, doubts_allowed, increments
 
 import sdlib as sd
-from sdlib import bundle
+from sdlib import bundle, minimal
 
 A, B, C = 0.1, 1.0, 0.2
 
 
 @pytest.mark.parametrize("x0", [2, -2, 3.5, -3.5, np.linspace(-4, 4, 50)])
 @pytest.mark.parametrize("dt", [0.1, 1e-3])
-def test_schemes_equal_a_numpy_loop(paper, x0, dt):
+def test_the_engine_gives_the_paths_of_the_minimal_module(paper, x0, dt):
     dW = increments(50, round(1 / dt), dt)
-    tsd_radius = ((0.2 + np.sqrt(np.log(dt ** (-1 / 3)))) / 0.2) ** (1 / 3)
-    tem_radius = (dt**-0.25 / 0.2) ** (1 / 3)
-
-    def semi_discrete(radius):
-        return lambda t, x, dw: (
-            x * np.exp((A * (B - np.clip(x, -radius, radius) ** 2) - C**2 / 2) * dt + C * dw)
-        )
-
-    def tem(t, x, dw):
-        held = np.clip(x, -tem_radius, tem_radius)
-        return x + A * held * (B - held**2) * dt + C * held * dw
-
-    for scheme, step in [
-        ("sd", semi_discrete(np.inf)),
-        (paper.tsd, semi_discrete(tsd_radius)),
-        (paper.tem, tem),
+    W = np.c_[np.zeros(50), dW.cumsum(axis=1)]
+    for name, scheme, radius in [
+        ("SD", "sd", np.inf),
+        ("TSD", paper.tsd, minimal.tsd_radius(dt, minimal.c_bar(A, B, C))),
+        ("TEM", paper.tem, minimal.tem_radius(dt, minimal.c_bar(A, B, C))),
     ]:
         run = sd.simulate(paper.sde, scheme, x0=x0, t1=1, dt=dt, dW=dW)
-        np.testing.assert_allclose(run.x, loop(step, x0, dW, dt), rtol=1e-12)
-        np.testing.assert_allclose(run.w[:, 1:], dW.cumsum(axis=1), atol=1e-14)
+        np.testing.assert_allclose(run.x, minimal.solve(name, x0, dt, W, A, B, C, radius), rtol=1e-12)
+        np.testing.assert_allclose(run.w, W, atol=1e-14)
 
 
 @pytest.mark.parametrize("x0", [2, -2])
 def test_exact_scheme_is_the_closed_form(gl, x0):
     run = sd.simulate(gl, "exact", x0=x0, t1=1, dt=1e-3, paths=5, seed=0)
-    growth = np.exp((A * B - C**2 / 2) * run.t + C * run.w)
-    integral = np.trapezoid(growth**2, run.t)
-    np.testing.assert_allclose(
-        run.x[:, -1], x0 * growth[:, -1] / np.sqrt(1 + 2 * A * x0**2 * integral), rtol=1e-12
-    )
+    np.testing.assert_allclose(run.x, minimal.exact_solution(x0, run.t, run.w, A, B, C), rtol=1e-12)
 
 
 def test_radii(paper):
