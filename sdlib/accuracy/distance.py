@@ -6,63 +6,89 @@ largest counts.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..equations.problem import Problem
 
 COARSE, FINE = range(2)
-_SHARES_OF_THE_RANGE = np.linspace(0, 1, 513)
-_TRIMMED = 200  # one path in so many, at each side, is too wild to count in a size; `tails.py` looks there
-_LEAST_SPREAD = 1e-6  # of the solution's size; an error in a smaller spread does not matter
-_SPREAD_WEIGHT = 0.5  # so that a spread is too far off at about an eighth
-_WELL_WEIGHT = 0.25  # and the spread within wells, which says less of the whole law, at about a quarter
-# What sampling is granted to explain: standard errors of each quantile, or of a mean over paths.
-_QUANTILE_ERRORS, _STANDARD_ERRORS = 1.5, 2
+_SHARES_OF_THE_RANGE = np.linspace(0, 1, 513)  # where to look for rest points
+
+# These are empirical: they trade missed errors against false alarms. tests/accuracy/test_trust.py has
+# equations that must get a warning, and equations that must not.
+_TRIMMED = 200  # the outer 1/200 of the paths on each side do not count in a size; `tails.py` looks there
+_LEAST_SPREAD = 1e-6  # an error in a spread does not matter if that spread is below this share of the size
+_SPREAD_WEIGHT = 0.5  # with it, a spread fails the pilot when it is off by about an eighth
+_WELL_WEIGHT = 0.25  # with it, the spread within wells fails when it is off by about a quarter
+# Sampling error may explain a gap of so many standard errors: of a quantile, and of a mean over paths.
+_QUANTILE_ERRORS = 1.5
+_STANDARD_ERRORS = 2
+
+
+class Distance(NamedTuple):
+    least: float  # with `most`, the range that sampling error allows
+    most: float
+    size: float  # of the solution
+    look: int  # the index of the time at which the distance is largest
+
+
+class _View(NamedTuple):
+    """One quantity whose laws are compared."""
+
+    paths: np.ndarray  # its value, as (coarse, fine) x paths
+    scale: float  # its gaps are divided by this
+    look: int = -1  # the index of the time at which it is taken
+    # Spreads and times have their largest gaps in the tails, where the noise of each quantile hides them.
+    has_noisy_tails: bool = True
 
 
 @np.errstate(all="ignore")
 def distance_between_laws(
     sde: Problem, x0: np.ndarray, values: np.ndarray, clocks: np.ndarray | None, groups: int
-) -> tuple[float, float, float, int]:
-    """The least and the most that the distance can be, the solution's size, and the look that is worst.
+) -> Distance:
+    """Measure the distance between the coarse and the fine paths.
 
-    `values` is looks x (coarse, fine) x paths. If paths can stop, `clocks` says how long each ran. With more
-    than one of the `groups`, their scatter gives the sampling error.
+    `values` is looks x (coarse, fine) x paths, where a look is a time at which the paths were recorded. If
+    paths can stop, `clocks` says how long each ran. The paths are divided into so many `groups`; if there are
+    several, their scatter gives the sampling error.
     """
     finite = np.isfinite(values[-1])
     lost_differently = 0.0
     if not finite.all():
         lost_differently, kept = abs(finite[COARSE].mean() - finite[FINE].mean()), finite.all(axis=0)
         if kept.mean() < 0.5:
-            return math.inf, math.inf, math.nan, -1
+            return Distance(math.inf, math.inf, math.nan, -1)
         values, x0, clocks = values[..., kept], x0[kept], None if clocks is None else clocks[:, kept]
 
-    views, scales, size = _views(sde, x0, values, clocks)
-    count = views.shape[-1] // groups * groups
-    ranked = np.sort(views[..., :count].reshape(len(views), 2, -1, groups), axis=2)
-    gaps = (ranked[:, COARSE] - ranked[:, FINE]) / scales[:, None, None]
+    views, size = _views(sde, x0, values, clocks)
+    paths = np.array([view.paths for view in views])
+    scales = np.maximum([view.scale for view in views], 1e-300)
+    count = paths.shape[-1] // groups * groups
+    ranked = np.sort(paths[..., :count].reshape(len(views), 2, -1, groups), axis=2)
+    gaps = (ranked[:, COARSE] - ranked[:, FINE]) / scales[:, None, None]  # views x quantiles x groups
     least = most = distances = np.abs(gaps.sum(axis=2)).sum(axis=1) / count
     if groups > 1:
         least = distances - _QUANTILE_ERRORS * gaps.std(axis=2, ddof=1).mean(axis=1) / math.sqrt(groups)
-        # Spreads and times have their largest gaps in the tails, whose noise hides them.
-        for view in range(len(values), len(views)):
-            least[view] = max(least[view], _least_mean_gap(gaps[view]))
-    else:  # where paths part ways, a few of them can agree in law by luck
-        parting = (views[:, COARSE] - views[:, FINE]).std(axis=1) / scales
+        for index, view in enumerate(views):
+            if view.has_noisy_tails:
+                least[index] = max(least[index], _least_mean_gap(gaps[index]))
+    else:  # where coarse and fine paths part ways, a few of them can agree in law by luck
+        parting = (paths[:, COARSE] - paths[:, FINE]).std(axis=1) / scales
         most = distances + _STANDARD_ERRORS * parting / math.sqrt(count)
-    least, most = (
-        math.inf if math.isnan(bound) else max(float(bound), lost_differently)
-        for bound in (least.max(), most.max())
-    )
-    return least, most, size, min(int(distances.argmax()), len(values) - 1)
+
+    def largest(bounds: np.ndarray) -> float:
+        bound = float(bounds.max())
+        return math.inf if math.isnan(bound) else max(bound, lost_differently)
+
+    return Distance(largest(least), largest(most), size, views[distances.argmax()].look)
 
 
 def _least_mean_gap(gaps: np.ndarray) -> float:
-    """A lower bound on the mean of |gap| by cross-validation, from gaps as quantiles x groups.
+    """Bound the mean of |gap| from below by cross-validation, from gaps as quantiles x groups.
 
-    Noise alone has a positive mean of |gap|. It has none if each group's gaps count with the sign that
-    the other groups find.
+    Pure noise has a positive mean of |gap|. Its mean is zero if each group's gaps are counted with the sign
+    that the other groups find.
     """
     by_group = (gaps * np.sign(gaps.sum(axis=1, keepdims=True) - gaps)).mean(axis=0)
     return by_group.mean() - _STANDARD_ERRORS * by_group.std(ddof=1) / math.sqrt(len(by_group))
@@ -70,8 +96,8 @@ def _least_mean_gap(gaps: np.ndarray) -> float:
 
 def _views(
     sde: Problem, x0: np.ndarray, values: np.ndarray, clocks: np.ndarray | None
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """What to compare, as views x (coarse, fine) x paths; the scale of each view; and the solution's size."""
+) -> tuple[list[_View], float]:
+    """List the quantities to compare, and return the solution's size too."""
     count, ranked = len(x0), np.sort(values[:, FINE])
     low, high = ranked[:, count // _TRIMMED, None], ranked[:, -1 - count // _TRIMMED, None]
     sizes = _sizes(sde, x0, ranked.clip(low, high))
@@ -80,35 +106,37 @@ def _views(
     centred = final - final.mean(axis=1, keepdims=True)
     spread = _larger_rms(centred)
 
-    # The values at each look, and the final ones about their mean.
-    views = [(look, size) for look in earlier]
-    views += [(final, max(sizes[-1], spread)), (centred, (spread + least_spread) / _SPREAD_WEIGHT)]
-    # The distance from the nearest well, since that between wells would hide the spread in each.
+    views = [_View(paths, size, look, has_noisy_tails=False) for look, paths in enumerate(earlier)]
+    views.append(_View(final, max(sizes[-1], spread), has_noisy_tails=False))
+    views.append(_View(centred, (spread + least_spread) / _SPREAD_WEIGHT))
+    # The distance from the nearest well, since the distance between wells would hide the spread in each.
     if len(wells := _wells(sde, low[-1, 0] - spread, high[-1, 0] + spread)) > 1:
         within = final - wells[np.searchsorted((wells[:-1] + wells[1:]) / 2, final)]
-        views.append((within, (_larger_rms(within) + least_spread) / _WELL_WEIGHT))
+        views.append(_View(within, (_larger_rms(within) + least_spread) / _WELL_WEIGHT))
     # The logarithm of the distance from an end that paths approach and never reach.
     for end in sde.quiet_ends:
         logs = np.log(np.abs(final - end))
         if np.isfinite(fine := logs[FINE]).all():
-            views.append((logs.clip(fine.min() - 1, fine.max() + 1), max(1, fine.std())))
-    # The moves, since starts that lie far apart would hide the error in their own spread.
+            views.append(_View(logs.clip(fine.min() - 1, fine.max() + 1), max(1, fine.std())))
+    # Each path's move, since starts that lie far apart would hide the error in their own spread.
     if x0[0] != x0[-1]:
         moves = values[-1] - x0
-        views.append((moves, math.sqrt((moves[FINE] ** 2).mean()) / _SPREAD_WEIGHT + 1e-9 * size))
+        views.append(_View(moves, math.sqrt((moves[FINE] ** 2).mean()) / _SPREAD_WEIGHT + 1e-9 * size))
     if clocks is not None:
-        views.append((clocks, clocks[FINE].mean()))
-    paths, scales = zip(*views, strict=True)
-    return np.array(paths), np.maximum(scales, 1e-300), size
+        views.append(_View(clocks, clocks[FINE].mean()))
+    return views, size
 
 
 def _larger_rms(view: np.ndarray) -> float:
-    """Of the coarse and the fine paths: where nearly all have died out, one survivor is no error of 100%."""
+    """Return the root mean square of the coarse or of the fine paths, whichever is larger.
+
+    Where nearly all paths have died out, a single survivor then does not count as an error of 100%.
+    """
     return math.sqrt((view * view).mean(axis=1).max())
 
 
 def _wells(sde: Problem, low: float, high: float) -> np.ndarray:
-    """The stable rest points of the drift at t1 in this range, interpolated from a fine grid."""
+    """Find the stable rest points of the drift at t1 in this range, by interpolation on a fine grid."""
     states = low + (high - low) * _SHARES_OF_THE_RANGE
     a = sde.value_of(sde.drift, sde.t1, states)
     last = np.flatnonzero((a[:-1] > 0) & (a[1:] <= 0))  # the last point before each
@@ -116,10 +144,9 @@ def _wells(sde: Problem, low: float, high: float) -> np.ndarray:
 
 
 def _sizes(sde: Problem, x0: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The solution's size at each look: its spread or, if larger, its distance from an end (or from zero).
+    """Return the solution's size at each look: its spread or, if larger, its distance from an end or zero.
 
-    That distance counts only up to a few times the way that the mean has come, since an equation may live
-    far from either.
+    So that a large offset cannot hide an error, that distance is capped at four times the change in the mean.
     """
     means = values.mean(axis=1)
     distances = np.abs(means[:, None] - ([end.place for end in sde.ends] or [0.0])).min(axis=1)

@@ -16,18 +16,22 @@ from ..equations.sde import SDE
 from ..equations.timeline import PARTS_PER_STEP, TOLERANCE
 from ..formulas.symbols import x
 
-_SCAN_POINTS = 1025
-_MOST_LANDMARKS = 2**12
-_NARROW = 1 / 4  # of a step's move; a wider feature is resolved by the pilot's finer steps
-_LEAST_KICK = 0.1  # of a step's move, for a peak of the drift; less is the ordinary bend of a smooth one
-_LEAST_POTENTIAL = 0.5  # U, the integral of 2a/b^2 over a peak, which lets paths by e^-U times as often
-_LEAST_CONTRAST = 1.5  # between a peak or dip of the noise and its surroundings
-_LEAST_DELAY = 0.1  # what a peak or dip of the noise adds to the time to cross the solution's size
-_MOST_SHIELDING = 0.2  # about the share by which a bridge may overrate the chance of reaching a barrier
+_SCAN_POINTS = 1025  # arbitrary, since the landmarks are added to them
+_MOST_LANDMARKS = 2**12  # limits the cost
+
+# These say how strong a feature must be to get a warning. They are empirical.
+# tests/accuracy/test_witnesses.py has features that must get one, and weak ones that must not.
+_NARROW = 1 / 4  # as a share of a step's move; the pilot's finer steps resolve a wider feature
+_LEAST_KICK = 0.1  # a peak of the drift must change a step's move by this share; less is a smooth bend
+# A peak of the drift is a potential barrier U = integral of 2a/b^2. It cuts crossings by the factor exp(-U).
+_LEAST_POTENTIAL = 0.5
+_LEAST_CONTRAST = 1.5  # the ratio between a peak or dip of the noise and the noise around it
+_LEAST_DELAY = 0.1  # the share by which such a peak or dip changes the time to cross the solution's size
+_MOST_SHIELDING = 0.2  # roughly, the share by which a bridge may overrate the chance of reaching a barrier
 
 
 class Hazard(NamedTuple):
-    """A path that has been between `low` and `high` may be far off."""
+    """A stretch of x, from `low` to `high`. A path that has been there may be far off."""
 
     low: float
     high: float
@@ -40,52 +44,73 @@ class Hazard(NamedTuple):
 def narrow_features(
     sde: SDE, observed: tuple[sp.Expr, ...], axis: Axis, region: Domain, dt: float, size: float
 ) -> Iterator[Hazard]:
-    """Peaks and dips in `region` that are narrower than a step's move, and strong enough to matter.
+    """Find the peaks and dips in `region` that are narrower than a step's move, and strong enough to matter.
 
-    A formula's background is the formula with such features taken out. Each stretch on which the two differ
-    much is a feature. How strong it is, is an integral over that stretch, with a the drift and b the noise:
-
-    - for the drift, of 2 |a - background| / b^2, which is the height of the barrier that it puts up;
-    - for the noise, of the share by which it changes the time that a path needs to cross the solution's size;
-    - for an observed formula, any feature counts.
+    `observed` lists the formulas that the study reads along the paths, and `size` is the solution's.
     """
-    if not any(triggers(formula, x) for formula in (sde.drift, sde.diffusion, *observed)):
-        return
     formulas = sp.Tuple(sde.drift, sde.diffusion, *observed)
-    points = axis.landmarks(formulas, np.linspace(*region, _SCAN_POINTS), _MOST_LANDMARKS).points
-    points = axis.refined(formulas, points, 1e-10 * (region[1] - region[0]))
-    drift, noise, widths = axis(sde.drift, points), np.abs(axis(sde.diffusion, points)), np.gradient(points)
-    drift_move, noise_move = np.abs(drift) * dt, _move_across(points, noise * math.sqrt(dt))
-    move = drift_move + noise_move
+    if not any(triggers(formula, x) for formula in formulas):
+        return
+    scan = _Scan(sde, formulas, axis, region, dt)
+    yield from scan.features_of_the_drift()
+    yield from scan.features_of_the_noise(size)
+    for formula in observed:
+        yield from scan.features_of_an_integrand(formula)
 
-    def background(formula: sp.Expr, lag: np.ndarray) -> np.ndarray:
-        """A running median, which keeps a slope or a jump as it is, and takes out a narrow peak."""
-        return np.median([axis(formula, (points + k * lag).clip(*region)) for k in (-1, 0, 1)], axis=0)
 
-    def hazards(peaks: np.ndarray, density: np.ndarray, least: float, name: str) -> Iterator[Hazard]:
-        """The runs of points in `peaks` over which the integral of `density` is above `least`."""
-        edges = np.flatnonzero(np.diff(peaks, prepend=False, append=False)).reshape(-1, 2)
-        for first, stop in edges:
-            if np.nansum(density[first:stop] * widths[first:stop]) > least:
+class _Scan:
+    """The drift, the noise and a step's move, at points of x that hold every landmark of the formulas."""
+
+    def __init__(self, sde: SDE, formulas: sp.Basic, axis: Axis, region: Domain, dt: float) -> None:
+        self.sde, self.axis, self.region, self.dt = sde, axis, region, dt
+        points = axis.landmarks(formulas, np.linspace(*region, _SCAN_POINTS), _MOST_LANDMARKS).points
+        self.points = axis.refined(formulas, points, 1e-10 * (region[1] - region[0]))
+        self.drift = axis(sde.drift, self.points)
+        self.noise = np.abs(axis(sde.diffusion, self.points))
+        self.drift_move = np.abs(self.drift) * dt
+        self.noise_move = _move_across(self.points, self.noise * math.sqrt(dt))
+        self.move = self.drift_move + self.noise_move
+
+    def features_of_the_drift(self) -> Iterator[Hazard]:
+        """Find where the drift leaves its background, and puts up a potential barrier that matters."""
+        excess = np.abs(self.drift - self._background(self.sde.drift, _NARROW * self.move))
+        stands_out = excess * self.dt > _LEAST_KICK * self.move
+        return self._strong_stretches(stands_out, 2 * excess / self.noise**2, _LEAST_POTENTIAL, "drift")
+
+    def features_of_the_noise(self, size: float) -> Iterator[Hazard]:
+        """Find where the noise leaves its background, and changes the time to cross the solution's size."""
+        usual = np.abs(self._background(self.sde.diffusion, _NARROW * self.move))
+        smaller = np.minimum(self.noise, usual)
+        larger = np.maximum(self.noise, usual)
+        delay = (larger**2 - smaller**2) / (smaller**2 + np.abs(self.drift) * size) / size
+        return self._strong_stretches(larger > _LEAST_CONTRAST * smaller, delay, _LEAST_DELAY, "diffusion")
+
+    def features_of_an_integrand(self, formula: sp.Expr) -> Iterator[Hazard]:
+        """Find its peaks that the drift carries all paths over. Where noise dominates, paths sample them."""
+        heights = self.axis(formula, self.points)
+        skipped = PARTS_PER_STEP * (self.drift_move - self.noise_move).clip(0)
+        excess = np.abs(heights - self._background(formula, skipped))
+        return self._strong_stretches(excess > TOLERANCE * np.ptp(heights), excess, 0, "integrand")
+
+    def _background(self, formula: sp.Expr, width: np.ndarray) -> np.ndarray:
+        """Evaluate a formula without its peaks below this width. A running median keeps slopes and jumps."""
+        shifted = ((self.points + k * width).clip(*self.region) for k in (-1, 0, 1))
+        return np.median([self.axis(formula, points) for points in shifted], axis=0)
+
+    def _strong_stretches(
+        self, stands_out: np.ndarray, density: np.ndarray, least: float, name: str
+    ) -> Iterator[Hazard]:
+        """Yield each run of points that stand out, if the integral of `density` over it is above `least`."""
+        points = self.points
+        strengths = density * np.gradient(points)
+        for first, stop in np.flatnonzero(np.diff(stands_out, prepend=False, append=False)).reshape(-1, 2):
+            if np.nansum(strengths[first:stop]) > least:
                 what = f"a feature of the {name} near x = {points[(first + stop) // 2]:.3g}"
                 yield Hazard(points[first], points[stop - 1], f"{what} that is narrower than a step's move")
 
-    excess = np.abs(drift - background(sde.drift, _NARROW * move))
-    yield from hazards(excess * dt > _LEAST_KICK * move, 2 * excess / noise**2, _LEAST_POTENTIAL, "drift")
-
-    usual = np.abs(background(sde.diffusion, _NARROW * move))
-    smaller, larger = np.minimum(noise, usual), np.maximum(noise, usual)
-    delay = (larger**2 - smaller**2) / (smaller**2 + np.abs(drift) * size) / size
-    yield from hazards(larger > _LEAST_CONTRAST * smaller, delay, _LEAST_DELAY, "diffusion")
-
-    for formula in observed:  # noise samples it fairly, but a drift can carry every path over it in step
-        heights = axis(formula, points)
-        excess = np.abs(heights - background(formula, PARTS_PER_STEP * (drift_move - noise_move).clip(0)))
-        yield from hazards(excess > TOLERANCE * np.ptp(heights), excess, 0, "integrand")
-
 
 def _move_across(points: np.ndarray, moves: np.ndarray) -> np.ndarray:
-    """The move at each point or, in a dip that steps from both sides can jump, the move at its rim."""
+    """Return a step's move at each point. Inside a dip that steps can jump, use the move at the dip's rim."""
     lags = _NARROW * np.nan_to_num(moves)
     from_below = np.maximum.accumulate(points + lags) - points
     from_above = points - np.minimum.accumulate((points - lags)[::-1])[::-1]
@@ -93,16 +118,16 @@ def _move_across(points: np.ndarray, moves: np.ndarray) -> np.ndarray:
 
 
 def shielded_barrier(sde: SDE, axis: Axis, level: float, start: float, dt: float) -> Iterator[Hazard]:
-    """A barrier that the equation guards within one step's move, as a pole of the drift does.
+    """Yield a hazard if the equation repels paths within one move of a barrier, as a pole of the drift does.
 
-    We cut the way to it into moves of the noise, and take the rise over each of the scale function s, where
-    s' = exp(-int 2a/b^2). For a drift that is linear, or nearly so, the logarithms of the rises lie on a
-    parabola. If the last is well above that, true paths reach the barrier more rarely than a bridge does.
+    Cut the way to the barrier into moves of the noise. Over each, take the rise of the scale function s,
+    where s' = exp(-int 2a/b^2). For a nearly linear drift, the logarithms of these rises lie on a parabola.
+    If the one beside the barrier is well above it, true paths arrive more rarely than a bridge does.
     """
     points = level + (start - level) * np.r_[0, np.geomspace(1e-12, 1, _SCAN_POINTS)]
     middles, widths = (points[:-1] + points[1:]) / 2, np.diff(points)
     drift, noise = axis(sde.drift, middles), np.abs(axis(sde.diffusion, middles))
-    moves = np.r_[0, np.cumsum(np.abs(widths) / noise)] / math.sqrt(dt)  # from the barrier
+    moves = np.r_[0, np.cumsum(np.abs(widths) / noise)] / math.sqrt(dt)  # distances from the barrier
     scale = np.r_[0, np.cumsum(np.exp(-np.cumsum(2 * drift / noise**2 * widths)) * np.abs(widths))]
     move = min(1, moves[-1] / 4)
     rises = np.diff(np.interp(move * np.arange(5), moves, scale))

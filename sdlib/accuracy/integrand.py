@@ -22,7 +22,7 @@ def breakpoints_for(integrand: sp.Expr, check: StepCheck) -> np.ndarray:
     """The checked grid's breakpoints, with those that it needs to follow the integrand's mean over paths."""
     sde, timeline, known = check.sde, check.timeline, np.array(check.setting.breakpoints)
     early = timeline.not_near(sde.t0 + sde.span * _EARLY_SHARES, np.r_[sde.t0, known])
-    dt = max(sde.span / _STEPS, 2 * timeline.instant)
+    dt = max(sde.span / _STEPS, timeline.shortest_step)
     grid = Grid.uniform(sde.t0, sde.t1, dt).including(np.union1d(known, early).tolist())
     # Without the start itself: an integrand that jumps there is a fault that every level sees.
     job = Job([check.pilot.lane], grid, SEED, saved=np.arange(1, grid.steps + 1))

@@ -25,36 +25,43 @@ from ..steps.step import Setting, Step
 from .distance import FINE, distance_between_laws
 from .time_scale import SEED, time_scale_of
 
-TOLERANCE = 0.04  # of the solution's size; a step that is further off gets a warning
-GOOD = TOLERANCE / 2
+# A step whose error is above this share of the solution's size gets a warning. The value is a convention: it
+# is about the least that the largest pilot can tell from sampling error.
+TOLERANCE = 0.04
+GOOD = TOLERANCE / 2  # an error so far below the tolerance that no larger pilot, or other scheme, is tried
 
-_FEWEST_PATHS, FINER_AT_FIRST, _FINER = 64, 8, 16  # the last two are fine steps to a step
-# The larger pilots: their paths, but no more than fit into so many steps of paths. The last can take a
-# second or two, which a rare escape or extinction over a long horizon needs.
+# The rest trade the pilot's cost against what it can see, and their exact values are arbitrary.
+# tests/accuracy/test_witnesses.py and test_time_scale.py have errors that it must find.
+_FEWEST_PATHS = 64
+FINER_AT_FIRST = 8  # fine steps for each of the run's, in the first pilot
+_FINER = 16  # the same in the larger pilots
+# The larger pilots, each as (most paths, most steps of paths). The last can take a second or two, and is
+# needed for a rare escape or extinction over a long horizon.
 SIZES = ((512, 2**22), (2048, 2**22), (2048, 2**28))
-_BEYOND_DOUBT = 0.8  # more than sampling can explain, even with the fewest paths
-_GROUPS = 8  # independent ones, whose scatter shows the sampling error
+_BEYOND_DOUBT = 0.8  # an error that sampling cannot explain, even with the fewest paths
+_GROUPS = 8  # the larger pilots divide their paths into groups, whose scatter shows the sampling error
 _FINE_STEPS_PER_CALL = 2**13
-_MOST_REFINED_STEPS = 2**18  # fine steps of a pilot that needs more than the usual; about 0.1 s
-_MOST_FINER = 2**21  # a single step that needs more fine ones cannot be checked
-_STEPS_IN_A_FEATURE = 16  # for each of the timeline's own
+_MOST_REFINED_STEPS = 2**18  # natural steps in a pilot that has to take them; about 0.1 s
+_MOST_FINER = 2**21  # a single step that holds more natural steps cannot be checked
+_STEPS_IN_A_FEATURE = 16  # fine steps for each step that the timeline puts inside a pulse
 _MOST_FEATURES_WATCHED = 8
-_EARLY_LOOKS = [4**k for k in range(20)]  # steps; the same at any horizon, so a longer one sees no less
-_ENDLESS = 2**62  # as a count of steps, so that the engine never takes a shorter last one
+# The laws are compared after these numbers of steps at any horizon, so a longer run cannot hide an error.
+_EARLY_LOOKS = [4**k for k in range(20)]
+_ENDLESS = 2**62  # given as the total of steps, so that the engine never takes a shorter last one
 
 
 @dataclass(frozen=True)
 class PilotError:
-    """The step's error is a share of `size`, between `least` and `most` as far as sampling can tell."""
+    """What a pilot found. The step's error, as a share of `size`, lies between `least` and `most`."""
 
     least: float
     most: float
     size: float  # of the solution
     time: float  # at which the error is largest
-    usual: Domain  # half of the finer paths go no lower, and half no higher
-    reach: Domain  # none goes further
+    usual: Domain  # the medians of the finer paths' lowest and highest values
+    reach: Domain  # the lowest and the highest value of any finer path
     lost: bool  # some finer paths became infinite or NaN
-    work: float  # steps for each path, on average
+    work: float  # the steps that a path took, on average
     measured: bool = True  # if not, the step is too long for a pilot to resolve, and counts as wrong
 
 
@@ -69,13 +76,15 @@ class Pilot:
         self.natural_step = math.inf if step.exact_in_law else self.time_scale.tightest.step
 
     def side_by_side(self, x0: np.ndarray, t0: float, finer: int) -> Runner:
-        """A runner whose lane 0 takes one step for `finer` of lane 1's."""
+        """Make a runner whose lane 0 takes one step for every `finer` steps of lane 1."""
         return Runner([replace(self.lane, stride=finer), self.lane], x0, t0, SEED, _ENDLESS)
 
     def error(self, dt: float, sizes: Sequence[tuple[int, int]] = ()) -> PilotError:
-        """Over the whole horizon. A step that passes there must also agree with natural steps.
+        """Measure the error of the step dt over the whole horizon.
 
-        If those cost too much, they run only over the part of the horizon that needs the shortest.
+        If it passes against finer steps that are still longer than the natural step, it must also agree with
+        natural steps. Where those cost too much, they cover only the part of the horizon that needs the
+        shortest.
         """
         sde, starts = self.sde, np.array(self.setting.quantiles)
         grid, finer = Grid.uniform(sde.t0, sde.t1, dt), math.ceil(dt / self.natural_step)
@@ -94,7 +103,7 @@ class Pilot:
     def _with_enough_paths(
         self, grid: Grid, starts: np.ndarray, finer: int, sizes: Sequence[tuple[int, int]]
     ) -> PilotError:
-        """From the fewest paths, and then from the larger `sizes` while it cannot tell whether dt passes."""
+        """Measure with the fewest paths, then with the larger `sizes` until it is clear whether dt passes."""
         grid = grid.including([time for time in self.setting.breakpoints if grid.t0 < time < grid.t1])
         found, done = self._measure(grid, starts, _FEWEST_PATHS, max(finer, FINER_AT_FIRST)), 0
         if found.most <= GOOD or found.least >= _BEYOND_DOUBT:
@@ -110,6 +119,7 @@ class Pilot:
         return found
 
     def _measure(self, grid: Grid, starts: np.ndarray, paths: int, finer: int) -> PilotError:
+        """Run one pilot on this grid, and compare its coarse and fine paths."""
         sde, step = self.sde, self.step
         extra_times, looks = self._times_in_features(grid.dt), self._looks(grid)
         if not step.exact_in_law:
@@ -144,7 +154,7 @@ class Pilot:
         )
 
     def _times_in_features(self, dt: float) -> np.ndarray:
-        """What the finer steps need besides their uniform grid."""
+        """List the extra times that the fine steps need in order to follow each pulse and jump in t."""
         if not self.timeline.parts:
             return np.zeros(0)
         starts, lengths = self.timeline.short_steps
@@ -153,9 +163,9 @@ class Pilot:
         return np.union1d(within, self.timeline.around_jumps)
 
     def _looks(self, grid: Grid) -> list[int]:
-        """The steps after which the laws are compared, so that an error is seen before paths forget it."""
+        """List the steps after which the laws are compared, to see an error before paths forget it."""
         looks = {grid.steps // 2, grid.steps, *(step for step in _EARLY_LOOKS if step < grid.steps // 2)}
-        if self.timeline.parts and not self.setting.multilevel:  # a first level has the features on its grid
+        if self.timeline.parts and not self.setting.multilevel:  # a multilevel grid resolves the features
             starts, lengths = self.timeline.short_steps
             ends = (starts + lengths)[(lengths < grid.dt / 2) & (starts >= grid.t0)]
             after_features = np.unique((ends - grid.t0) // grid.dt + grid.extra_times.searchsorted(ends) + 2)
@@ -164,19 +174,30 @@ class Pilot:
 
 
 def _advance(runner: Runner, times: np.ndarray, finer: int, extra_times: np.ndarray) -> None:
-    """Lane 0 steps through `times`; lane 1 takes `finer` steps for each of those, and the extra ones."""
+    """Take lane 0 through `times`, and lane 1 through `finer` times as many steps plus the `extra_times`."""
     fine = subdivided(times, finer)
-    extra_times = extra_times[slice(*extra_times.searchsorted(times[[0, -1]]))]
-    if not extra_times.size:
+    first_extra, last_extra = extra_times.searchsorted(times[[0, -1]])
+    if first_extra == last_extra:
         runner.set_stride(0, finer)
-        return runner.advance(fine)
-    # A step of almost no length would divide by almost zero, so times that nearly coincide count once.
-    rounding = 2.0**-44 * np.abs(times).max() + 2.0**-32 * (times[-1] - times[0])
-    apart = fine.searchsorted(extra_times - rounding) == fine.searchsorted(extra_times + rounding)
-    fine = np.union1d(fine, extra_times[apart & (np.diff(extra_times, prepend=-math.inf) > rounding)])
-    first = 0  # neighbouring steps that hold equally many finer ones go in one call
-    for stride, steps in itertools.groupby(np.diff(fine.searchsorted(times)).tolist()):
+        runner.advance(fine)
+        return
+    fine = _merged(fine, extra_times[first_extra:last_extra])
+    # Lane 0's steps now hold different numbers of fine steps. One call takes a run of steps with one number.
+    strides = np.diff(fine.searchsorted(times)).tolist()
+    first = 0
+    for stride, steps in itertools.groupby(strides):
         last = first + stride * len(list(steps))
         runner.set_stride(0, stride)
         runner.advance(fine[first : last + 1])
         first = last
+
+
+def _merged(times: np.ndarray, extra_times: np.ndarray) -> np.ndarray:
+    """Add the extra times to a grid, except those that nearly coincide with another time.
+
+    A step of almost no length would make a scheme divide by almost zero.
+    """
+    rounding = 2.0**-44 * np.abs(times).max() + 2.0**-32 * (times[-1] - times[0])
+    apart_from_grid = times.searchsorted(extra_times - rounding) == times.searchsorted(extra_times + rounding)
+    apart_from_each_other = np.diff(extra_times, prepend=-math.inf) > rounding
+    return np.union1d(times, extra_times[apart_from_grid & apart_from_each_other])
