@@ -15,20 +15,40 @@ from .landmarks import Axis, Landmarks, triggers
 
 Domain = tuple[float, float]
 LINE: Domain = (-math.inf, math.inf)
-FLAT = 0.01  # measured exponents that are this close count as equal; a logarithm adds about as much
-AT_LEAST_LINEAR = 0.999  # strictly, for a noise whose flow must never reach the end
-_NEARLY_LINEAR = 0.9  # a local exponent above this lets x log(x) pass as linear
-_FAR_RANGES = ((1e20, 1e30), (1e4, 1e8), (10.0, 20.0))  # the nearer ones, if inf/inf hides the growth
+
+# Margins for measured exponents. They are empirical, and tests/equations/test_domains.py tests the domains
+# that result.
+FLAT = 0.01  # exponents this close count as equal; a logarithmic factor adds about as much
+AT_LEAST_LINEAR = 0.999  # a strict test, for a noise whose flow must never reach the end
+_NEARLY_LINEAR = 0.9  # a loose test, which lets x log(x) pass as linear
+# Growth is measured between such a pair of sizes of x. The later pairs serve if the first gives inf/inf.
+_FAR_RANGES = ((1e20, 1e30), (1e4, 1e8), (10.0, 20.0))
+# The distances from an end at which an exponent is measured. An end other than zero is known only to
+# rounding, so the distances from it are relative and larger.
+_GAPS = 100.0 ** np.arange(-20, -1)
+_RELATIVE_GAPS = 10.0 ** np.arange(-11, -2)
+
+# Relative tolerances. Each lies between rounding and any true feature, and is otherwise arbitrary.
+_BESIDE_A_TURN = 1e-4  # a turning point is compared with a point this far from it,
+_TOUCHES_ZERO = 1e-6  # and is a zero if its height is below this share of the height there
+_BESIDE_A_CENTRE = 1e-6  # a feature's centre may be a 0/0, so it is probed this far from there
+_BESIDE_A_SWITCH = 1e-10  # a formula is compared on both sides of a switch, at this distance,
+_LEAST_JUMP = 1e-4  # and jumps if the two values differ by more than this
+_NEARLY_REAL = 1e-7  # a double root is found only to the square root of the rounding error
+_ROUNDING = 2e-15
+
+# These limit the cost, and are arbitrary.
 _MOST_ZEROS = 16
 _MOST_LANDMARKS = 256
 _HIGHEST_DEGREE = 12
-# Distances from an end at zero, and relative ones from any other end, which is known only to rounding.
-_GAPS, _RELATIVE_GAPS = 100.0 ** np.arange(-20, -1), 10.0 ** np.arange(-11, -2)
 
 
 @functools.lru_cache(maxsize=256)
 def samples(domain: Domain, decades: int = 12, unit: float = 1) -> np.ndarray:
-    """Increasing interior points, crowded toward the ends over so many decades on each side of `unit`."""
+    """Return increasing points inside the domain, crowded toward its ends.
+
+    Their distances from an end range over so many `decades` on each side of `unit`.
+    """
     lower, upper = domain
     near = min(decades, 12)
     far = np.geomspace(10.0**near, 10.0**decades, 40)
@@ -44,18 +64,21 @@ def samples(domain: Domain, decades: int = 12, unit: float = 1) -> np.ndarray:
 
 
 class Near(NamedTuple):
-    """At each time, the value at `gap` inside an end, where it behaves like distance**exponent."""
+    """How a formula behaves near an end: like distance**exponent, with this value at the distance `gap`.
+
+    `value` and `exponent` have an entry for each probed time.
+    """
 
     value: np.ndarray
     exponent: np.ndarray
     gap: float
 
     def at(self, gap: float) -> np.ndarray:
-        """The value at another small distance."""
+        """Extrapolate the value to another small distance."""
         return self.value * (gap / self.gap) ** np.where(np.isfinite(self.exponent), self.exponent, 0)
 
     def repels(self, inward: int) -> bool:
-        """Whether, as a drift, it pushes inward without bound at all times."""
+        """Tell whether the formula, as a drift, pushes inward without bound at all times."""
         return bool(((inward * self.value > 0) & self.has_pole).all())
 
     @property
@@ -64,17 +87,17 @@ class Near(NamedTuple):
 
     @property
     def vanishes_linearly(self) -> np.ndarray:
-        """Or faster."""
+        """Whether it vanishes about linearly, or faster."""
         return self.exponent > _NEARLY_LINEAR
 
     @property
     def is_steeper_than_linear(self) -> np.ndarray:
-        """Like a square root, or not vanishing at all."""
+        """Whether it vanishes more slowly than linearly, as a square root does, or not at all."""
         return self.exponent < 1 - FLAT
 
     @property
     def is_nonzero(self) -> np.ndarray:
-        """It has a nonzero limit, or a pole."""
+        """Whether it has a nonzero limit, or a pole."""
         return self.exponent <= FLAT
 
     @property
@@ -83,12 +106,12 @@ class Near(NamedTuple):
 
     @property
     def is_finite(self) -> np.ndarray:
-        """False too where it has no value."""
+        """Whether it has a value near the end, and no pole there."""
         return self.exponent > -FLAT
 
     @property
     def is_not_integrable(self) -> np.ndarray:
-        """A pole like 1/distance, or a stronger one."""
+        """Whether it has a pole like 1/distance, or a stronger one."""
         return self.exponent < FLAT - 1
 
 
@@ -103,7 +126,11 @@ class Probe:
         return evaluate(expression, {**self.values, t: times[:, None], x: np.array(points, float, ndmin=1)})
 
     def near(self, expression: sp.Expr, end: float, inward: int) -> Near:
-        """Taken as close to the end as the exponent is steady, since cancellation may spoil it closer in."""
+        """Measure how an expression behaves just inside an end.
+
+        Cancellation may spoil it very close to the end. So we take the smallest distance at which the
+        measured exponent is steady.
+        """
         gaps = _RELATIVE_GAPS * abs(end) if end else _GAPS
         values = self(expression, end + inward * gaps)
         with np.errstate(all="ignore"):
@@ -117,9 +144,9 @@ class Probe:
         )
 
     def growth(self, expression: sp.Expr, direction: int) -> float:
-        """The largest q for which the expression grows like |x|**q toward one infinity."""
+        """Measure the power q with which the expression grows like |x|**q toward one infinity."""
         for near, far in _FAR_RANGES:
-            points = direction * np.outer([near, far], 1 + np.arange(17) / 16)  # many, to see through waves
+            points = direction * np.outer([near, far], 1 + np.arange(17) / 16)  # many, in case it oscillates
             inner, outer = np.abs(self(expression, points.ravel())).reshape(-1, 2, 17).max(axis=(0, 2))
             if not np.isnan(outer):
                 with np.errstate(all="ignore"):
@@ -127,45 +154,47 @@ class Probe:
         return math.inf
 
     def zeros(self, expression: sp.Expr, centre: float) -> list[float]:
-        """Its zeros at the first time; of very many, those nearest to `centre`."""
+        """Find an expression's zeros at the first time. Of very many, keep those nearest `centre`."""
         once = Probe(self.values, self.times[:1])
         if (factors := try_sympy(_polynomial_factors, expression)) is not None:
             at_start = {**self.values, t: self.times[0]}
             found = [_roots([float(evaluate(c, at_start)) for c in coefficients]) for coefficients in factors]
             return [_tidied(zero) for zeros in found for zero in zeros]
-        # A zero that it only touches lies where it turns round, and is far lower there than just beside.
+        # A zero without a change of sign lies at a turning point, which is far lower than its neighbours.
         turns = once._sign_changes(derivative(expression, x), centre)
-        heights = np.abs(once(expression, np.r_[turns, turns * (1 + 1e-4)])).reshape(2, -1)
-        touches = turns[heights[0] < 1e-6 * heights[1]]
+        heights = np.abs(once(expression, np.r_[turns, turns * (1 + _BESIDE_A_TURN)])).reshape(2, -1)
+        touches = turns[heights[0] < _TOUCHES_ZERO * heights[1]]
         return [_tidied(zero) for zero in (*once._sign_changes(expression, centre), *touches)]
 
     def witnesses(self, formula: sp.Basic, domain: Domain, unit: float) -> np.ndarray:
-        """States that a grid could miss: on both sides of each switch, and amid each narrow feature."""
+        """List states that a grid could miss: on both sides of each switch, and in each narrow feature."""
         if not triggers(formula, x):
             return np.zeros(0)
         points, switches, _ = self._landmarks(formula, domain, unit)
         spacing = np.diff(np.r_[domain[0], switches, domain[1]])
         offsets = np.minimum(np.minimum(spacing[:-1], spacing[1:]), np.maximum(np.abs(switches), unit)) / 4
         centres = np.setdiff1d(points, samples(domain, 12, unit))
-        beside = centres + 1e-6 * np.maximum(np.abs(centres), unit)  # on a 0/0, rounding decides the value
-        inner = samples(domain, 4, unit)[[0, -1]]  # and so it does right at a finite end
+        beside = centres + _BESIDE_A_CENTRE * np.maximum(np.abs(centres), unit)
+        # Stay away from finite ends, where rounding decides the formula's value.
+        inner = samples(domain, 4, unit)[[0, -1]]
         lower, upper = np.where(np.isinf(domain), domain, inner)
         return np.unique(
             np.r_[switches - offsets, switches + offsets, beside[(lower < beside) & (beside < upper)]]
         )
 
     def jumps(self, expression: sp.Expr, domain: Domain, unit: float) -> bool:
-        """Whether it has a jump in x inside the domain."""
+        """Tell whether an expression has a jump in x inside the domain."""
         switches = self._landmarks(expression, domain, unit).switches
-        offsets = 1e-10 * np.maximum(np.abs(switches), 1e-9 * unit)
+        offsets = _BESIDE_A_SWITCH * np.maximum(np.abs(switches), 1e-9 * unit)
         left, right = self(expression, switches - offsets), self(expression, switches + offsets)
-        return not np.allclose(left, right, rtol=1e-4, atol=0, equal_nan=True)
+        return not np.allclose(left, right, rtol=_LEAST_JUMP, atol=0, equal_nan=True)
 
     def _landmarks(self, formula: sp.Basic, domain: Domain, unit: float) -> Landmarks:
         axis = Axis(x, {**self.values, t: self.times[len(self.times) // 2]})
         return axis.landmarks(formula, samples(domain, 12, unit), _MOST_LANDMARKS)
 
     def _sign_changes(self, expression: sp.Expr, centre: float) -> np.ndarray:
+        """Find the places where an expression changes sign, those nearest to `centre` first."""
         points = np.union1d(samples(LINE, 30), centre + samples(LINE))
         signs = np.nan_to_num(np.sign(self(expression, points)[0]))
         points, signs = points[signs != 0], signs[signs != 0]
@@ -182,22 +211,23 @@ class Probe:
 
 
 def _polynomial_factors(expression: sp.Expr) -> list[list[sp.Expr]] | None:
-    """The coefficients of each factor. Apart, repeated roots keep their digits."""
+    """Return the coefficients of each factor, or None for no polynomial. Factoring keeps roots accurate."""
     if not expression.is_polynomial(x) or sp.degree(expression, x) > _HIGHEST_DEGREE:
         return None
     return [factor.all_coeffs() for factor, _ in sp.Poly(expression, x).factor_list()[1]]
 
 
 def _roots(coefficients: list[float]) -> list[float]:
+    """Find the real roots of a polynomial, given its coefficients from the highest power down."""
     if not all(map(math.isfinite, coefficients)):
         return []
     if len(coefficients) == 2:
         return [-coefficients[1] / coefficients[0]] if coefficients[0] else []
     roots = np.roots(coefficients)
-    return [float(root.real) for root in roots if abs(root.imag) <= 1e-7 * abs(root)]
+    return [float(root.real) for root in roots if abs(root.imag) <= _NEARLY_REAL * abs(root)]
 
 
 def _tidied(zero: float) -> float:
-    """0.3 for 0.30000000000000004, but pi / 2 with all its digits."""
+    """Round a zero to 12 digits if that changes it only by rounding: 0.30000000000000004, but not pi / 2."""
     short = float(f"{zero:.12g}")
-    return short + 0.0 if abs(short - zero) <= 2e-15 * abs(zero) else float(zero)
+    return short + 0.0 if abs(short - zero) <= _ROUNDING * abs(zero) else float(zero)

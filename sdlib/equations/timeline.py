@@ -11,14 +11,17 @@ from ..formulas.curves import curve
 from ..formulas.symbols import t
 from .landmarks import Axis, parts, variation
 
+# These limit the cost, and are arbitrary.
 _SCAN_POINTS = 1025
 _MOST_LANDMARKS = 2**16
-_MOST_KINKS = 128  # of more, as in a long table, a grid gets only those that shape the curve
-# How far a part may stray from a straight line between points, as a share of its range. A formula's pulse
-# is a part of its own, with its own range; in a table a small one may lie beside a large one.
-TOLERANCE, _TOLERANCE_FOR_DATA = 0.1, 0.01
-_SAMPLE_SHARES = np.array([0.07, 0.41, 0.83])  # of the horizon; in no simple ratio, to avoid a cycle's phase
+_MOST_KINKS = 128  # with more, as in a long table, a grid gets only the kinks that shape the curve
 _MOST_SAMPLED_PIECES = 8
+# How far a part may stray from the broken line through a grid, as a share of its range. A formula's pulse is
+# a part with a range of its own, but in a table a small pulse may lie beside a large one, so tables get less.
+# Both are empirical; tests/studies/test_time_features.py tests the means that result.
+TOLERANCE = 0.1
+_TOLERANCE_FOR_DATA = 0.01
+_SAMPLE_SHARES = np.array([0.07, 0.41, 0.83])  # of the horizon; in no simple ratio, to avoid a cycle's phase
 # `expectation` always runs three levels, so the steps of its first need only resolve a feature in quarters.
 PARTS_PER_STEP = 4
 
@@ -37,8 +40,11 @@ class Timeline:
     Attributes
     ----------
     instant : float
-        The shortest time that is told from none. A jump gets a step of this length to itself, so that
-        the steps on both sides see the formula's one-sided limits, whether it has < or <=.
+        The shortest step of a grid: about 1e-8 of the horizon, and well above the rounding of t. A jump gets
+        a step of this length to itself, so that the steps on both sides see the formula's one-sided limits,
+        whether it has < or <=.
+    shortest_step : float
+        The shortest step that does not belong to a jump.
     resolved : bool
         False if the formulas have more features, or shorter ones, than a grid could follow.
     """
@@ -46,14 +52,18 @@ class Timeline:
     def __init__(self, formula: sp.Basic, values: Mapping[sp.Symbol, Any], t0: float, t1: float) -> None:
         self.formula, self.axis, self.t0, self.t1 = formula, Axis(t, values), t0, t1
         self.instant = 2.0**-26 * (t1 - t0) + 2.0**-40 * max(abs(t0), abs(t1))
+        self.shortest_step = 2 * self.instant
+        self._end_margin = self.instant / 4  # a switch this near to t0 or t1 lies on that end
+        self._shortest_window = 4 * self.instant  # has room for its two jumps and a step between them
+        same_switch = self.instant / 256  # two switches this near differ only by rounding
+
         self.parts = parts(formula, t)
-        # Just beyond the ends too, to find a switch that lies on one.
-        scan = np.r_[t0 - self.instant / 4, np.linspace(t0, t1, _SCAN_POINTS), t1 + self.instant / 4]
+        scan = np.r_[t0 - self._end_margin, np.linspace(t0, t1, _SCAN_POINTS), t1 + self._end_margin]
         self._landmarks = self.axis.landmarks(formula, scan, _MOST_LANDMARKS)
-        gaps = np.diff(self._landmarks.switches)
-        too_short = (gaps < 4 * self.instant) & (gaps > self.instant / 256)  # nearer still, they are one
+        windows = np.diff(self._landmarks.switches)
+        too_short = (same_switch < windows) & (windows < self._shortest_window)
         self.resolved = self._landmarks.complete and not too_short.any()
-        self.switches = self._apart(self._landmarks.switches, 4 * self.instant)
+        self.switches = self._apart(self._landmarks.switches, self._shortest_window)
 
     @functools.cached_property
     def around_jumps(self) -> np.ndarray:
@@ -65,13 +75,13 @@ class Timeline:
                 self.axis(part, times)
                 for times in (before - self.instant, before, after, after + self.instant)
             )
-            with np.errstate(invalid="ignore"):  # a slope changes it as much in the instants beside
+            with np.errstate(invalid="ignore"):  # a steep slope, unlike a jump, goes on in the next instants
                 beside = np.fmax(np.abs(left - earlier), np.abs(later - right))
                 jumps |= np.abs(right - left) > 8 * beside + 1e-12 * np.abs(left)
         return self._inside(np.union1d(before[jumps], after[jumps]))
 
     def breakpoints(self, steps: int) -> np.ndarray:
-        """The times that a uniform grid of so many steps lacks: its switches, and more in narrow features."""
+        """Return the times to add to a uniform grid of so many steps: switches, and points within pulses."""
         if not self.parts:
             return np.zeros(0)
         added = self.around_jumps
@@ -79,7 +89,7 @@ class Timeline:
             added = np.union1d(added, self.not_near(self._inside(self.switches), added))
         for part in self.parts:
             heights = self.axis(part, self._scan)
-            if np.isfinite(heights).all():  # at a pole or an overflow, the parts that hold it tell more
+            if np.isfinite(heights).all():  # at a pole or an overflow, rely on the other parts
                 tolerance = _TOLERANCE_FOR_DATA if isinstance(part, curve) else TOLERANCE
                 added = self.following(steps, added, self._scan, heights, tolerance * variation(heights))
         return added
@@ -87,16 +97,17 @@ class Timeline:
     def following(
         self, steps: int, added: np.ndarray, scan: np.ndarray, heights: np.ndarray, allowed: Any
     ) -> np.ndarray:
-        """The times `added` to a uniform grid, and more, until the grid follows the `heights` at the `scan`.
+        """Add more times to those `added` to a uniform grid, until the grid follows a curve. Return them all.
 
-        It does once the broken line through its steps' quarters strays by no more than is `allowed`.
+        The curve has the `heights` at the times `scan`. The grid follows it once the broken line through the
+        quarters of its steps strays from it by no more than is `allowed`.
         """
         while True:
             grid = np.union1d(np.linspace(self.t0, self.t1, steps + 1), added)
             nodes = subdivided(grid, PARTS_PER_STEP)
             errors = np.abs(heights - np.interp(scan, nodes, np.interp(nodes, scan, heights)))
             failing = np.unique(np.searchsorted(grid[1:-1], scan[errors > allowed], "right"))
-            # The scan is crowded where the heights change fast, so its middle point leads there quickly.
+            # Split each failing step at its middle scan point. Those are dense where the heights change fast.
             first, last = np.searchsorted(scan, (grid[failing], grid[failing + 1]))
             splits = self.not_near(scan[(first + last) // 2], grid)
             if not splits.size:
@@ -105,10 +116,11 @@ class Timeline:
 
     @functools.cached_property
     def short_steps(self) -> tuple[np.ndarray, np.ndarray]:
-        """The starts and the lengths of steps that follow every feature, apart from a jump's own."""
+        """The starts and lengths of the steps of a grid that follows every feature, less those of jumps."""
         grid = np.r_[self.t0, self.breakpoints(1), self.t1]
         lengths = np.diff(grid)
-        return grid[:-1][lengths > 2 * self.instant], lengths[lengths > 2 * self.instant]
+        ordinary = lengths > self.shortest_step
+        return grid[:-1][ordinary], lengths[ordinary]
 
     @functools.cached_property
     def sample_times(self) -> np.ndarray:
@@ -121,21 +133,22 @@ class Timeline:
 
     @functools.cached_property
     def _scan(self) -> np.ndarray:
-        """Times between which no part changes much, leaving out the instants of the jumps."""
-        times = self.axis.refined(self.formula, self._landmarks.points, 4 * self.instant)
-        apart = self.not_near(self._apart(self._inside(times), 2 * self.instant), self.around_jumps)
+        """Times so close that no part changes much between neighbours. A jump has one on each side."""
+        times = self.axis.refined(self.formula, self._landmarks.points, self._shortest_window)
+        apart = self.not_near(self._apart(self._inside(times), self.shortest_step), self.around_jumps)
         return np.union1d(np.r_[self.t0, apart, self.t1], self.around_jumps)
 
     def _inside(self, times: np.ndarray) -> np.ndarray:
-        return times[(self.t0 + self.instant / 4 < times) & (times < self.t1 - self.instant / 4)]
+        return times[(self.t0 + self._end_margin < times) & (times < self.t1 - self._end_margin)]
 
     def not_near(self, times: np.ndarray, others: np.ndarray) -> np.ndarray:
-        """Those of `times` that are more than an instant from all of the increasing `others`."""
+        """Keep those of `times` that are more than an instant from all of the increasing `others`."""
         first, last = np.searchsorted(others, (times - self.instant, times + self.instant))
         return times[first == last]
 
     @staticmethod
     def _apart(times: np.ndarray, gap: float) -> np.ndarray:
+        """Drop each of the increasing `times` that is within `gap` of the one before."""
         return times[np.diff(times, prepend=-np.inf) > gap]
 
 
@@ -147,7 +160,11 @@ def spread(values: np.ndarray, most: int) -> np.ndarray:
 def timeline_of(
     formulas: Iterable[sp.Expr], values: Mapping[sp.Symbol, Any], state: float, t0: float, t1: float
 ) -> Timeline:
-    """Any symbol without a value, such as x, is held at `state`; at NaN, only what is free of them counts."""
+    """Return the `Timeline` of the formulas, from a cache.
+
+    A symbol without a value, such as x, is held at `state`. If that is NaN, only the parts without such a
+    symbol count.
+    """
     varying = tuple(formula for formula in formulas if parts(formula, t))
     names = {name for formula in varying for name in formula.free_symbols} - {t}
     held = frozenset((name, values.get(name, state)) for name in names)

@@ -195,7 +195,8 @@ def first_passage(
                     before, np.abs(after), variance, uniforms(experiment.seed, stopped, 1, 3)
                 )
                 time[stopped], side[stopped] = since + share * length, way
-                met = stopped[length > 2 * timeline.instant]  # the others stay where it jumped past them
+                # A path that the barrier jumped past keeps its own value. The others end on the barrier.
+                met = stopped[length > timeline.shortest_step]
                 x[met] = sde.value_of(level, time[met])
     time[np.isnan(x)] = math.nan
     messages = warn(monitor.warnings())

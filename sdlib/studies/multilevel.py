@@ -117,7 +117,7 @@ class Multilevel(Hierarchy):
         return True
 
     def _lower_the_standard_error(self) -> bool:
-        """Add paths to the levels that lack some. They come in rounds, as each tells more of the variances."""
+        """Add paths to the levels that lack some. This goes in rounds, as the variances become known."""
         wanted = self._wanted()
         lacking = [(level, count) for level, count in wanted if count > _NEARLY_ENOUGH * level.paths]
         short_of_points = [level for level, _ in lacking if level.sampling == "sobol"]
