@@ -46,14 +46,17 @@ _CONSTANTS = {
 _COMPARISONS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne"}
 _FOLDED = {sp.Min: "minimum", sp.Max: "maximum", sp.And: "and_", sp.Or: "or_"}
 _COSTLY = ("truediv", "curve", "exp", "log", "erfc", "power", "sin", "cos", "tan")
-_LONGEST_PRODUCT = 16
+_LONGEST_PRODUCT = 16  # a higher power goes by exp and log, which then costs about the same
 
 
 @functools.lru_cache(maxsize=256)
 def program_of(
     formula: sp.Expr, stages: Definitions = (), memory: Definitions = ()
 ) -> tuple[Program, tuple[Any, ...]]:
-    """The program, and for each of its numbers a float, a parameter, or a curve and a derivative's order."""
+    """Print a step as a program. Also list what its numbers stand for.
+
+    Each entry of that list is a float, a parameter, or the pair of a curve and the order of its derivative.
+    """
     printer, used = _Printer(), sp.Tuple(formula, *stages, *memory).free_symbols
     constants = {role: name for role, name in (("start", START), ("uniform", UNIFORM)) if name in used}
     presets = tuple((role, len(memory) + row) for row, role in enumerate(constants))
@@ -71,7 +74,7 @@ def program_of(
 
 
 def _passes_nan_on(node: sp.Basic) -> bool:
-    """Whether a lost path is sure to stay NaN without a test in the loop."""
+    """Tell whether the formula is sure to be NaN when x_n is, so that a lost path needs no test."""
     if node.is_Pow:
         return node.exp.is_number and _passes_nan_on(node.base)
     plain = node.is_Add or node.is_Mul or node.func in (sp.exp, sp.log, sp.sin, sp.asin, Snap)
@@ -79,13 +82,13 @@ def _passes_nan_on(node: sp.Basic) -> bool:
 
 
 class _Printer:
-    """Its methods return the place of the line that holds their result."""
+    """Builds the lines of a program. Its methods return the place of the line that holds their result."""
 
     def __init__(self) -> None:
         self.lines: list[Line] = []
         self.numbers: list[Any] = []
-        self.known: dict[Any, int] = {}
-        self.places: dict[str, int] = {}
+        self.known: dict[Any, int] = {}  # the line of each subexpression
+        self.places: dict[str, int] = {}  # the place of each line, so that none is added twice
 
     def add(self, line: Line) -> int:
         if (key := repr(line)) not in self.places:  # by its text, since True == 1.0
@@ -100,7 +103,7 @@ class _Printer:
         return self.add(Line(operation, operands, max(map(self.level, operands))))
 
     def fold(self, operation: str, operands: list[int]) -> int:
-        """Slowly changing operands first, so that their part moves out of the inner loop."""
+        """Combine operands by one operation, slowly changing ones first, to keep those out of the inner loop."""
         return functools.reduce(functools.partial(self.apply, operation), sorted(operands, key=self.level))
 
     def value(self, node: Any) -> int:
@@ -141,16 +144,29 @@ class _Printer:
         return self._call(node, [self.value(argument) for argument in node.args])
 
     def _case(self, condition: int, piece: sp.Expr, otherwise: int) -> int:
-        """A costly piece is computed only for the vectors in which some path needs it."""
+        """Print "piece if condition, else otherwise". A costly piece becomes a branch that can be skipped.
+
+        A branch is the lines of the piece, followed by a "branch" line whose detail is the first of them:
+
+            7  exp(x)                      computed only if some path in the vector has the condition
+            8  mul(7, 3)
+            9  branch(condition, otherwise, 8), with the detail 7
+        """
         first = len(self.lines)
         chosen = self.value(piece)
-        own = {place for place in range(first, len(self.lines)) if self.level(place) == PER_PATH}
-        levels = {self.level(condition), max(PER_PATH, self.level(chosen), self.level(otherwise))}
-        if levels != {PER_PATH} or not any(self.lines[place].operation in _COSTLY for place in own):
+        skippable = {place for place in range(first, len(self.lines)) if self.level(place) == PER_PATH}
+        is_costly = any(self.lines[place].operation in _COSTLY for place in skippable)
+        varies_by_path = self.level(condition) == PER_PATH
+        inside_newton = PER_ITERATION in (self.level(chosen), self.level(otherwise))
+        if inside_newton or not (is_costly and varies_by_path):
             return self.apply("where", condition, chosen, otherwise)
-        self.known = {node: place for node, place in self.known.items() if place not in own}
-        self.places = {key: place for key, place in self.places.items() if place not in own}
-        return self.add(Line("unless", (condition, otherwise, chosen), PER_PATH, first))
+        self._forget(skippable)
+        return self.add(Line("branch", (condition, otherwise, chosen), PER_PATH, first))
+
+    def _forget(self, places: set[int]) -> None:
+        """Keep later lines from reusing these ones, which have no value when their branch is skipped."""
+        self.known = {node: place for node, place in self.known.items() if place not in places}
+        self.places = {key: place for key, place in self.places.items() if place not in places}
 
     def _call(self, node: Any, operands: list[int]) -> int:
         if isinstance(node, Snap):
@@ -160,7 +176,7 @@ class _Printer:
         if node.is_Relational:
             return self.apply(_COMPARISONS[node.rel_op], *operands)
         if isinstance(node, sp.Min | sp.Max) and sorted(map(self.level, operands)) == [PER_RUN, PER_PATH]:
-            # Against a constant, one instruction does it and still passes a path's NaN on.
+            # With a constant bound, one instruction takes the minimum and still keeps a path's NaN.
             return self.fold("below" if isinstance(node, sp.Min) else "above", operands)
         if node.func in _FOLDED:
             return self.fold(_FOLDED[node.func], operands)
@@ -169,7 +185,10 @@ class _Printer:
         raise ValueError(f"the step holds the function {node.func.__name__}, which is not supported")
 
     def _factors(self, node: sp.Expr) -> tuple[list[int], list[int]]:
-        """Numerator and denominator. Only a divisor that differs between paths is left as a division."""
+        """Split a product into the factors of its numerator and of its denominator.
+
+        Division is slow, so a divisor that all paths share is inverted once and goes into the numerator.
+        """
         above, below, one = [], [], self.value(sp.S.One)
         for factor in sp.Mul.make_args(node):
             if factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
@@ -190,7 +209,7 @@ class _Printer:
         return self.apply("truediv", numerator, self.fold("mul", below)) if below else numerator
 
     def _sum(self, node: sp.Add) -> int:
-        """Fuses products itself; left to LLVM, different processors might fuse different ones."""
+        """Print a sum with explicit fused multiply-adds, so that all processors round it alike."""
         terms = []
         for term in node.args:
             above, below = self._factors(term)

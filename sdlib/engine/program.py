@@ -14,7 +14,7 @@ class Line(NamedTuple):
     operation: str
     operands: tuple[int, ...]  # earlier lines
     level: int
-    detail: Any = None  # which input, number or constant; for "unless", the first line of its rare case
+    detail: Any = None  # which input, number or constant; for a "branch", its first line
 
 
 @dataclass(frozen=True, eq=False)

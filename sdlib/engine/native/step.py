@@ -27,10 +27,14 @@ class _Values(dict[int, Value]):
         self.program, self.numbers = program, numbers
 
     def compute(self, level: int, inputs: dict[Any, Value], first: int = 0, stop: int | None = None) -> None:
+        """Emit the code for the lines of one level, from `first` up to `stop`."""
         lines = [*enumerate(self.program.lines)][first:stop]
-        put_off = {i for end, line in lines if line.operation == "unless" for i in range(line.detail, end)}
+        # The lines inside a branch are left to `_branch`; see `_Printer._case`.
+        in_a_branch = {
+            i for end, line in lines if line.operation == "branch" for i in range(line.detail, end)
+        }
         for index, (name, operands, own_level, detail) in lines:
-            if own_level != level or (level == PER_PATH and index in put_off):
+            if own_level != level or (level == PER_PATH and index in in_a_branch):
                 continue
             if name == "input":
                 self[index] = inputs[detail]
@@ -40,17 +44,19 @@ class _Values(dict[int, Value]):
                 self[index] = widened(detail, 1, BOOL if isinstance(detail, bool) else FLOAT)
             elif name == "curve":
                 self[index] = look_up(self.numbers + self[operands[0]].reread(INT), self[operands[1]])
-            elif name == "unless":
-                self[index] = self._unless(inputs, detail, index, *operands)
+            elif name == "branch":
+                self[index] = self._branch(inputs, detail, index, *operands)
             elif name == "root":
                 self[index] = self._root(inputs["x_n"].width, *operands)
             else:
                 operation = _OPERATIONS.get(name) or getattr(vecmath, name)
                 self[index] = operation(*(self[operand] for operand in operands))
 
-    def _unless(
+    def _branch(
         self, inputs: dict[Any, Value], first: int, stop: int, condition: int, usual: int, rare: int
     ) -> Value:
+        """Emit the lines from `first` to `stop` so that they run only if some path has the condition."""
+
         def rare_case() -> Value:
             self.compute(PER_PATH, inputs, first, stop)
             return self[rare]
@@ -66,7 +72,7 @@ class _Values(dict[int, Value]):
 
 
 def step(call_record: Memory, lane_record: Memory, program: Program, width: int) -> None:
-    """`width` paths go through all the rows together; their independent work keeps the processor busy."""
+    """Write the kernel for a program. It takes `width` paths at a time through all the rows of a tile."""
     call, lane = call_record.fields(Call), lane_record.fields(LaneRecord)
     values = _Values(program, lane.numbers)
     values.compute(PER_RUN, {})
@@ -97,7 +103,7 @@ def step(call_record: Memory, lane_record: Memory, program: Program, width: int)
 
 
 def _per_step(call: Any, lane: Any, record: Memory, values: _Values) -> tuple[dict[int, Memory], Memory]:
-    """Work out what depends on the time alone, for all rows in one vector. Also returns each row's dt."""
+    """Compute the lines that depend on time alone, for all rows at once. Return them, and each row's dt."""
     starts, steps, time = Memory.scratch(ROWS), Memory.scratch(ROWS), Variable(lane.time)
     for place in (starts, steps):
         place.store(widened(0.0, ROWS))
@@ -115,7 +121,7 @@ def _per_step(call: Any, lane: Any, record: Memory, values: _Values) -> tuple[di
 
 
 def _noise(call: Any, last: dict[str, Variable], place: Value, dt: Value) -> dict[str, Value]:
-    """Each stream's change over the step, and H. Moves `last` on to the end of the step."""
+    """Return each stream's change over the step, and H. Move `last` on to the end of the step."""
     before = {name: variable.get() for name, variable in last.items()}
     inputs = {}
     for name, variable in last.items():
