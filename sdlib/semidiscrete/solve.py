@@ -19,8 +19,8 @@ from . import flows
 from .conditions import points_inward, split_conditions
 from .freeze import safe_slope
 
-_TRIALS = 400
-_GAUSS_POINTS = 5
+_TRIALS = 400  # random points at which two formulas are compared; arbitrary
+_GAUSS_POINTS = 5  # of order 10, far above that of any step
 
 
 class FrozenEquation:
@@ -43,7 +43,8 @@ class FrozenEquation:
         return replace(step, name=f"{step.name}, in law", reason=step.reason + remark)
 
     def _by_shape_of_noise(self) -> Step:
-        # Noise that is merely zero is better served by a flow, which can say that it keeps the domain.
+        """Pick the solver that fits the way in which g depends on the running x."""
+        # With no noise at all, prefer a flow on a bounded domain: its step can promise to stay inside.
         if not self.g.has(x) and (self.g != 0 or self.sde.domain == LINE):
             return self._additive()
         for same in (_identical, self._same):
@@ -56,9 +57,10 @@ class FrozenEquation:
         )
 
     def _additive(self) -> Step:
-        """The Ornstein-Uhlenbeck step for f = inflow + rate x; Euler's if the rate is zero.
+        """Solve for noise that is free of x and the drift f = inflow + rate x: an Ornstein-Uhlenbeck step.
 
-        x' = x exp(rate dt) + inflow dt exprel(rate dt) + g sqrt(exprel(2 rate dt)) dW
+        x' = x exp(rate dt) + inflow dt exprel(rate dt) + g sqrt(exprel(2 rate dt)) dW, which is Euler's step
+        if the rate is zero.
         """
         inflow, rate = at(self.f, x, 0), at(derivative(self.f, x), x, 0)
         if not self._same(self.f, inflow + rate * x):
@@ -84,42 +86,52 @@ class FrozenEquation:
         return Step("linear", formula, self.remark, exact_in_law=self._nothing_frozen)
 
     def _multiplicative(self, flow: flows.Flow, beta: sp.Expr) -> Step:
-        """For g = beta G(x), with a flow that never reaches an end.
+        """Solve for the noise g = beta G(x), where the flow of G never reaches an end.
 
         If the Stratonovich drift is rate G(x), the exact step is one move along the flow, by
-        rate dt + beta dW; for G = x that is the paper's (24). Otherwise the step is split: it follows the
-        drift alone to z, and then the noise alone from z.
+        rate dt + beta dW. For G = x that is the paper's (24): x_n exp((alpha - beta^2/2) dt + beta dW), where
+        f = alpha x. With any other drift the step is split.
         """
         drift, inflow, rate = flow.parts_of(self.f, beta)
-        fits, spans = self._same(drift, inflow + rate * flow.shape), self._spans_domain(flow)
+        is_linear_in_shape = self._same(drift, inflow + rate * flow.shape)
         strength = self._steady(beta)
-        noise = strength * dW
-        if fits and inflow == 0:
-            formula = flow.move(x_n, self._over_step(rate) + noise)
-            exact = self._nothing_frozen
+        if is_linear_in_shape and inflow == 0:
+            formula = flow.move(x_n, self._over_step(rate) + strength * dW)
+            keeps_domain = self._spans_domain(flow)
             return Step(
-                flow.name, formula, self.remark, keeps_domain=spans, stays_inside=spans, exact_in_law=exact
+                flow.name,
+                formula,
+                self.remark,
+                keeps_domain=keeps_domain,
+                stays_inside=keeps_domain,
+                exact_in_law=self._nothing_frozen,
             )
-        if not (fits or is_linear(self.f)):
+        if not (is_linear_in_shape or is_linear(self.f)):
             raise self._wrong_drift(f"linear in x or in {flow.shape}")
+        return self._drift_then_noise(flow, strength)
 
+    def _drift_then_noise(self, flow: flows.Flow, strength: sp.Expr) -> Step:
+        """Build a split step: follow the drift alone from x_n to z, and then the noise alone from z."""
+        # Replace the drift by a line through its value at x_n, and follow that line exactly.
         slope = safe_slope(self.f, flow.lower, flow.upper).xreplace({x: x_n})
-        rise = self._over_step(self.f, running=x_n) * exprel(self._over_step(slope))
         line = self.f if is_linear(self.f) else self.f.xreplace({x: x_n}) + slope * (x - x_n)
-        conditions = self._conditions_to_follow(line) if spans else None
-        z = x_n + rise if conditions is None else Snap(x_n + rise, flow.lower, flow.upper)
-        formula = flow.move(z, noise - strength**2 * derivative(flow.shape, x).xreplace({x: z}) * dt / 2)
-        remark = f"{self.remark}, first following the drift alone and then the noise alone"
+        z = x_n + self._over_step(self.f, running=x_n) * exprel(self._over_step(slope))
+        conditions = self._conditions_to_follow(line) if self._spans_domain(flow) else None
+        if conditions is not None:
+            z = Snap(z, flow.lower, flow.upper)
+
+        # The flow solves a Stratonovich equation, so take Itô's term out of the move along it.
+        ito_term = strength**2 * derivative(flow.shape, x).xreplace({x: z}) * dt / 2
         return Step(
             f"split, {flow.name}",
-            formula,
-            remark,
+            flow.move(z, strength * dW - ito_term),
+            f"{self.remark}, first following the drift alone and then the noise alone",
             keeps_domain=conditions is not None,
             conditions=conditions or (),
         )
 
     def _reflecting(self, flow: flows.Flow, beta: sp.Expr) -> Step:
-        """For noise that reaches an end: add the Stratonovich drift, then follow the flow."""
+        """Solve for noise whose flow reaches an end: add the Stratonovich drift, then follow the flow."""
         if beta.has(t):
             raise NotApplicable(
                 "a running t in the diffusion needs noise that is additive or linear in x; write t_n there"
@@ -138,7 +150,7 @@ class FrozenEquation:
         return Step(f"split, {name}", formula, self.remark, keeps_domain=spans, conditions=conditions)
 
     def _conditions_to_follow(self, line: sp.Expr) -> tuple[str, ...] | None:
-        """Under which following a drift that is linear in x keeps the domain; None if it does not."""
+        """Return the conditions under which this linear drift keeps the domain, or None if it does not."""
         if line.has(x):
             return () if points_inward(self.sde, line) else None
         try:
@@ -159,7 +171,7 @@ class FrozenEquation:
         return expression.xreplace(CLIPPED) if self.truncation else expression
 
     def _steady(self, strength: sp.Expr) -> sp.Expr:
-        """The constant that, times dW, has the law of the integral of `strength` dW over the step.
+        """Return the constant that, times dW, has the law of the integral of `strength` dW over the step.
 
         By Itô's isometry it is the root of the mean square. Its sign is that of the strength in the middle of
         the step, so that the path follows W.
@@ -171,7 +183,7 @@ class FrozenEquation:
         return sp.Piecewise((-1, middle < 0), (1, True)) * sp.sqrt(mean_square)
 
     def _over_step(self, integrand: sp.Expr, running: sp.Expr = x) -> sp.Expr:
-        """The integral over t from t_n to t_n + dt, with x_n truncated and x held at `running`."""
+        """Integrate over t from t_n to t_n + dt, with x_n truncated and x held at `running`."""
         if not integrand.has(t):
             result = integrand * dt
         elif (result := self._closed_form(integrand)) is None:
@@ -184,6 +196,7 @@ class FrozenEquation:
         return self._clipped(result).xreplace({x: running})
 
     def _closed_form(self, integrand: sp.Expr) -> sp.Expr | None:
+        """Return the integral over the step in closed form, or None if there is no reliable one."""
         found = try_sympy(_safe_antiderivative, integrand)
         if found is None or not np.isfinite(evaluate(found, {**self._trial, dt: 1e-3})).all():
             return None
@@ -191,9 +204,9 @@ class FrozenEquation:
         return None if self._lost_to_rounding(integral, integrand) else integral
 
     def _lost_to_rounding(self, integral: sp.Expr, integrand: sp.Expr) -> bool:
-        """Whether huge terms cancel in it, as those in 1/k^3 do in the integral of t^2 exp(k t) for a tiny k.
+        """Tell whether cancellation ruins an integral, as it does that of t^2 exp(k t) for a tiny k.
 
-        Over a very short step, an integral must be the step times the integrand.
+        The test is that over a very short step, the integral must be the step times the integrand.
         """
         short = {**self._trial, t: self._trial[t_n], dt: 1e-7 * self.sde.span}
         found, expected = evaluate(integral / dt, short), evaluate(integrand, short)
@@ -201,13 +214,14 @@ class FrozenEquation:
 
     @functools.cached_property
     def _trial(self) -> dict[sp.Symbol, Any]:
+        """Random values of all variables, at which formulas are compared."""
         random = np.random.default_rng(0)
         points = random.choice(self.sde.points(), (2, _TRIALS))
         times = random.uniform(self.sde.t0, self.sde.t1, (2, _TRIALS))
         return {**self.sde.values, x: points[0], x_n: points[1], t_n: times.min(0), t: times.max(0)}
 
     def _same(self, first: sp.Expr, second: sp.Expr) -> bool:
-        """By algebra, or else by their values at scattered points."""
+        """Tell whether two formulas are equal, by algebra or else by their values at random points."""
         if _identical(first, second):
             return True
         values = evaluate(first, self._trial), evaluate(second, self._trial)
@@ -220,8 +234,8 @@ def _identical(first: sp.Expr, second: sp.Expr) -> bool:
 
 
 def _safe_antiderivative(integrand: sp.Expr) -> sp.Expr | None:
+    """Integrate in t. Return None if the result may jump, or divide by a value that can come near zero."""
     found = sp.integrate(integrand, t)
     require_supported(found)
-    # It may jump (tan, floor), or divide by a value that can come near zero.
     divisors = sp.Tuple(*(power.base for power in found.atoms(sp.Pow) if power.exp.is_negative))
     return None if found.has(sp.tan, sp.floor) or divisors.has(x_n, t_n) else found

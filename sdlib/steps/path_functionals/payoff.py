@@ -33,16 +33,17 @@ class Payoff(NamedTuple):
 
     @property
     def extremes(self) -> list[int]:
+        """The sides on which the formula reads the path's extreme: -1 for `lowest`, 1 for `highest`."""
         return [way for way, (name, _) in _EXTREMES.items() if self.formula.has(name)]
 
     def clipped(self, value: sp.Expr) -> sp.Expr:
-        """The nearest value in the domain."""
+        """Clip a value to the domain."""
         return larger(self.bounds[0], smaller(value, self.bounds[1]))
 
 
 @cached
 def with_payoff(step: Step, payoff: Payoff, coarser: bool) -> Step:
-    """The step, with `VALUE` in its memory: the path's payoff if the run ends there.
+    """Extend a step so that it carries `VALUE`, the path's payoff if the run ends after that step.
 
     No path is stopped at random. With S its probability of having survived and p a step's chance of a
     crossing, each step adds S p times the payoff at the barrier, and S falls to S (1 - p). `VALUE` is that
@@ -51,11 +52,11 @@ def with_payoff(step: Step, payoff: Payoff, coarser: bool) -> Step:
     """
     stages, memory, barriers = Stages(step.stages), dict(step.memory), payoff.barriers
     formulas = sp.Tuple(step.expression, *(part for _, part in step.stages))
-    # The midpoint must be free to draw: H tells of it, and a wall has drawn from the same bridge.
-    drawn = formulas.has(H, dV) or any(CHANCE[way] in dict(stages) for way in payoff.extremes)
-    split = coarser and not drawn and bool(barriers) + len(payoff.extremes) == 1
+    # Split a step only if nothing else depends on its midpoint. H does, and so does a wall's draw.
+    midpoint_is_used = formulas.has(H, dV) or any(CHANCE[way] in dict(stages) for way in payoff.extremes)
+    split = coarser and not midpoint_is_used and bool(barriers) + len(payoff.extremes) == 1
 
-    # Where the scheme would go, and where the path is once the barriers have had their say.
+    # `free` is where the scheme would go, and `reached` is that value stopped at the barriers.
     free = reached = stages.let("y", step.expression)
     chances = _chances(stages, payoff, free, split)
     if barriers:
@@ -64,9 +65,7 @@ def with_payoff(step: Step, payoff: Payoff, coarser: bool) -> Step:
         ]
         reached = stages.let("z", sp.Piecewise(*cases, (free, True)))
 
-    # What the payoff reads: `midway` if the path stops within this step, and `at_end` if it does not.
-    midway = {name: START + way * carried for way, (name, carried) in _EXTREMES.items()}
-    midway |= {t: t_n + dt / 2, integral: _INTEGRAL + payoff.integrand.xreplace(FROZEN) * dt / 2}
+    # The values of the payoff's symbols at the end of the step.
     at_end = {t: t_n + dt, x: reached, side: sp.S.Zero}
     if payoff.formula.has(integral):
         height = _mean_height(stages, payoff, reached, formulas.has(H))
@@ -82,34 +81,52 @@ def with_payoff(step: Step, payoff: Payoff, coarser: bool) -> Step:
     # On an absorbing wall a path's time and its integral go on, so only a payoff without them is final.
     finished = sp.Ne(SIDE, 0) if SIDE in memory and not payoff.formula.has(t, integral) else sp.false
     if barriers:
-        paid, alive = _PAYOFF_SO_FAR, 1 - _CROSSED_PROBABILITY
-        for barrier in barriers:
-            level = stages.let("B", barrier.met_at(sp.S.Half, free, payoff.diffusion))
-            name, further = _EXTREMES[barrier.side][0], sp.Max if barrier.side > 0 else sp.Min
-            there = midway | {x: level, side: sp.S(barrier.side), name: further(midway[name], level)}
-            paid += _weighted(stages.let("w", alive * chances[barrier.side]), payoff.formula.xreplace(there))
-        memory[_PAYOFF_SO_FAR] = paid = stages.let("P", paid)
-        alive = stages.let("S", alive * larger(0, 1 - sum(chances.values())))
-        memory[_CROSSED_PROBABILITY] = 1 - alive
-        value = paid + _weighted(alive, value)
+        paid, surviving = _paid_and_surviving(stages, payoff, free, chances)
+        memory[_PAYOFF_SO_FAR] = paid
+        memory[_CROSSED_PROBABILITY] = 1 - surviving
+        value = paid + _weighted(surviving, value)
         finished |= sp.Eq(_CROSSED_PROBABILITY, 1)
         expression = sp.Piecewise((x_n, finished), (reached, True))
-    is_lost = sp.Ne(reached, reached, evaluate=False)
-    memory[VALUE] = sp.Piecewise((sp.nan, is_lost), (value, True), evaluate=False)
-    if finished != sp.false:
-        memory[VALUE] = sp.Piecewise((VALUE, finished), (memory[VALUE], True), evaluate=False)
-        memory[FINISHED] = sp.Piecewise((1, finished), (0, True))
-        memory[STEPS_TAKEN] = sp.Piecewise(
-            (STEPS_TAKEN, finished | is_lost), (STEPS_TAKEN + 1, True), evaluate=False
-        )
+    memory |= _results(value, reached, finished)
     return replace(step, expression=expression, stages=tuple(stages), memory=tuple(memory.items()))
 
 
-def _mean_height(stages: Stages, payoff: Payoff, reached: sp.Expr, knows_height: bool) -> sp.Expr:
-    """Of the integrand f over the step: the trapezoidal rule, plus f' b H if the scheme draws H.
+def _paid_and_surviving(
+    stages: Stages, payoff: Payoff, free: sp.Expr, chances: dict[int, sp.Expr]
+) -> tuple[sp.Expr, sp.Expr]:
+    """Return the mean paid at barriers up to the end of this step, and the chance of having met none.
 
-    That term could make the integral of a positive f negative. So the result is kept among the values that f
-    has at the step's two ends and at its crest, which is 2 b H above the middle of its chord.
+    A path that meets a barrier within a step is paid as if it did so half way through.
+    """
+    midway = {name: START + way * carried for way, (name, carried) in _EXTREMES.items()}
+    midway |= {t: t_n + dt / 2, integral: _INTEGRAL + payoff.integrand.xreplace(FROZEN) * dt / 2}
+    paid, surviving = _PAYOFF_SO_FAR, 1 - _CROSSED_PROBABILITY
+    for barrier in payoff.barriers:
+        level = stages.let("B", barrier.met_at(sp.S.Half, free, payoff.diffusion))
+        name, further = _EXTREMES[barrier.side][0], sp.Max if barrier.side > 0 else sp.Min
+        there = midway | {x: level, side: sp.S(barrier.side), name: further(midway[name], level)}
+        paid += _weighted(stages.let("w", surviving * chances[barrier.side]), payoff.formula.xreplace(there))
+    return stages.let("P", paid), stages.let("S", surviving * larger(0, 1 - sum(chances.values())))
+
+
+def _results(value: sp.Expr, reached: sp.Expr, finished: sp.Basic) -> dict[sp.Symbol, sp.Expr]:
+    """Build the carried values that the study reads. A lost path pays NaN; a finished one stays as it is."""
+    is_lost = sp.Ne(reached, reached, evaluate=False)
+    value = sp.Piecewise((sp.nan, is_lost), (value, True), evaluate=False)
+    if finished == sp.false:
+        return {VALUE: value}
+    return {
+        VALUE: sp.Piecewise((VALUE, finished), (value, True), evaluate=False),
+        FINISHED: sp.Piecewise((1, finished), (0, True)),
+        STEPS_TAKEN: sp.Piecewise((STEPS_TAKEN, finished | is_lost), (STEPS_TAKEN + 1, True), evaluate=False),
+    }
+
+
+def _mean_height(stages: Stages, payoff: Payoff, reached: sp.Expr, knows_height: bool) -> sp.Expr:
+    """Estimate the integrand's mean over the step: the trapezoidal rule, plus f' b H if the scheme draws H.
+
+    That term could make the integral of a positive integrand f negative. So the result is kept among the
+    values of f at the step's two ends and at its crest, which is 2 b H above the middle of its chord.
     """
     ends = payoff.integrand, payoff.integrand.xreplace({t: t_n + dt, x: reached})
     trapezoid, bulge = sum(ends) / 2, derivative(payoff.integrand, x) * payoff.diffusion * H
@@ -126,12 +143,12 @@ def _if_finite(value: sp.Expr, otherwise: sp.Expr) -> sp.Expr:
 
 
 def _weighted(weight: sp.Expr, amount: sp.Expr) -> sp.Expr:
-    """A payoff need not have a value where it is never paid."""
+    """Multiply, but give 0 for a weight of 0, since a payoff need not have a value where it is never paid."""
     return sp.Piecewise((0, sp.Eq(weight, 0)), (weight * amount, True))
 
 
 def _chances(stages: Stages, payoff: Payoff, free: sp.Expr, split: bool) -> dict[int, sp.Expr]:
-    """That the step meets each barrier first, by its side. A `split` step is a bridge on each half."""
+    """Return, by side, the chance that the step meets each barrier first. A `split` step has two bridges."""
     found = {}
     for barrier in payoff.barriers:
         before, after = distances(stages, barrier, payoff.diffusion, free)
@@ -166,10 +183,10 @@ def _chances(stages: Stages, payoff: Payoff, free: sp.Expr, split: bool) -> dict
 def _extreme(
     stages: Stages, payoff: Payoff, way: int, reached: sp.Expr, split: bool, crossing: sp.Expr
 ) -> sp.Expr:
-    """Of this step, given that it did not cross a barrier on that side.
+    """Draw the lowest or highest value within this step, given that it crossed no barrier on that side.
 
-    The uniform number that draws it comes from dV, and is confined to the part of its range that leaves
-    out the `crossing`. Toward a reflecting wall, the step has drawn it already.
+    The uniform number for the draw comes from dV. It is kept above `crossing`, the chance of a crossing,
+    since smaller numbers would give one. Toward a reflecting wall, the step has drawn its extreme already.
     """
     if FURTHEST[way] in dict(stages):
         return payoff.clipped(FURTHEST[way])
