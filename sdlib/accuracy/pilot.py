@@ -12,13 +12,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..common.arrays import subdivided, thinned
 from ..engine import layout
 from ..engine.block import Sieve
 from ..engine.grid import Grid
 from ..engine.runner import Runner
 from ..equations.probe import Domain
 from ..equations.problem import Problem
-from ..equations.timeline import spread, subdivided
 from ..steps.lanes import lane_of
 from ..steps.path_functionals.stops import CLOCK, SIDE
 from ..steps.step import Setting, Step
@@ -169,7 +169,7 @@ class Pilot:
             starts, lengths = self.timeline.short_steps
             ends = (starts + lengths)[(lengths < grid.dt / 2) & (starts >= grid.t0)]
             after_features = np.unique((ends - grid.t0) // grid.dt + grid.extra_times.searchsorted(ends) + 2)
-            looks |= {min(int(step), grid.steps) for step in spread(after_features, _MOST_FEATURES_WATCHED)}
+            looks |= {min(int(step), grid.steps) for step in thinned(after_features, _MOST_FEATURES_WATCHED)}
         return sorted(looks - {0})
 
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..common.arrays import thinned
 from ..equations.landmarks import Axis
 from ..equations.probe import LINE, Domain, samples
 from ..equations.problem import Problem
-from ..equations.timeline import spread
 from ..formulas.symbols import t, x
 from ..steps.lanes import lane_of
 from ..steps.step import Setting, Step
@@ -82,7 +82,7 @@ class StepCheck:
         sde, unit = self.sde, self.sde.unit
         witnesses = sde.coefficients.witnesses(sde.domain, unit)
         nearest = witnesses[np.argsort(np.abs(witnesses - self.starts[0]))[:_MOST_WITNESSES]]
-        across = spread(samples(sde.domain, 2, unit), _STATES_ACROSS_THE_DOMAIN)
+        across = thinned(samples(sde.domain, 2, unit), _STATES_ACROSS_THE_DOMAIN)
         states = np.concatenate([self._visited(self.error), nearest, across])
         lane = lane_of(sde, self.step.without_boundaries or self.step, None)
         duration = min(sde.span, _LONG_RUN * self.time_scale.tightest.step)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..common.arrays import subdivided
 from . import layout
 from .job import Block, Outcome
 from .layout import ROWS
@@ -125,16 +126,11 @@ class _SuppliedNoise:
         else:
             w = np.cumsum(np.vstack([self.w, self.dW[:, done : done + len(times) - 1].T]), axis=0)
             self.w = w[-1]
-        if self.substeps > 1:  # a free motion less its own chords is a bridge on each step
-            times = self._interpolated(times[:, None])[:, 0]
+        if self.substeps > 1:  # fill in each step with a bridge: a second motion less its own chord
+            times = subdivided(times, self.substeps)
             free = self.bridge.brownian(times)
-            w = self._interpolated(w) + (free - self._interpolated(free[:: self.substeps]))
+            w = subdivided(w, self.substeps) + (free - subdivided(free[:: self.substeps], self.substeps))
         return times, [np.ascontiguousarray(w[1:])]
-
-    def _interpolated(self, rows: np.ndarray) -> np.ndarray:
-        shares = np.arange(self.substeps)[:, None] / self.substeps
-        inner = rows[:-1, None] + shares * np.diff(rows, axis=0)[:, None]
-        return np.vstack([inner.reshape(-1, rows.shape[1]), rows[-1:]])
 
 
 class _SobolNoise:

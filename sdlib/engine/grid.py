@@ -7,6 +7,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..common.arrays import subdivided
+
 _NONE = np.zeros(0, np.int64)
 _MOST_STEPS = 1e12  # between t = 0 and the furthest time; beyond it, rounding shows in the step
 
@@ -61,7 +63,7 @@ class Grid:
         if self.parts > 1:
             first, last = start // self.parts, -(-stop // self.parts)
             whole = replace(self, steps=self.steps // self.parts, parts=1).times(first, last)
-            return np.interp(np.arange(start, stop + 1), np.arange(first, last + 1) * self.parts, whole)
+            return subdivided(whole, self.parts)[start % self.parts :][: stop - start + 1]
         times = np.arange(start, stop + 1, dtype=float)
         if self.extra_indices.size:
             times -= np.searchsorted(self.extra_indices, times)

@@ -10,6 +10,7 @@ import numpy as np
 import sympy as sp
 
 from ..common import checks
+from ..common.arrays import thinned
 from ..formulas.algebra import ito_correction
 from ..formulas.curves import Curve
 from ..formulas.numeric import evaluate
@@ -17,7 +18,7 @@ from ..formulas.read import Formula, read, read_params
 from ..formulas.symbols import dt, dW, symbol, t, t_n, x, x_n
 from .domain import Coefficients, describe, without_moving_ends
 from .probe import LINE, Domain, Probe, samples
-from .timeline import spread, timeline_of
+from .timeline import timeline_of
 
 _PROBED_TIMES = 128
 _TRIAL_TIMES = (0.37, 0.0, 1.9, 11.3, 137.1, 2500.7, -1.9)  # until a run says which times matter
@@ -199,7 +200,7 @@ def _coefficients(
     if t0 < t1:  # evenly, and within each window or pulse
         starts, lengths = timeline_of((drift, diffusion), dict(values), math.nan, t0, t1).short_steps
         brief = (starts + lengths / 2)[lengths < (t1 - t0) / _PROBED_TIMES]
-        times = np.union1d(np.linspace(t0, t1, _PROBED_TIMES, endpoint=False), spread(brief, _PROBED_TIMES))
+        times = np.union1d(np.linspace(t0, t1, _PROBED_TIMES, endpoint=False), thinned(brief, _PROBED_TIMES))
     return Coefficients(
         without_moving_ends(drift), without_moving_ends(diffusion), Probe(dict(values), times)
     )

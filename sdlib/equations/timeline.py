@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from ..common.arrays import subdivided, thinned
 from ..formulas.curves import curve
 from ..formulas.symbols import t
 from .landmarks import Axis, parts, variation
@@ -24,14 +25,6 @@ _TOLERANCE_FOR_DATA = 0.01
 _SAMPLE_SHARES = np.array([0.07, 0.41, 0.83])  # of the horizon; in no simple ratio, to avoid a cycle's phase
 # `expectation` always runs three levels, so the steps of its first need only resolve a feature in quarters.
 PARTS_PER_STEP = 4
-
-
-def subdivided(times: np.ndarray, count: int) -> np.ndarray:
-    """With each step divided into `count` equal ones."""
-    if count == 1:
-        return times
-    inner = times[:-1, None] + (times[1:] - times[:-1])[:, None] * (np.arange(count) / count)
-    return np.concatenate([inner.ravel(), times[-1:]])
 
 
 class Timeline:
@@ -128,7 +121,7 @@ class Timeline:
         if not self.parts:
             return np.array([self.t0])
         edges = np.r_[self.t0, self._inside(self.switches), self.t1]
-        middles = spread((edges[:-1] + edges[1:]) / 2, _MOST_SAMPLED_PIECES) if len(edges) > 2 else ()
+        middles = thinned((edges[:-1] + edges[1:]) / 2, _MOST_SAMPLED_PIECES) if len(edges) > 2 else ()
         return np.r_[self.t0 + (self.t1 - self.t0) * _SAMPLE_SHARES, middles]
 
     @functools.cached_property
@@ -150,11 +143,6 @@ class Timeline:
     def _apart(times: np.ndarray, gap: float) -> np.ndarray:
         """Drop each of the increasing `times` that is within `gap` of the one before."""
         return times[np.diff(times, prepend=-np.inf) > gap]
-
-
-def spread(values: np.ndarray, most: int) -> np.ndarray:
-    """Up to `most` of the values, evenly through the list."""
-    return values[:: len(values) // most + 1] if len(values) > most else values
 
 
 def timeline_of(

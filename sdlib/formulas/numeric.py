@@ -72,20 +72,21 @@ def agree(first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return (close & finite) | ~(np.isfinite(first) | np.isfinite(second))
 
 
-def bisect(function: Callable[[float], float], negative: float, positive: float) -> float:
-    """The double nearest to a sign change. (Importing scipy.optimize would double the start-up time.)"""
-    while (middle := negative / 2 + positive / 2) not in (negative, positive):
-        if (value := function(middle)) == 0:
-            return middle
-        negative, positive = (middle, positive) if value < 0 else (negative, middle)
-    return min(negative, positive, key=lambda point: abs(function(point)))
+def narrow_bracket(is_past: Callable[[float], bool], left: float, right: float) -> tuple[float, float]:
+    """Bisect until the ends are neighbouring doubles. `is_past` is false at `left` and true at `right`.
+
+    It is written by hand because importing scipy.optimize would double the start-up time.
+    """
+    while (middle := left / 2 + right / 2) not in (left, right):
+        left, right = (left, middle) if is_past(middle) else (middle, right)
+    return left, right
 
 
 def narrow_brackets(
     is_past: Callable[[np.ndarray], np.ndarray], left: np.ndarray, right: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Bisect many brackets at once, down to rounding. `is_past` is false at `left` and true at `right`."""
-    for _ in range(56 if left.size else 0):
+    """Do what `narrow_bracket` does for arrays of brackets, down to the rounding of their first width."""
+    for _ in range(56 if left.size else 0):  # a little more than the bits of a double
         middle = left / 2 + right / 2
         past = is_past(middle)
         left, right = np.where(past, left, middle), np.where(past, middle, right)

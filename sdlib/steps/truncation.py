@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from ..common import checks
-from ..formulas.numeric import bisect, evaluate
+from ..formulas.numeric import evaluate, narrow_bracket
 from ..formulas.read import Formula, read, read_params
 from ..formulas.symbols import R_dt, dt, symbol, x_n
 
@@ -123,4 +123,9 @@ def _radius(truncation: Truncation, step: float) -> float:
     crossings = np.flatnonzero((excess[:-1] < 0) & (excess[1:] >= 0))
     if not crossings.size:
         raise ValueError(f"mu never equals h({step:g}) = {level:g}, so there is no radius; change mu or h")
-    return float(bisect(lambda point: float(truncation.mu_at(point)) - level, *points[crossings[-1] :][:2]))
+
+    def excess_at(point: float) -> float:
+        return float(truncation.mu_at(point)) - level
+
+    ends = narrow_bracket(lambda point: excess_at(point) >= 0, *points[crossings[-1] :][:2])
+    return float(min(ends, key=lambda point: abs(excess_at(point))))

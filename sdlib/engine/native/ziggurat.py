@@ -9,6 +9,8 @@ import math
 
 import numpy as np
 
+from ...formulas.numeric import narrow_bracket
+
 LAYER_BITS = 12
 LAYERS = 2**LAYER_BITS
 NO_LAYER = 2.0**600  # as a width, it makes a draw easy to spot and keeps its bits
@@ -22,15 +24,16 @@ def _height(x: float) -> float:
 def _next_edge(edge: float) -> float | None:
     """The width of the widest layer that fits on one of width `edge`, if any does."""
     floor, layer = _height(edge), _AREA / LAYERS
-    wide = min(edge, 10.0)
-    narrow = wide
-    while narrow * (_height(narrow) - floor) < layer:
+
+    def is_too_wide(width: float) -> bool:
+        return width * (_height(width) - floor) < layer
+
+    wide = narrow = min(edge, 10.0)
+    while is_too_wide(narrow):
         narrow -= 0.01
         if narrow <= 0:
             return None
-    while narrow < (middle := (narrow + wide) / 2) < wide:
-        narrow, wide = (narrow, middle) if middle * (_height(middle) - floor) < layer else (middle, wide)
-    return narrow
+    return narrow_bracket(is_too_wide, narrow, wide)[0]
 
 
 @functools.cache
