@@ -21,7 +21,7 @@ from .step_check import check_of
 
 _SD, _QE, _EULER = SemiDiscrete(), QuadraticExponential(), Euler()
 _LAMPERTI, _IMPLICIT = Lamperti(), Implicit()
-_ADVICE = re.compile(r"\. Use |; use |; try ")  # with which a refusal ends
+_ADVICE = re.compile(r"\. Use |; use |; try ")  # where the advice at the end of a refusal begins
 _MERITS = {
     _SD: "it is explicit and keeps the domain",
     _QE: "it keeps the domain without clipping, at any step",
@@ -32,7 +32,7 @@ _MERITS = {
 
 
 class Auto(Scheme):
-    """The first candidate that a pilot finds good; if there is none, the one that it finds clearly best."""
+    """Takes the first candidate that a pilot finds accurate or, if there is none, the most accurate."""
 
     def _step_with_boundaries(self, sde: Problem, setting: Setting) -> Step:
         remarks: dict[Scheme, str] = {}  # why each was passed over
@@ -46,7 +46,7 @@ class Auto(Scheme):
             if not step.keeps_domain and not sde.without_walls.exits:
                 remarks[scheme] = f"{step.name} could leave the domain"
                 continue
-            if setting.dt is None or setting.starts is None:  # there is nothing to measure
+            if setting.dt is None or setting.starts is None:  # without both, no pilot can be run
                 chosen = scheme
                 break
             check = check_of(sde, step, setting)
@@ -56,7 +56,7 @@ class Auto(Scheme):
             remarks[scheme] = f"{step.name} is less accurate at this dt"
             if least_error is None or _clearly_better(check.error, least_error):
                 chosen, least_error = scheme, check.error
-                # Where solutions blow up, a step that seems to do better only hides it.
+                # If true solutions blow up, stop here: a scheme that loses fewer paths would hide that.
                 if least_error.least <= GOOD or step.exact_in_law or (least_error.lost and check.blows_up):
                     break
         if chosen is None:
@@ -74,20 +74,22 @@ class Auto(Scheme):
 
 
 def _each_once(remarks: dict[Scheme, str]) -> str:
+    """Join the remarks, leaving out repeats."""
     return "; ".join(dict.fromkeys(remarks.values()))
 
 
 def _clearly_better(new: PilotError, old: PilotError) -> bool:
+    """Tell whether the new error is surely under half the old, or surely below an old one that fails."""
     return 2 * new.most < old.least or (old.least > TOLERANCE and new.most < old.least)
 
 
 def _candidates(sde: Problem) -> Iterator[Scheme]:
-    """Best first. An implicit step comes late where solutions may blow up, as it can hide that."""
+    """Yield the schemes to try, best first. Implicit ones come late where they could hide a blow-up."""
 
     def growth(coefficient: sp.Expr) -> float:
         return max((sde.probe.growth(coefficient, side) for side in infinite_sides(sde.domain)), default=0)
 
-    # Noise that the drift does not hold throws rare paths so far out that an explicit step loses them.
+    # If superlinear noise outgrows the drift, rare paths go so far out that an explicit step loses them.
     noise = growth(sde.diffusion)
     if noise > 1 + FLAT and growth(sde.drift) < 2 * noise - 1 - FLAT and not sde.blows_up():
         yield _LAMPERTI

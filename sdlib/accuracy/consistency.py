@@ -1,4 +1,6 @@
-"""Whether a step belongs to the equation. A wrong one converges too, but to itself, so no pilot sees it.
+"""Checks that a step is consistent with the equation.
+
+A pilot cannot see this fault, since a wrong step converges too, only to another equation.
 
 As dt tends to zero, the mean of a step's move over dt must tend to the drift, and its standard deviation
 over sqrt(dt) to the diffusion. We take both by quadrature over dW, from the compiled step.
@@ -15,21 +17,23 @@ from ..engine.runner import Runner
 from ..equations.problem import Problem
 from .time_scale import SEED
 
-_NODES = 64  # equally likely, since Gauss's rule would misjudge a formula that jumps in dW
+# Equally likely values of a normal. Gauss's rule would misjudge a formula that jumps in dW.
+_NODES = 64
 _NORMALS = np.array([statistics.NormalDist().inv_cdf((k + 0.5) / _NODES) for k in range(_NODES)])
 _NORMALS /= _NORMALS.std()
-_TINY_STEP = 1e-9  # as a share of the duration
-_LONGER = 100
-_NEGLIGIBLE = np.array([[2e-3], [2e-2]])  # a relative defect of the drift, and of the diffusion
+# These are empirical. tests/accuracy/test_trust.py has formulas that must fail, and formulas that must not.
+_TINY_STEP = 1e-9  # the step of the test, as a share of the duration
+_LONGER = 100  # a defect is measured again with a step that is so many times longer
+_NEGLIGIBLE = np.array([[2e-3], [2e-2]])  # relative defects: of the drift, and of the diffusion
 
 
 @np.errstate(all="ignore")
 def inconsistency(
     sde: Problem, lane: Lane, states: np.ndarray, time: float, size: float, duration: float
 ) -> str | None:
-    """How a very short step from one of the `states` differs from the equation; None if none does.
+    """Describe how a very short step from one of the `states` differs from the equation, or return None.
 
-    A defect is too small to matter if over the `duration` it adds little to the solution's `size`.
+    A defect is ignored if over the `duration` it adds little to the solution's `size`.
     """
     dt = max(_TINY_STEP * duration, 1e-13 * abs(time))
     true, found = _of_the_equation(sde, states, time), _of_the_step(lane, states, time, dt)
@@ -39,10 +43,10 @@ def inconsistency(
     defects = np.abs(found - true)
     wrong = defects > _NEGLIGIBLE * np.abs(true) + floor
     if wrong.any():
-        # Even this step is no test where the equation is stiff, and a longer one gives another value,
+        # Excuse states where the equation is stiff even for this step: a longer one gives another value.
         change = np.abs(_of_the_step(lane, states, time, _LONGER * dt) - found)
         wrong &= change < np.minimum(defects / 4, np.abs(found) / 4 + floor)
-        # or where it reaches an end or a switch.
+        # Excuse states from which the step reaches an end or a switch.
         reach = 3 * (np.abs(true[0]) * dt + true[1] * math.sqrt(dt))
         for side in (-1, 1):
             beside = _of_the_equation(sde, states + side * reach, time + dt)
@@ -59,13 +63,14 @@ def inconsistency(
 
 
 def _of_the_equation(sde: Problem, states: np.ndarray, time: float) -> np.ndarray:
+    """Return the equation's drift and the size of its diffusion at each state."""
     return np.array(
         [sde.value_of(sde.drift, time, states), np.abs(sde.value_of(sde.diffusion, time, states))]
     )
 
 
 def _of_the_step(lane: Lane, states: np.ndarray, time: float, dt: float) -> np.ndarray:
-    """The drift and the diffusion that one step of this length has from each state."""
+    """Measure the drift and the diffusion that one step of this length has from each state."""
     dt, x0 = (time + dt) - time, states.repeat(_NODES)
     runner = Runner([lane], x0, time, SEED, total=1)
     runner.advance(np.array([time, time + dt]), noise=[np.tile(_NORMALS * math.sqrt(dt), len(states))])

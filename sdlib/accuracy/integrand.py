@@ -1,4 +1,4 @@
-"""Features in t that an integrand gets from the paths, as when a fast fall carries them over its hump."""
+"""Finds pulses in t that an integrand gets from the paths, as when they fall quickly through its peak."""
 
 import numpy as np
 import sympy as sp
@@ -11,6 +11,7 @@ from ..equations.timeline import TOLERANCE
 from .step_check import StepCheck
 from .time_scale import SEED
 
+# The sizes of the scan are arbitrary. tests/studies/test_time_features.py has a pulse that it must find.
 _PATHS = 64
 _STEPS = 1021  # a prime, so that no round number of cycles falls in step with it
 _EARLY_SHARES = 2.0 ** (-np.arange(20, 100) / 4)  # of the horizon: ever shorter steps toward the start
@@ -19,18 +20,18 @@ _STANDARD_ERRORS = 5
 
 @np.errstate(all="ignore")
 def breakpoints_for(integrand: sp.Expr, check: StepCheck) -> np.ndarray:
-    """The checked grid's breakpoints, with those that it needs to follow the integrand's mean over paths."""
+    """Return the grid's breakpoints, plus those that it needs to follow the integrand's mean over paths."""
     sde, timeline, known = check.sde, check.timeline, np.array(check.setting.breakpoints)
     early = timeline.not_near(sde.t0 + sde.span * _EARLY_SHARES, np.r_[sde.t0, known])
     dt = max(sde.span / _STEPS, timeline.shortest_step)
     grid = Grid.uniform(sde.t0, sde.t1, dt).including(np.union1d(known, early).tolist())
-    # Without the start itself: an integrand that jumps there is a fault that every level sees.
+    # Leave out t0. If the integrand jumps right after the start, the levels show that by themselves.
     job = Job([check.pilot.lane], grid, SEED, saved=np.arange(1, grid.steps + 1))
     paths, times = run_block(Block(job, 0, np.full(_PATHS, check.starts[0]))).x, grid.times(1, grid.steps)
     values = sde.value_of(integrand, times[:, None], paths)
     means, errors = values.mean(axis=1), values.std(axis=1) / np.sqrt(_PATHS)
     if not np.isfinite(errors).all():
         return known
-    # Where few paths give it a value, their scatter at one time says little; so the largest counts.
+    # Use the largest standard error: at a time when few paths contribute, their own scatter says little.
     allowed = TOLERANCE * variation(means) + _STANDARD_ERRORS * errors.max()
     return timeline.following(min(round(sde.span / check.dt), 4 * _STEPS), known, times, means, allowed)

@@ -29,6 +29,7 @@ NAMED: dict[str, Scheme] = {
 
 
 def as_scheme(scheme: Scheme | str) -> Scheme:
+    """Turn a name into its scheme, and refuse what is neither."""
     if isinstance(scheme, str):
         if scheme.lower() not in NAMED:
             raise checks.unknown("scheme", scheme, NAMED)

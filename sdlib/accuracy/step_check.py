@@ -19,13 +19,15 @@ from .hazards import Hazard, narrow_features, shielded_barrier
 from .pilot import FINER_AT_FIRST, SIZES, TOLERANCE, Pilot, PilotError
 from .tails import trusted_range
 
-_FEWEST_STEPS = 128  # of a pilot that stands in for one with more
-_LONG_RUN = 1000  # natural steps
-_STATES_ACROSS_THE_DOMAIN, _MOST_WITNESSES = 12, 32
+# These limit the cost of the check, and are arbitrary.
+_FEWEST_STEPS = 128  # in a coarse pilot that stands in for a long run
+_LONG_RUN = 1000  # natural steps; a defect of consistency is weighed over no longer a time
+_STATES_ACROSS_THE_DOMAIN = 12
+_MOST_WITNESSES = 32
 
 
 class StepCheck:
-    """Get one from `check_of`, which remembers it, so that a repeated run repeats no check."""
+    """The checks of one step in one setting. Get it from `check_of`, so that a repeated run repeats none."""
 
     def __init__(self, sde: Problem, step: Step, setting: Setting) -> None:
         assert setting.dt is not None and sde.starts is not None
@@ -35,10 +37,10 @@ class StepCheck:
 
     @functools.cached_property
     def error(self) -> PilotError:
-        """A step passes if a coarser one does, which keeps the pilot of a long run short.
+        """The pilot's measurement of the step. For a long run it tries coarser steps first, which cost less.
 
-        The coarser one must itself follow every feature in t, and its finer steps must be within the natural
-        step. Otherwise it could pass by missing what matters.
+        If a coarser step passes, so does the run's. But the coarser one must follow every feature in t, and
+        its finer steps must be within the natural step, or it could pass by missing what matters.
         """
         span, steps = self.sde.span, _FEWEST_STEPS if self.sde.autonomous else 8 * _FEWEST_STEPS
         steps = max(steps, math.ceil(span / FINER_AT_FIRST / self.pilot.natural_step))
@@ -47,13 +49,13 @@ class StepCheck:
         while 2 * steps * self.dt < span:
             found = self.pilot.error(span / steps, SIZES[:-1])
             if found.most <= TOLERANCE:
-                gain = math.sqrt(self.dt * steps / span)  # at order 1/2
+                gain = math.sqrt(self.dt * steps / span)  # assuming only order 1/2
                 return replace(found, least=found.least * gain, most=found.most * gain)
             steps *= 8
         return self.pilot.error(self.dt, SIZES[:-1] if self.setting.multilevel else SIZES)
 
     def _visited(self, found: PilotError) -> np.ndarray:
-        """The starts, and a few states inside the domain that paths usually visit."""
+        """List the starts, and a few states inside the domain that paths usually visit."""
         (low, high), (lower, upper) = found.usual, self.sde.domain
         visited = [low + (high - low) * k / 4 for k in range(5)]
         return np.array([*self.starts, *(state for state in visited if lower < state < upper)])
@@ -68,17 +70,20 @@ class StepCheck:
 
     @property
     def size(self) -> float:
-        """Of the solution, even if the pilot lost its paths."""
+        """The solution's size, or a stand-in if the pilot lost its paths."""
         return self.error.size if self.error.size > 0 else self.sde.unit
 
     @functools.cached_property
     def trusted(self) -> Domain:
-        """Beyond this range, single steps go far wrong."""
+        """The range of x outside which a single step goes far wrong."""
         return trusted_range(self.pilot, self.error, self.dt) if self.error.size > 0 else LINE
 
     @functools.cached_property
     def inconsistency(self) -> str | None:
-        """Tested where paths go, on both sides of each switch, and across the domain."""
+        """How the step differs from the equation, or None.
+
+        It is tested where paths go, on both sides of each switch, and across the domain.
+        """
         sde, unit = self.sde, self.sde.unit
         witnesses = sde.coefficients.witnesses(sde.domain, unit)
         nearest = witnesses[np.argsort(np.abs(witnesses - self.starts[0]))[:_MOST_WITNESSES]]
@@ -96,24 +101,24 @@ class StepCheck:
         return self._hazards_at(self.dt)
 
     def hazard_met(self, dt: float, lowest: float, highest: float) -> Hazard | None:
-        """One that paths in this range meet, with steps of this length."""
+        """Return a hazard that paths in this range would meet with steps of this length, or None."""
         return next((hazard for hazard in self._hazards_at(dt) if hazard.is_between(lowest, highest)), None)
 
     @np.errstate(all="ignore")
     def _hazards_at(self, dt: float) -> list[Hazard]:
-        """Where paths may come to harm that the pilot cannot see, if their steps are of this length."""
+        """List the places that steps of this length can jump over without the pilot's seeing it."""
         sde, setting = self.sde, self.setting
         found: list[Hazard] = []
         for time in self.timeline.sample_times.tolist():
             axis = Axis(x, {**sde.values, t: time})
-            if self.step.order != math.inf:  # an exact solution jumps nothing
+            if self.step.order != math.inf:  # an exact solution cannot step over a feature
                 found += narrow_features(sde, setting.observed, axis, self._region(), dt, self.size)
             for level, start in self._levels_in_reach(axis):
                 found += shielded_barrier(sde, axis, level, start, dt)
         return found
 
     def _levels_in_reach(self, axis: Axis) -> Iterator[tuple[float, float]]:
-        """Where paths stop, at a barrier or an absorbing wall; each with the start that is nearest to it."""
+        """Yield each barrier or absorbing wall that paths can reach, with the start that is nearest to it."""
         sde = self.sde
         unreachable = [end.place for end in sde.ends if not end.reachable]
         sides = zip(self.setting.barriers, sde.walls, sde.domain, self.starts, strict=True)
@@ -123,7 +128,7 @@ class StepCheck:
                 yield level, start
 
     def _region(self) -> Domain:
-        """Where paths could go: the range that the pilot's did, and as much again on each side."""
+        """Return where paths could go: the range of the pilot's paths, and as much again on each side."""
         low, high = self.error.reach if math.isfinite(sum(self.error.reach)) else self.starts
         low, high, (lower, upper) = min(low, self.starts[0]), max(high, self.starts[1]), self.sde.domain
         width = high - low + self.size
@@ -131,7 +136,7 @@ class StepCheck:
 
     @property
     def blows_up(self) -> bool:
-        """Whether the equation's own solutions can, on a side where no barrier stops them."""
+        """Whether true solutions can reach infinity, on a side where no barrier stops them."""
         return self.sde.blows_up(self.setting.barriers)
 
 

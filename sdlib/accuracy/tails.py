@@ -8,16 +8,17 @@ from ..engine import layout
 from ..equations.probe import Domain
 from .pilot import Pilot, PilotError
 
-_RUNGS = 2.0 ** (np.arange(1, 25) ** 2 / 16)  # close together at first, and up to 2^36
-_DRAWS = 7
+# These are arbitrary.
+_RUNGS = 2.0 ** (np.arange(1, 25) ** 2 / 16)  # factors on a distance: close together at first, and up to 2^36
+_DRAWS = 7  # of the noise from each state; odd, so that there is a majority
 _FINER = 32
-_GRADING = 5  # the finer steps start tiny, to follow a fast fall from far out
+_GRADING = 5  # the fine times go like this power, so that the first steps can follow a fast fall
 
 
 def trusted_range(pilot: Pilot, measured: PilotError, dt: float) -> Domain:
-    """The nearest states, below and above the usual ones, from which a step fails at all times.
+    """Find the nearest states, below and above the usual ones, from which a single step fails at all times.
 
-    They are looked for on a ladder of states, which leads from the usual ones to each end of the domain.
+    The search follows a ladder of states from the usual ones toward each end of the domain.
     """
     sde = pilot.sde
     times = sde.t0 + (sde.span - dt) * np.linspace(0, 1, 1 if sde.autonomous else 4)
@@ -36,7 +37,11 @@ def trusted_range(pilot: Pilot, measured: PilotError, dt: float) -> Domain:
 
 
 def goes_wrong(pilot: Pilot, states: np.ndarray, size: float, dt: float, time: float) -> np.ndarray:
-    """Whether most draws miss by more than the solution's size and most of the move, or by a factor of e."""
+    """Tell, for each state, whether one step from it is badly wrong for most draws of the noise.
+
+    It is if it misses the finer steps by more than both the solution's size and 3/4 of their move, or if its
+    distance from an end is off by a factor of e.
+    """
     x0 = states.repeat(_DRAWS)
     index = np.arange(_FINER * pilot.step.substeps + 1)
     shares = (index // _FINER + (index % _FINER / _FINER) ** _GRADING) / pilot.step.substeps

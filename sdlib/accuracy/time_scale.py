@@ -17,21 +17,26 @@ from ..steps.lanes import lane_of
 from ..steps.path_functionals.stops import SIDE
 from ..steps.step import Setting, Step
 
-SEED = 20010748  # of every check; arbitrary
+SEED = 20010748  # all checks use this seed, which is arbitrary
 
+# These define the natural step, and are empirical. tests/accuracy/test_time_scale.py has runs that are wrong
+# without it.
 _RUNGS = 2.0 ** np.arange(-40, 1)[:, None]  # the steps that are tried, as shares of the horizon
-_BLIND_STEP = 2.0**-20  # of the horizon, for a start that no step resolves, such as one on a jump
-_UNRESOLVED_SHARE = 1 / 4  # of the states; at any step, some lie beside a jump or an end
-_BARRIER_DISTANCES = 4  # the longest move, in distances to a barrier
-_SMALL_CHANGE = 0.01  # of the range that paths have covered
+_BLIND_STEP = 2.0**-20  # the share of the horizon to take from a start that no step resolves, as on a jump
+_UNRESOLVED_SHARE = 1 / 4  # this share of the states may fail, since some always lie beside a jump or an end
+_BARRIER_DISTANCES = 4  # a move may be so many times the distance to a barrier
+_SMALL_CHANGE = 0.01  # a change below this share of the paths' range is ignored
 
-_SCOUTS, _FEWEST_SURVIVORS = 64, 8
-_NEGLIGIBLE_SHARE = 1e-7  # of the paths; once fewer still run, the rest of the horizon is not looked at
-_LIFETIMES = 1.5  # in a stretch at most, so that a fifth of the scouts outlive it
-_FEWEST_STEPS, _MOST_STEPS = 8, 512  # of the scouts, in one stretch
-_BRIEF = 64  # natural steps; a shorter stretch gets points of its own, and does not set the step of the rest
-_MOST_HALVINGS = 22  # of a step, when it is graded; a grid could not tell nearer points apart
-_LAST_MOMENT = 2.0**-26  # of the horizon, at which the approach to a pole ends
+# These limit the cost of the scan, and are arbitrary.
+_SCOUTS = 64
+_FEWEST_SURVIVORS = 8
+_NEGLIGIBLE_SHARE = 1e-7  # the scan ends once a smaller share of the paths still runs
+_LIFETIMES = 1.5  # a stretch lasts at most so many mean lifetimes, so that a fifth of the scouts outlive it
+_FEWEST_STEPS = 8  # that the scouts take in one stretch
+_MOST_STEPS = 512
+_BRIEF = 64  # a stretch of fewer natural steps gets extra grid points, and does not set the step elsewhere
+_MOST_HALVINGS = 22  # a grid could not tell apart the points of a step that is halved more often
+_LAST_MOMENT = 2.0**-26  # the scan comes no nearer to a pole in t than this share of the horizon
 
 
 class Stretch(NamedTuple):
@@ -94,7 +99,7 @@ class TimeScale:
         )
 
     def natural_step(self, time: float, states: np.ndarray) -> float:
-        """The longest step that resolves the equation at most of the states, as all shorter ones do.
+        """Find the longest step that, like all shorter ones, resolves the equation at most of the states.
 
         A step h makes the move m = |a| h + |b| sqrt(h). It resolves the equation if
 
@@ -116,7 +121,8 @@ class TimeScale:
         change = change_by_drift + (change_by_noise - _SMALL_CHANGE * np.ptp(self.covered)).clip(0)
         resolved = (change <= move / 2).all(axis=0) & (move <= upper - lower)
         for edge, level, wall in zip((lower, upper), self.barriers, sde.walls, strict=True):
-            if level is not None or wall == "absorb":  # a path nearer than its start is about to stop anyway
+            if level is not None or wall == "absorb":
+                # A path that has come nearer than it started is about to stop, and need not be resolved.
                 distance = np.maximum(np.abs(states - edge), np.abs(self.starts - edge).min())
                 resolved &= move <= _BARRIER_DISTANCES * distance
         resolved |= (states < lower) | (states > upper)  # a moving barrier has stopped these
@@ -124,7 +130,10 @@ class TimeScale:
         return float(np.r_[0, steps[:, 0]][too_long.argmax()]) if too_long.any() else math.inf
 
     def graded_times(self, dt: float, natural_steps: float = 1) -> np.ndarray:
-        """What a uniform grid lacks in the brief stretches, for no step there to exceed `natural_steps`."""
+        """Return the times to add to a grid of step dt, so that no step in a brief stretch is too long.
+
+        Too long means more than so many `natural_steps`.
+        """
         t0, t1, found = self.sde.t0, self.sde.t1, [np.zeros(0)]
         for start, end, step, _ in self.stretches:
             if step < min(dt / natural_steps, self.tightest.step):
@@ -140,7 +149,7 @@ class TimeScale:
         return a, b, np.abs(a) * step + np.abs(b) * np.sqrt(step)
 
     def _end_of_stretch(self, now: float, natural: float, states: np.ndarray, longest: float) -> float:
-        """Where formulas depend on t, it comes early enough for both ends to have similar natural steps."""
+        """Choose where the next stretch ends, early enough that the natural step changes little in it."""
         sde, left = self.sde, self.sde.t1 - now
         length = min(max(now - sde.t0, 4 * natural), longest, left)
         if not self.autonomous:
@@ -155,7 +164,7 @@ class TimeScale:
     def _advance(
         self, states: np.ndarray, now: float, end: float, natural: float
     ) -> tuple[np.ndarray, float]:
-        """The scouts' states at `end`, and the share of them that did not stop, which counts at least one.
+        """Run the scouts to `end`. Return their states, and the share that did not stop, which is never 0.
 
         Of a very long stretch they run only the last part.
         """

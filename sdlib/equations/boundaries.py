@@ -1,5 +1,7 @@
 """Feller's test: whether solutions reach a place, and what they do there.
 
+The test is in Karatzas and Shreve, "Brownian Motion and Stochastic Calculus". We apply it to power laws.
+
 Near the place, at the distance d, let the drift toward it behave like d**p and the noise like d**q.
 Solutions are drawn to it unless the drift holds them off, which the ratio 2 a d / b**2 decides, as for a
 Bessel process. They arrive in a finite time if also p < 1 or q < 1. At infinity d is |x|, and they arrive
@@ -18,8 +20,10 @@ from ..formulas.operations import number
 from ..formulas.symbols import t, x
 from .probe import FLAT, Probe
 
-_MARGIN = 1e-3  # a ratio this near to its critical value counts as that value, at which nothing arrives
-_ROUNDING = 4e-15  # relative; a root that is this near to a place is that place
+# A ratio within this margin of 1 counts as 1, at which solutions do not arrive. The margin only has to cover
+# the error of measuring the ratio.
+_MARGIN = 1e-3
+_ROUNDING = 4e-15  # a root within this relative distance of a place is that place
 
 
 class Boundary:
@@ -74,7 +78,7 @@ class Boundary:
 
 
 def explodes(drift: sp.Expr, diffusion: sp.Expr, probe: Probe, side: int) -> bool:
-    """Whether solutions reach infinity on this side, judged at the furthest points that do not overflow."""
+    """Tell whether solutions reach infinity on this side, judging by the furthest points that have values."""
     points = side * 10.0 ** np.arange(-12, 30.5, 0.5)
     a, b = np.broadcast_arrays(probe(drift, points), probe(diffusion, points))
     with np.errstate(all="ignore"):
@@ -87,7 +91,7 @@ def explodes(drift: sp.Expr, diffusion: sp.Expr, probe: Probe, side: int) -> boo
 
 
 def factors(expression: sp.Expr) -> Iterator[sp.Expr]:
-    """Parts whose zeros include those of the expression."""
+    """Yield the parts of an expression whose zeros include all of its own."""
     if isinstance(expression, sp.Mul | sp.Abs | sp.Min | sp.Max):
         for part in expression.args:
             yield from factors(part)
@@ -102,7 +106,7 @@ def factors(expression: sp.Expr) -> Iterator[sp.Expr]:
 
 @cached
 def _simple_roots(diffusion: sp.Expr) -> list[sp.Expr]:
-    """The zeros of its factors that are linear in x and free of t."""
+    """Find the zeros of those factors of the diffusion that are linear in x and free of t."""
     return [
         -part.subs(x, 0) / slope
         for part in factors(try_sympy(factored, diffusion**2) or diffusion)

@@ -17,7 +17,7 @@ from .probe import Domain, Probe, samples
 
 _SAME_PLACE = 1e-13  # zeros of two factors that are this close, relatively, differ by rounding
 _NEAR_OVERFLOW = 1e150  # the square of a larger number is infinite
-# For a function of z with poles or branch points, what vanishes there.
+# For each function of z with poles or branch points, an expression that is zero at them.
 _SINGULAR_WHERE = {
     sp.log: lambda z: z,
     log1p: lambda z: 1 + z,
@@ -31,23 +31,23 @@ def describe(domain: Domain) -> str:
 
 
 def infinite_sides(domain: Domain) -> list[int]:
-    """-1 if it has no lower end, and 1 if it has no upper one."""
+    """List the sides on which the domain has no end: -1 for below, and 1 for above."""
     return [side for side, end in zip((-1, 1), domain, strict=True) if math.isinf(end)]
 
 
 def finite_ends(domain: Domain) -> list[tuple[float, int]]:
-    """Each finite end, with the sign of the direction into the domain."""
+    """List each finite end, with the sign of the direction into the domain."""
     return [(end, inward) for end, inward in zip(domain, (1, -1), strict=True) if math.isfinite(end)]
 
 
 def unit_of(domain: Domain) -> float:
-    """A length in the units of x, where nothing else is known."""
+    """Return a typical length in x, for use where only the domain is known."""
     return max((abs(end) for end, _ in finite_ends(domain)), default=0) or 1
 
 
 @cached
 def _critical_parts(drift: sp.Expr, diffusion: sp.Expr) -> frozenset[sp.Expr]:
-    """What vanishes at the zeros of the noise, at poles and at branch points."""
+    """Collect expressions that are zero where the noise is, or where there is a pole or a branch point."""
     both = sp.Tuple(drift, diffusion)
     critical = [power.base for power in both.atoms(sp.Pow) if not (power.exp.is_Integer and power.exp > 0)]
     critical += [where(call.args[0]) for kind, where in _SINGULAR_WHERE.items() for call in both.atoms(kind)]
@@ -56,7 +56,7 @@ def _critical_parts(drift: sp.Expr, diffusion: sp.Expr) -> frozenset[sp.Expr]:
 
 @cached
 def without_moving_ends(formula: sp.Expr) -> sp.Expr:
-    """The formula with |z| under each root or logarithm of a z whose zeros move with t.
+    """Put |z| for z under each root or logarithm, where the zeros of z move with t.
 
     A domain is one interval for the whole run, so it cannot end at such a zero. A path that passes one is
     lost, and is counted so.
@@ -83,7 +83,7 @@ class Coefficients:
 
     @functools.lru_cache(maxsize=256)  # noqa: B019
     def candidate_boundaries(self, centre: float) -> list[float]:
-        """Where a domain could end."""
+        """List the places where a domain could end. Of very many, keep those nearest to `centre`."""
         parts = _critical_parts(self.drift, self.diffusion)
         found = sorted({0.0, *(zero for part in parts for zero in self.probe.zeros(part, centre))})
         neighbours = itertools.pairwise([-math.inf, *found])
@@ -100,19 +100,19 @@ class Coefficients:
 
     @functools.lru_cache(maxsize=256)  # noqa: B019
     def undefined_at(self, domain: Domain) -> float | None:
-        """A point without real coefficients. A NaN that comes of an overflow is no such point."""
+        """Find a point where a coefficient has no real value, or return None. An overflow does not count."""
         points = samples(domain, 2, unit_of(domain))
         undefined = np.isnan(self.probe(self.drift, points)) | np.isnan(self.probe(self.diffusion, points))
         holes = undefined.any(axis=0)
         if not holes.any():
             return None
-        holes &= np.r_[holes[1:], False] | np.r_[False, holes[:-1]]  # a lone one is a 0/0
+        holes &= np.r_[holes[1:], False] | np.r_[False, holes[:-1]]  # an isolated NaN is a 0/0
         for part in sp.Tuple(self.drift, self.diffusion).atoms(sp.Pow, sp.exp, sp.sinh, sp.cosh):
             holes &= ~(np.abs(self.probe(part, points)) > _NEAR_OVERFLOW).any(axis=0)
         return float(points[holes][0]) if holes.any() else None
 
     def objection(self, domain: Domain, walls: tuple[str | None, str | None]) -> str | None:
-        """Why the equation does not keep `domain`, or None if it does."""
+        """Say why the equation does not keep `domain`, or return None if it does."""
         if (point := self.undefined_at(domain)) is not None:
             return f"the drift or the diffusion has no real value at x = {point:g}"
         for place, inward in finite_ends(domain):
@@ -121,7 +121,7 @@ class Coefficients:
         return None
 
     def infer(self, starts: Domain | None) -> Domain | None:
-        """The smallest interval that holds `starts`, and that solutions do not leave.
+        """Find the smallest interval that holds `starts`, and that solutions do not leave.
 
         The candidate boundaries cut the line into pieces. We take those that hold the starts, or without
         any the first piece that reaches above zero, and add each neighbour into which solutions cross.
@@ -135,7 +135,7 @@ class Coefficients:
 
         if starts is None:
             first = last = first_real(sorted(pieces, key=lambda piece: (piece[1] <= 0, abs(piece[0]))))
-        else:  # a start on an edge belongs to the piece on the side of the other starts, or else above
+        else:  # a start on an edge goes with the other starts or, if there are none, with the piece above
             first = first_real(piece for piece in reversed(pieces) if piece[0] <= starts[0] <= piece[1])
             last = first_real(piece for piece in pieces if piece[0] <= starts[1] <= piece[1])
         if first is None or last is None:
@@ -150,14 +150,14 @@ class Coefficients:
         return lower, upper
 
     def _passes_into(self, piece: Domain, edge: float, inward: int) -> bool:
-        """Solutions are not defined beyond a pole like 1/x, nor where a coefficient is not real."""
+        """Tell whether solutions cross the edge into this piece. A pole like 1/x, or a NaN, stops them."""
         boundary = self.boundary(edge, inward)
         if not boundary.crossing or boundary.drift.is_not_integrable.any():
             return False
         return self.undefined_at(piece) is None
 
     def with_limits(self, formula: sp.Expr, domain: Domain, starts: Domain | None) -> sp.Expr:
-        """The formula with its limit at each removable singularity in the domain, as for sin(x)/x."""
+        """Fill in the formula's limit at each removable singularity in the domain, as for sin(x)/x."""
         lower, upper = domain
         places = [p for p in self.candidate_boundaries(starts[0] if starts else 0.0) if lower <= p <= upper]
         for place in itertools.compress(places, ~np.isfinite(self.probe(formula, places)[0])):
@@ -168,6 +168,6 @@ class Coefficients:
             if limits[0].is_nonzero.any():
                 beside = formula.xreplace({x: sp.Float(place + sides[0] * limits[0].gap, 17)})
                 formula = sp.Piecewise((beside, sp.Abs(x - place) < limits[0].gap), (formula, True))
-            elif len(sides) == 2 or place in (starts or ()):  # at an end, the schemes see to x log(x)
+            elif len(sides) == 2 or place in (starts or ()):  # the schemes handle a limit 0 at an end
                 formula = sp.Piecewise((0, sp.Eq(x, place)), (formula, True))
         return formula

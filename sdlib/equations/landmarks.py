@@ -19,7 +19,8 @@ from ..formulas.numeric import evaluate, narrow_brackets
 
 _SWITCHING = (sp.Rel, sp.Abs, sp.sign, sp.Min, sp.Max, sp.floor, sp.ceiling, curve)
 _PERIODIC = (sp.sin, sp.cos, sp.tan)
-_LARGEST_CHANGE = 0.1  # between neighbours of a refined scan, as a share of a part's range
+# Both are arbitrary. A scan is refined until no part changes by this share of its range between neighbours.
+_LARGEST_CHANGE = 0.1
 _LARGEST_SCAN = 2**18
 
 
@@ -30,7 +31,11 @@ class Landmarks(NamedTuple):
 
 
 class _Trigger(NamedTuple):
-    """Something happens wherever `argument` passes a level: zero, or else those of the function `node`."""
+    """A formula may change quickly where `argument` passes zero or, with a `node`, one of that node's levels.
+
+    The levels are a curve's knots, the integers for floor and ceiling, and quarter turns for a periodic
+    function.
+    """
 
     argument: sp.Expr
     node: sp.Expr | None
@@ -47,7 +52,7 @@ class Axis:
         return evaluate(formula, {**self.values, self.variable: points})
 
     def landmarks(self, formula: sp.Basic, points: np.ndarray, most: int) -> Landmarks:
-        """Those between the increasing `points`; up to `most` for each part of the formula."""
+        """Find a formula's landmarks between the increasing `points`, up to `most` for each of its parts."""
         switches, complete = [np.zeros(0)], True
         for trigger in triggers(formula, self.variable):
             left, right, all_found = self._crossings(trigger, points, most)
@@ -58,10 +63,10 @@ class Axis:
         return Landmarks(points, np.unique(np.concatenate(switches)), complete)
 
     def refined(self, formula: sp.Basic, points: np.ndarray, resolution: float) -> np.ndarray:
-        """`points`, with gaps halved until no part of the formula changes much between neighbours."""
+        """Halve the gaps between `points` until no part of the formula changes much between neighbours."""
         for part in parts(formula, self.variable):
             if isinstance(part, curve) and part.args[1] == self.variable:
-                continue  # its knots say all
+                continue  # its knots are in the scan already
             while len(points) < _LARGEST_SCAN and np.isfinite(heights := self(part, points)).all():
                 steep = np.abs(np.diff(heights)) > _LARGEST_CHANGE * variation(heights)
                 cells = np.flatnonzero(steep & (np.diff(points) > resolution))
@@ -73,7 +78,7 @@ class Axis:
     def _crossings(
         self, trigger: _Trigger, points: np.ndarray, most: int
     ) -> tuple[np.ndarray, np.ndarray, bool]:
-        """The doubles just before and just after each passage of a level, and whether those are all."""
+        """Bracket each crossing of a level. Return the left and right ends, and whether all were found."""
 
         def count(places: np.ndarray) -> np.ndarray:
             return self._levels_below(trigger.node, self(trigger.argument, places))
@@ -82,7 +87,7 @@ class Axis:
         with np.errstate(invalid="ignore"):
             passed = np.abs(np.diff(counts))
         cells = np.flatnonzero(passed > 0)
-        # The crowded cells are the first to be left out.
+        # If there are too many crossings, leave out the cells that hold the most.
         cells = cells[np.argsort(passed[cells], kind="stable")]
         taken = cells[np.cumsum(passed[cells]) <= most]
         repeats = passed[taken].astype(int)
@@ -94,7 +99,7 @@ class Axis:
         return left, right, len(taken) == len(cells)
 
     def _levels_below(self, node: sp.Expr | None, z: np.ndarray) -> np.ndarray:
-        """How many of the node's levels lie below z, up to a constant; NaN where z is."""
+        """Count the node's levels below z, up to a constant. The count is NaN where z is."""
         if node is None:
             return np.heaviside(z, 1)
         if isinstance(node, curve):
@@ -103,19 +108,19 @@ class Axis:
 
 
 def variation(heights: np.ndarray) -> float:
-    """The range of a part's values; for a constant, more than its rounding errors."""
+    """Return the range of some values, but no less than their rounding error could make it."""
     return float(max(heights.max() / 2 - heights.min() / 2, 1e-9 * np.abs(heights).max()) * 2)
 
 
 @cached
 def parts(formula: sp.Basic, variable: sp.Symbol) -> list[sp.Expr]:
-    """The subexpressions that depend on the variable and have numbers for values, the inner ones first."""
+    """List the subexpressions that depend on the variable and are numbers, the inner ones first."""
     return [node for node in _nodes(formula, variable) if isinstance(node, sp.Expr)]
 
 
 @cached
 def triggers(formula: sp.Basic, variable: sp.Symbol) -> list[_Trigger]:
-    """Empty for sums and products of positive powers, which have neither switches nor narrow features."""
+    """List a formula's triggers. Sums and products of positive powers have none."""
     found = (trigger for node in _nodes(formula, variable) for trigger in _triggers_of(node, variable))
     return [trigger for trigger in dict.fromkeys(found) if trigger.argument.has(variable)]
 
@@ -138,7 +143,7 @@ def _triggers_of(node: sp.Basic, variable: sp.Symbol) -> Iterator[_Trigger]:
         return
     has_levels = isinstance(node, (*_PERIODIC, sp.floor, sp.ceiling, curve))
     for argument in arguments:
-        # An argument that only just reaches a level does so where it turns round.
+        # An argument can touch a level without crossing it, but only at a turning point.
         if not argument.has(*_SWITCHING):
             yield _Trigger(derivative(argument, variable), None, False)
         yield _Trigger(argument, node if has_levels else None, isinstance(node, _SWITCHING))

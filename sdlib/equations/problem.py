@@ -40,7 +40,7 @@ class Problem(SDE):
         The one that a scheme is derived for; walls are put around its step afterwards.
     """
 
-    __eq__, __hash__ = object.__eq__, object.__hash__  # `problem_of` makes each only once
+    __eq__, __hash__ = object.__eq__, object.__hash__  # `problem_of` caches them, so identity will do
 
     def __init__(self, sde: SDE, starts: Domain | None, t0: float, t1: float, walled: bool = True) -> None:
         vars(self).update(vars(sde))
@@ -64,18 +64,18 @@ class Problem(SDE):
             self.exits, self.without_walls = [], Problem(sde, inside, t0, t1, walled=False)
 
     def value_of(self, formula: sp.Expr, time: Any, state: Any = math.nan) -> np.ndarray:
-        """Of a formula in t and x, at the equation's parameters."""
+        """Evaluate a formula in t and x at the equation's parameters."""
         return evaluate(formula, {**self.values, t: time, x: state})
 
     def with_limits_in_time(self, formula: sp.Expr) -> sp.Expr:
-        """The formula with its limit in place of each 0/0 in t, such as sin(t)/t.
+        """Fill in the formula's limit at each 0/0 in t, as for sin(t)/t.
 
-        With t and x exchanged, what finds a limit in x finds one in t.
+        This exchanges t and x, so as to use the code that finds limits in x.
         """
         if not _may_be_singular_in_time(formula):
             return formula
         points = samples(self.domain, 2)
-        typical = points[len(points) * 7 // 10]  # not the centre or zero, where a formula may vanish
+        typical = points[len(points) * 7 // 10]  # avoids the centre and 0, where formulas often vanish
         swapped, horizon = formula.xreplace(SWAPPED), (self.t0, self.t1)
         in_time = Coefficients(
             swapped, sp.S.One, Probe(self.values, np.array([*(self.starts or ()), typical]))
@@ -101,16 +101,16 @@ class Problem(SDE):
         return b * math.sqrt(self.span) or a * self.span or 1
 
     def points(self, decades: int = 2) -> np.ndarray:
-        """Where to compare two formulas: across the domain, and in every branch of the coefficients."""
+        """List states at which to compare two formulas: across the domain, and in every branch."""
         witnesses = self.coefficients.witnesses(self.domain, self.unit)
         return np.union1d(samples(self.domain, decades, self.unit), witnesses)
 
     def ends_in_a_pole(self) -> bool:
-        """Whether the drift has no finite value at t1, like that of a bridge."""
+        """Tell whether the drift is infinite at t1, as that of a Brownian bridge is."""
         return not (self.autonomous or np.isfinite(self.value_of(self.drift, self.t1, self.points())).any())
 
     def blows_up(self, barriers: tuple[Any, Any] = (None, None)) -> bool:
-        """Whether solutions can reach infinity, on a side where no barrier stops them."""
+        """Tell whether solutions can reach infinity, on a side where no barrier stops them."""
         sides = (side for side in infinite_sides(self.domain) if barriers[side > 0] is None)
         return any(explodes(self.drift, self.diffusion, self.probe, side) for side in sides)
 
@@ -119,6 +119,7 @@ _made_once = functools.lru_cache(maxsize=256)(Problem)
 
 
 def problem_of(sde: SDE, starts: Domain | None, t0: float, t1: float) -> Problem:
+    """Return the `Problem` for an equation, its starts and its horizon, from a cache."""
     if not isinstance(sde, SDE):
         raise TypeError(
             f"sde must be an SDE, such as SDE('-x', '1') or models.cir(), not {checks.excerpt(sde)}"

@@ -20,8 +20,9 @@ from .domain import Coefficients, describe, without_moving_ends
 from .probe import LINE, Domain, Probe, samples
 from .timeline import timeline_of
 
-_PROBED_TIMES = 128
-_TRIAL_TIMES = (0.37, 0.0, 1.9, 11.3, 137.1, 2500.7, -1.9)  # until a run says which times matter
+_PROBED_TIMES = 128  # arbitrary
+# An equation has no horizon until it is run, so its domain is first looked for at these arbitrary times.
+_TRIAL_TIMES = (0.37, 0.0, 1.9, 11.3, 137.1, 2500.7, -1.9)
 
 
 class SDE:
@@ -127,9 +128,10 @@ class SDE:
         return mean, variance
 
     def _first_domain(self) -> Domain:
+        """Find the domain to show before a run gives a start and a horizon."""
         problems = []
         within_data = [sum(value.span) / 2 for value in self.values.values() if isinstance(value, Curve)]
-        # At a single time, an end that moves would pass for one of the domain.
+        # Probe over a while if a root's zero moves with t, or it would pass for an end of the domain.
         duration = 1 if any(without_moving_ends(part) != part for part in (self.drift, self.diffusion)) else 0
         for time in (*within_data, *_TRIAL_TIMES)[: 1 if self.autonomous else None]:
             found = coefficients_of(self, time, time + duration)
@@ -143,6 +145,7 @@ class SDE:
         return self.declared_domain or LINE  # defined at none of those times; a run checks its own
 
     def _kept_domain(self, coefficients: Coefficients, starts: Domain | None) -> Domain:
+        """Return the declared or inferred domain, having checked that it holds the starts and is kept."""
         domain = self.declared_domain or coefficients.infer(starts)
         if domain is None and starts is None:
             raise ValueError("the drift or the diffusion has no real value for any x; check them and params")
@@ -197,7 +200,7 @@ def _coefficients(
     drift: sp.Expr, diffusion: sp.Expr, values: tuple[tuple[sp.Symbol, Any], ...], t0: float, t1: float
 ) -> Coefficients:
     times = np.array([t0])
-    if t0 < t1:  # evenly, and within each window or pulse
+    if t0 < t1:  # probe at even times, and within each window or pulse
         starts, lengths = timeline_of((drift, diffusion), dict(values), math.nan, t0, t1).short_steps
         brief = (starts + lengths / 2)[lengths < (t1 - t0) / _PROBED_TIMES]
         times = np.union1d(np.linspace(t0, t1, _PROBED_TIMES, endpoint=False), thinned(brief, _PROBED_TIMES))
