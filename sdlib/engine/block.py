@@ -16,18 +16,19 @@ from .layout import ROWS
 from .runner import Runner
 from .sobol import Points, noise_of
 
-# The driver returns to Python this often, to report progress and to notice an interrupt.
-_SECONDS_PER_CALL = 0.03
-_FIRST_CALL = 2**19  # path-steps
+# These affect only speed and memory, and are arbitrary.
+_SECONDS_PER_CALL = 0.03  # the driver returns to Python this often, to report progress and see an interrupt
+_FIRST_CALL = 2**19  # steps of paths in the first call, whose time sets the length of the next
 _LONGEST_CALL = 2**15  # steps, which bounds the arrays of times
 _LARGEST_NOISE_ARRAY = 2**19
 _PATH_STEPS_BETWEEN_SIFTS = 2**17
-_WORTH_SIFTING = 0.6  # of the paths still running
+_WORTH_SIFTING = 0.6  # stopped paths are taken out once a smaller share still runs
 
 
 def run_block(
     block: Block, stop: threading.Event | None = None, report: Callable[[int], Any] | None = None
 ) -> Outcome:
+    """Run a block over its whole grid. Setting `stop` cancels it, and `report` is told the steps done."""
     job, paths = block.job, len(block.x0)
     runner = Runner(
         job.lanes, block.x0, job.grid.t0, job.seed, job.grid.steps * job.substeps, block.first_path
@@ -87,7 +88,7 @@ class Sieve:
             self.state, self.running = self.state.copy(), np.arange(runner.paths)
 
     def sift(self) -> int:
-        """Returns how many still run, in any lane. A lost path, too, has nothing more to tell."""
+        """Take out stopped and lost paths, if there are enough of them. Return how many still run."""
         runner = self.runner
         if self.until is None:
             return runner.paths
@@ -101,7 +102,7 @@ class Sieve:
         return int(count)
 
     def all_paths(self) -> np.ndarray:
-        """The present state of every path, stopped or not, as lanes x rows x paths."""
+        """Return the present state of every path, stopped or not, as lanes x rows x paths."""
         if self.until is not None:
             self.state[..., self.running] = self.runner.lane_state[..., : self.runner.paths]
         return self.state
@@ -120,7 +121,7 @@ class _SuppliedNoise:
         )
 
     def between(self, done: int, times: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
-        """The times to step through, and the noise at all but the first."""
+        """Return the times to step through, and the noise at all but the first of them."""
         if self.dW is None:
             w = self.own.brownian(times)
         else:
@@ -134,7 +135,7 @@ class _SuppliedNoise:
 
 
 class _SobolNoise:
-    """Every stream over the whole horizon: the large scales from the points, and the rest from the seed."""
+    """Noise for the whole horizon, with its large scales from Sobol points and the rest from the seed."""
 
     def __init__(self, block: Block, points: Points) -> None:
         job = block.job

@@ -35,7 +35,7 @@ class Kernel:
 
 
 def load(*description: Any) -> Kernel:
-    """The kernel with this name and these details; `native/compiler.py` lists the names."""
+    """Load or compile the kernel with this name and these details. `native/compiler.py` lists the names."""
     if description not in _LOADED:
         with _LOCK:
             if description not in _LOADED:
@@ -47,7 +47,7 @@ def load(*description: Any) -> Kernel:
 
 @functools.cache
 def vector_width() -> int:
-    """The doubles in one of this processor's vectors."""
+    """Return how many doubles fit in one of this processor's vectors."""
     features = _host()[2].split(",")
     return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
 
@@ -58,7 +58,7 @@ def _directory() -> Path:
 
 @functools.cache
 def _host() -> tuple[str, str, str]:
-    """The platform, the processor's name and its features. Code for any processor gives the same bits."""
+    """Return the platform, the processor's name and its features. These affect speed, but no result."""
     try:
         llvm.check_jit_execution()
     except OSError as refusal:
@@ -81,7 +81,7 @@ def target_machine() -> Any:
 
 
 def _build_identity() -> str:
-    """Whatever changes the machine code besides the description, so that an upgrade finds no stale entry."""
+    """Describe all else that the machine code depends on, so that an upgrade finds no stale entry."""
     return repr((_host(), llvmlite.__version__, engine_digest()))
 
 
@@ -90,6 +90,7 @@ def _checksum(path: Path, code: bytes) -> bytes:
 
 
 def _read(path: Path) -> bytes | None:
+    """Return a cached kernel's code, or None if it is missing or damaged."""
     try:
         stored = path.read_bytes()
     except OSError:

@@ -10,12 +10,12 @@ import numpy as np
 from ..common.arrays import subdivided
 
 _NONE = np.zeros(0, np.int64)
-_MOST_STEPS = 1e12  # between t = 0 and the furthest time; beyond it, rounding shows in the step
+_MOST_STEPS = 1e12  # from t = 0 to the furthest time; with more, rounding would make the steps uneven
 
 
 @dataclass(frozen=True)
 class Grid:
-    """t0 + k dt up to exactly t1, with the `extra_times` put in at `extra_indices`.
+    """The points t0 + k dt up to exactly t1, with the `extra_times` put in at `extra_indices`.
 
     Each of those steps is then divided into `parts` equal ones, and `steps` counts these.
     """
@@ -35,7 +35,7 @@ class Grid:
         return cls(t0, t1, dt, max(1, math.ceil((t1 - t0 - _slack(t0, t1, dt)) / dt)))
 
     def hitting(self, times: np.ndarray) -> tuple["Grid", np.ndarray]:
-        """This uniform grid with increasing `times` among its points, and their indices."""
+        """Add the increasing `times` to this uniform grid. Return the new grid, and their indices in it."""
         slack = _slack(self.t0, self.t1, self.dt)
         if times[0] < self.t0 - slack or times[-1] > self.t1 + slack:
             raise ValueError(
@@ -53,13 +53,13 @@ class Grid:
         return self.hitting(np.array(times))[0] if times else self
 
     def divided(self, parts: int) -> "Grid":
-        """With each step divided equally; for a dt that divides the horizon."""
+        """Divide each step into equal `parts`. The grid's dt must divide the horizon."""
         if not self.extra_times.size:
             return Grid.uniform(self.t0, self.t1, self.dt / parts)
         return replace(self, steps=self.steps * parts, parts=self.parts * parts)
 
     def times(self, start: int, stop: int) -> np.ndarray:
-        """Points `start` to `stop`, both included."""
+        """Return the points from index `start` to index `stop`, both included."""
         if self.parts > 1:
             first, last = start // self.parts, -(-stop // self.parts)
             whole = replace(self, steps=self.steps // self.parts, parts=1).times(first, last)
@@ -78,5 +78,5 @@ class Grid:
 
 
 def _slack(t0: float, t1: float, dt: float) -> float:
-    """Times closer than this are one time, written in two ways."""
+    """Return the distance below which two times differ only by rounding."""
     return 1e-9 * min(dt, t1 - t0) + 4 * sys.float_info.epsilon * max(abs(t0), abs(t1))

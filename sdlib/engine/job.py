@@ -14,7 +14,10 @@ from .sobol import Points
 
 @dataclass(frozen=True)
 class Lane:
-    """One scheme at one step size. Strides count the finest steps; a reference is an earlier lane."""
+    """One scheme at one step size. It takes one step for every `stride` steps of the job's grid.
+
+    If `reference` names an earlier lane, the two are compared after every `compare_stride` steps of the grid.
+    """
 
     program: Program
     numbers: np.ndarray
@@ -25,10 +28,11 @@ class Lane:
 
 @dataclass(frozen=True)
 class Job:
-    """`saved` indexes the grid. With `substeps`, a Brownian bridge divides each step of the grid.
+    """Lanes to run on one grid and one noise.
 
-    With `until`, a path is dropped once that carried value of the first lane is not zero. Nothing is saved
-    then.
+    `saved` lists the points of the grid at which the first lane is saved. With `substeps`, a Brownian bridge
+    divides each step of the grid. With `until`, a path is dropped once that carried value of the first lane
+    is not zero, and nothing can be saved.
     """
 
     lanes: Sequence[Lane]
@@ -44,12 +48,12 @@ class Job:
 
     @property
     def normals(self) -> int:
-        """That a path needs: one for each step and stream."""
+        """How many normals a path needs: one for each step and stream."""
         return self.grid.steps * len(self.streams)
 
 
 def streams_of(lanes: Sequence[Lane]) -> tuple[str, ...]:
-    """W, and the other streams of noise that any of the lanes reads."""
+    """Name W, and each other stream of noise that any of the lanes reads."""
     read = {BROWNIAN}.union(*(lane.program.streams for lane in lanes))
     return tuple(name for name in STREAMS if name in read)
 
@@ -79,4 +83,4 @@ class Outcome(NamedTuple):
     # These two are the first lane's, with a row for each saved time.
     x: np.ndarray
     w: np.ndarray
-    weights: np.ndarray | float  # that the paths have in a mean; all 1, unless they come from Sobol points
+    weights: np.ndarray | float  # of the paths in a mean; all 1, unless they come from Sobol points

@@ -20,9 +20,10 @@ from .release import release, require_same, require_same_on_workers
 from .runner import load_kernels
 from .sobol import SobolSequence
 
+# These bound the time and memory of a block, and are arbitrary. Changing one changes how sums round.
 _PATH_STEPS_PER_BLOCK = 2**23
-_WORTH_SHARING = 2**19
-_WORK_OF_A_STOPPING_PATH = 1024  # a guess: its horizon says little, and a large block is sifted better
+_WORTH_SHARING = 2**19  # a smaller job is not split between threads
+_WORK_OF_A_STOPPING_PATH = 1024  # a guess, since the horizon does not say how long such a path runs
 _MOST_TILES = 256
 _SAVED_PER_BLOCK = 2**19
 _SOBOL_NORMALS_PER_BLOCK = 2**16
@@ -34,8 +35,8 @@ def available_cores() -> int:
 
 
 def _block_size(job: Job, paths: int, on_points: bool) -> int:
-    """It depends on the problem alone, so that sums over blocks round alike however they are run."""
-    if on_points:  # a block's noise is made at once; and SciPy wants a power of two
+    """Choose the paths in a block from the job alone, so that sums round alike on any number of workers."""
+    if on_points:  # such a block holds all its noise at once, and SciPy needs a power of two
         return max(TILE, _SOBOL_NORMALS_PER_BLOCK >> (job.normals - 1).bit_length())
     work = job.grid.steps * (1 + sum(job.substeps / lane.stride for lane in job.lanes))
     work = work if job.until is None else min(work, _WORK_OF_A_STOPPING_PATH)
@@ -55,7 +56,7 @@ def outcomes(
     progress: bool | None,
     first_path: int = 0,
 ) -> Generator[Outcome, None, None]:
-    """The outcome of each block, in the order of the paths, whose numbers begin at `first_path`."""
+    """Run a job, and yield each block's outcome in order. The paths are numbered from `first_path`."""
     size = _block_size(job, len(x0), isinstance(given, SobolSequence))
     parts = (slice(first, min(first + size, len(x0))) for first in range(0, len(x0), size))
     blocks = (
@@ -79,7 +80,7 @@ def outcomes(
                 require_same_on_workers(executor)
                 executor = executor.get_executor(pure=False)
         if isinstance(executor, ThreadPoolExecutor):
-            load_kernels(job.lanes)  # here, where an interrupt can reach the compiler
+            load_kernels(job.lanes)  # on the main thread, so that compiling can be interrupted
             stop = threading.Event()
             stack.callback(stop.set)
             yield from _in_order(executor, blocks, window, run_block, stop, bar.advance)
@@ -90,6 +91,7 @@ def outcomes(
 
 
 def _run_elsewhere(block: Block, callers_release: str) -> Outcome:
+    """Run a block in a worker process, if that has the caller's release."""
     require_same(callers_release, release())
     return run_block(block)
 
@@ -97,6 +99,7 @@ def _run_elsewhere(block: Block, callers_release: str) -> Outcome:
 def _in_order(
     executor: Any, blocks: Iterator[Block], window: int, run: Any, *arguments: Any
 ) -> Iterator[Outcome]:
+    """Submit the blocks, at most `window` at a time, and yield their outcomes in order."""
     pending: collections.deque[Future[Outcome]] = collections.deque()
     try:
         while True:

@@ -103,7 +103,7 @@ class _Printer:
         return self.add(Line(operation, operands, max(map(self.level, operands))))
 
     def fold(self, operation: str, operands: list[int]) -> int:
-        """Combine operands by one operation, slowly changing ones first, to keep those out of the inner loop."""
+        """Combine operands, the slowly changing ones first so that their part leaves the inner loop."""
         return functools.reduce(functools.partial(self.apply, operation), sorted(operands, key=self.level))
 
     def value(self, node: Any) -> int:

@@ -19,7 +19,7 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """`result` is the line of the next value, and `updates` are those of the values carried along."""
+    """A step's lines. `result` is the line of the next value, and `updates` those of the carried values."""
 
     lines: tuple[Line, ...]
     result: int
@@ -39,11 +39,11 @@ class Program:
 
     @functools.cached_property
     def rows(self) -> int:
-        """Of a lane's state."""
+        """How many rows the state of a lane with this program has."""
         return CARRIED + len(self.updates) + len(self.streams)
 
     def passed_on(self, level: int) -> list[int]:
-        """The lines of this level that an inner loop reads."""
+        """List the lines of this level that an inner loop reads."""
         read = {index for line in self.lines if line.level > level for index in line.operands}
         return [
             index for index in sorted({*read, self.result, *self.updates}) if self.lines[index].level == level

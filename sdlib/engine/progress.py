@@ -34,7 +34,7 @@ def _in_notebook() -> bool:
 
 
 class Progress:
-    """`show=None` shows a bar after a second, in a terminal or a notebook. Any thread may advance it."""
+    """A bar that any thread may advance. With `show=None` it appears after a second, if anyone can see it."""
 
     def __init__(self, total: int, show: bool | None) -> None:
         self.total, self.done, self.bar = total, 0, None

@@ -1,4 +1,4 @@
-"""Which sdlib a process has. A worker with another would compile our program against its own engine."""
+"""Identifies the sdlib of a process, since a worker with another release could give other numbers."""
 
 import functools
 import hashlib
@@ -27,7 +27,7 @@ def require_same(ours: str, theirs: str) -> None:
 
 
 def require_same_on_workers(client: Any) -> None:
-    """Asked through the standard library, since an older release could not even read our request."""
+    """Check the workers' versions, using only the standard library so that an older release can answer."""
     versions = client.run(version, "sdlib", on_error="return")
     if not versions:  # no error, since a cluster may start its workers on demand
         warnings.warn("the Dask scheduler has no workers; the run waits until one joins", stacklevel=2)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .layout import AREA, BROWNIAN, SPARE
 
-# Each use of random numbers has words of the seed's key to itself, from this one on.
+# Each use of random numbers has its own words of the seed's key, which begin at this index.
 FIRST_WORD = {BROWNIAN: 0, "bridge": 3, AREA: 6, SPARE: 9, "uniforms": 12}
 
 
@@ -17,7 +17,10 @@ def key_of(seed: int) -> np.ndarray:
 
 
 def split_mix(key: Any, index: Any) -> Any:
-    """Output `index` of SplitMix64, for NumPy's unsigned integers or for those of a kernel."""
+    """Compute output `index` of SplitMix64, on NumPy's unsigned integers or on those of a kernel.
+
+    The generator is that of Steele, Lea and Flood, "Fast splittable pseudorandom number generators" (2014).
+    """
     z = key + (index + 1) * 0x9E3779B97F4A7C15
     z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9
     z = (z ^ (z >> 27)) * 0x94D049BB133111EB
@@ -25,6 +28,6 @@ def split_mix(key: Any, index: Any) -> Any:
 
 
 def uniforms(seed: int, paths: np.ndarray, first: int, count: int) -> np.ndarray:
-    """Numbers `first` and on, of the four in (0, 1) that each of `paths` has."""
+    """Return `count` of the four uniform numbers that each of `paths` has, beginning with number `first`."""
     keys = key_of(seed)[FIRST_WORD["uniforms"] + first :][:count, None]
     return ((split_mix(keys, paths.astype(np.uint64)) >> 12).view(np.int64) + 0.5) * 2.0**-52

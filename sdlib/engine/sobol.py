@@ -16,8 +16,8 @@ import numpy as np
 
 from .layout import AREA, SPARE
 
-SHIFTS = 16
-_MOST_COORDINATES = 32  # the finer detail of a path is drawn at random
+SHIFTS = 16  # enough to give the standard error to within about a fifth
+_MOST_COORDINATES = 32  # arbitrary; the finer detail of a path is drawn at random
 _BITS = 52
 # A few thousand points would miss rare paths that the millions of plain sampling meet. So the two largest
 # scales of a path are drawn with twice their variance, and a weight makes up for that. Along those, N points
@@ -33,7 +33,7 @@ class Points(NamedTuple):
 
 
 class SobolSequence:
-    """For paths that need so many `normals`. Slice it by paths, in their order, to get their points."""
+    """Sobol points for paths that need so many `normals`. Slice it by paths, in order, for their points."""
 
     def __init__(self, normals: int, seed: int) -> None:
         from scipy.stats import qmc  # slow to import, so only a run that uses it pays for that
@@ -50,7 +50,7 @@ class SobolSequence:
 def noise_of(
     points: Points, later: np.ndarray, times: np.ndarray, streams: tuple[str, ...]
 ) -> tuple[list[np.ndarray], np.ndarray]:
-    """Each stream at all but the first of `times`, as steps x paths; and each path's weight.
+    """Return each stream at all but the first of `times`, as steps x paths, and each path's weight.
 
     A path needs one normal for each step and stream. Its point gives the first ones, and `later` the rest.
     """
@@ -65,8 +65,9 @@ def noise_of(
 
 
 def _streams_from(normals: np.ndarray, dt: np.ndarray, streams: tuple[str, ...]) -> list[np.ndarray]:
-    """The spare stream, if there is one, takes the last normals. A cosine transform turns the rest into dW.
+    """Turn a path's normals into the values of its streams.
 
+    The spare stream, if there is one, takes the last normals. A cosine transform turns the rest into dW.
     It is orthogonal, so the increments are independent normals too. But now the first normal sets where W
     ends, and each further one adds a finer wave to the bridge in between: they are its principal components.
     If the area is needed, W is made on half steps, and H comes from the difference between the halves.
@@ -86,7 +87,7 @@ def _streams_from(normals: np.ndarray, dt: np.ndarray, streams: tuple[str, ...])
 
 
 def _running_sum(rows: np.ndarray) -> np.ndarray:
-    """In place; down the columns of a wide array, `numpy.cumsum` takes several times as long."""
+    """Sum down the columns in place. On a wide array, `numpy.cumsum` takes several times as long."""
     for above, row in itertools.pairwise(rows):
         row += above
     return rows

@@ -6,7 +6,7 @@ from .vecmath import floor, fma
 
 
 def look_up(table: Memory, z: Value) -> Value:
-    """A binary search for each entry of z, all side by side, and then Horner's rule."""
+    """Evaluate a curve at each entry of z: a binary search for its piece, and then Horner's rule."""
     head = table.fields(CurveTable)
     starts = table + len(CurveTable._fields_)
     z = where(head.period > 0, z - head.period * floor((z - starts.load()) / head.period), z)

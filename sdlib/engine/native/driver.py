@@ -27,6 +27,7 @@ def drive(record: Memory, unused: Memory) -> None:
 
 
 def _entry(array: Memory, record: Any, index: Value) -> Memory:
+    """Return the address of a record in an array of records."""
     return array + index * (ctypes.sizeof(record) // 8)
 
 
@@ -39,6 +40,7 @@ def _copy(source: Memory, target: Memory, count: Value) -> None:
 
 
 def _advance_stream(call_record: Memory, record: Memory) -> None:
+    """Fill a stream's buffer for the tile's rows, by drawing the noise or by copying the supplied noise."""
     call, stream = call_record.fields(Call), record.fields(Stream)
     latest = stream.state + (NOISE * call.pitch + call.offset)
     _copy(latest, stream.buffer + -TILE, call.width)
@@ -54,6 +56,7 @@ def _advance_stream(call_record: Memory, record: Memory) -> None:
 
 
 def _advance_lane(call_record: Memory, record: Memory) -> None:
+    """Take those of a lane's steps that end in the tile's rows, and compare it with its reference."""
     call, lane = call_record.fields(Call), record.fields(LaneRecord)
     before = call.done + call.start
 
@@ -76,7 +79,7 @@ def _advance_lane(call_record: Memory, record: Memory) -> None:
 
 
 def _compare(call: Any, lane: Any, row: Value) -> None:
-    """A NaN is passed over here; it stays in the lane's value, where the caller finds it."""
+    """Update the lane's worst error. A NaN is skipped; the caller finds it in the lane's value."""
     with loop(0, call.width, _WIDTH) as i:
         ours, theirs = ((buffer + (row * TILE + i)).load(_WIDTH) for buffer in (lane.buffer, lane.reference))
         worst, error = lane.state + (WORST_ERROR * call.pitch + call.offset + i), abs(ours - theirs)

@@ -98,7 +98,7 @@ class Value:
         raise TypeError("a value is not known yet; use where() or when()")
 
     def reread(self, kind: str) -> "Value":
-        """The same bits, as a float or as an integer."""
+        """Reinterpret the bits as a float or as an integer."""
         return Value(_emit(f"bitcast {self} to {_type(kind, self.width)}"), kind, self.width)
 
     def any(self) -> "Value":
@@ -113,6 +113,7 @@ def _literal(number: Any, kind: str) -> str:
 
 
 def widened(value: Any, width: int, kind: str = FLOAT) -> Value:
+    """Turn a number, or a single value, into a vector with that value in every entry."""
     if not isinstance(value, Value):
         value = Value(_literal(value, kind), kind)
     if value.width == width:
@@ -124,6 +125,7 @@ def widened(value: Any, width: int, kind: str = FLOAT) -> Value:
 
 
 def alike(*operands: Any, width: int = 1) -> list[Value]:
+    """Bring operands to one kind and one width."""
     values = [operand for operand in operands if isinstance(operand, Value)]
     kind = values[0].kind if values else FLOAT if isinstance(operands[0], float) else INT
     width = max([width, *(value.width for value in values)])
@@ -131,7 +133,7 @@ def alike(*operands: Any, width: int = 1) -> list[Value]:
 
 
 def intrinsic(name: str, *operands: Any) -> Value:
-    """One of LLVM's functions of floats, such as sqrt, fma or floor."""
+    """Call one of LLVM's functions of floats, such as sqrt, fma or floor."""
     values = alike(*operands)
     width, result = values[0].width, _type(FLOAT, values[0].width)
     suffix = f"v{width}f64" if width > 1 else "f64"
@@ -189,7 +191,7 @@ class Memory:
         Function.current.body.append(f"call void {kernel}(double* {first.name}, double* {second.name})")
 
     def fields(self, record: Any) -> Any:
-        """The present contents of one of the records in `layout`."""
+        """Load the fields of the record at this address. `record` is one of the structures in `layout`."""
         read = {
             ctypes.c_int64: lambda place: place.load(kind=INT),
             ctypes.c_double: lambda place: place.load(),
@@ -227,6 +229,7 @@ def _labels(count: int) -> list[str]:
 
 @contextlib.contextmanager
 def when(condition: Value) -> Iterator[None]:
+    """Emit the block so that it runs only if the condition is true."""
     then, after = _labels(2)
     Function.current.body += [f"br {condition}, label %{then}, label %{after}", f"{then}:"]
     yield
@@ -245,6 +248,7 @@ def repeat(again: Variable) -> Iterator[None]:
 
 @contextlib.contextmanager
 def loop(start: Any, stop: Any, step: Any = 1) -> Iterator[Value]:
+    """Emit the block as the body of a loop, whose index runs like Python's `range`."""
     index = Variable(widened(start, 1, INT))
     again = Variable(index.get() < stop)
     with repeat(again):

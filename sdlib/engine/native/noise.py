@@ -1,4 +1,4 @@
-"""Brownian motion from one SFC64 generator per path.
+"""Brownian motion from one SFC64 generator per path. That is Doty-Humphrey's generator, as in NumPy.
 
 NumPy's normals alone cost several times a whole step of ours, and cannot give each path its own stream
 at that speed. This stream is part of the interface: docs/reference.md specifies it and a test pins it.
@@ -19,7 +19,7 @@ _WIDTH = 8
 
 
 def _sfc64(a: Value, b: Value, c: Value, counter: Any) -> tuple[Value, Value, Value, Value]:
-    """The next word and the next state."""
+    """Return SFC64's next word, and the three words of its next state."""
     word = a + b + counter
     return word, b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + word
 
@@ -29,6 +29,7 @@ def _generator_rows(call: Any, stream: Any, path: Value) -> list[Memory]:
 
 
 def seed(call_record: Memory, stream_record: Memory) -> None:
+    """Write the kernel that seeds each path's generator."""
     call, stream = call_record.fields(Call), stream_record.fields(Stream)
     keys, offsets = [(stream.key + word).load(kind=INT) for word in range(3)], Memory.scratch(_WIDTH)
     for offset in range(_WIDTH):
@@ -42,11 +43,12 @@ def seed(call_record: Memory, stream_record: Memory) -> None:
 
 
 def _uniform(word: Value) -> Value:
-    """In (0, 1], from the upper 52 bits."""
+    """Turn a word's upper 52 bits into a uniform number in (0, 1]."""
     return 2.0 - ((word >> 12) | ONE_BITS).reread(FLOAT)
 
 
 def _normal_outside_layers(key: Value, edges: Memory, heights: Memory, shares: Memory) -> Value:
+    """Draw a normal from the part of the density that no layer covers, by rejection."""
     word = split_mix(key, 0)
     gap = widened(0, 1, INT)
     for bit in reversed(range(LAYER_BITS)):  # the last gap whose share starts below a uniform number
@@ -68,6 +70,7 @@ def _normal_outside_layers(key: Value, edges: Memory, heights: Memory, shares: M
 
 
 def _draw_words(call: Any, stream: Any, counter: Value, words: Memory, width: int) -> None:
+    """Fill a group of rows with words from each path's generator."""
     with loop(0, call.width, width) as i:
         rows = _generator_rows(call, stream, call.offset + i)
         state = [row.load(width, INT) for row in rows]
@@ -79,7 +82,7 @@ def _draw_words(call: Any, stream: Any, counter: Value, words: Memory, width: in
 
 
 def _look_up_layers(call: Any, words: Memory, table_of_layers: Memory, layers: Memory, width: int) -> None:
-    """One load at a time: the instruction that gathers a vector is five times slower on some processors."""
+    """Look up each word's layer, one load at a time. A vector gather can be five times slower."""
     with loop(0, call.width, width) as i:
         source, target = words + i, layers + i
         for place in (row * TILE + offset for row in range(_GROUP) for offset in range(width)):
@@ -111,7 +114,7 @@ def noise(call_record: Memory, stream_record: Memory, width: int, area: bool = F
 
 
 def _normals(words: Memory, layers: Memory, gaps: list[Memory], width: int) -> list[Value]:
-    """A group of rows of normals. They replace the words."""
+    """Turn a group of rows of words into normals, in place, and return them."""
     missed = widened(False, width, BOOL)
     for row in range(0, _GROUP * TILE, TILE):
         layer = (layers + row).load(width)

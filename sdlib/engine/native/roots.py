@@ -7,13 +7,13 @@ from .ir import BOOL, INT, Value, Variable, least, repeat, when, where, widened
 from .vecmath import sqrt
 
 _ENOUGH_BISECTIONS = 2200  # to cross the whole range of doubles
-_ROUNDING = 2.0**-60  # a bracket this much narrower than the first move holds the root
+_ROUNDING = 2.0**-60  # a bracket this much narrower than Newton's first move counts as the root
 
 
 def find_root(
     equation: Callable[[Value], tuple[Value, Value]], guess: Value, lower: Value, upper: Value
 ) -> Value:
-    """A root in (lower, upper) of a residual that is negative near `lower` and positive near `upper`.
+    """Find a root in (lower, upper) of a residual that is negative near `lower` and positive near `upper`.
 
     `equation(y)` gives the residual and its slope. The result is NaN if there is no root. A path keeps
     its root once it has one, so it does not depend on how long its neighbours take.
@@ -59,7 +59,10 @@ def find_root(
 
 
 def _toward(end: Value, near: Value, far: Value, otherwise: Value) -> Value:
-    """A root may lie hundreds of halvings from an end, so there we halve the logarithm of the distance."""
+    """Bisect the logarithm of the distance to `end`, if the bracket is close to it; else return `otherwise`.
+
+    A root may lie hundreds of plain halvings from an end.
+    """
     ratio = (near - end) / (far - end)
     point = end + (far - end) * sqrt(where(ratio > 0, ratio, 1e-8))
     return where(
@@ -68,5 +71,6 @@ def _toward(end: Value, near: Value, far: Value, otherwise: Value) -> Value:
 
 
 def _between(lower: Value, upper: Value, y: Value) -> Value:
+    """Return a bracket's midpoint or, if one of its ends is infinite, a point beyond y on that side."""
     stride = where(abs(y) > 1, abs(y), 1.0)
     return where(upper == math.inf, y + stride, where(lower == -math.inf, y - stride, lower / 2 + upper / 2))

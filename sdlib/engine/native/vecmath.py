@@ -51,7 +51,7 @@ _LOG_ERFC = (-2.1927287838929175, -4.99032885033924, -2.6269810931586934, -0.197
              4.07588117555951e-08, 2.1710346059186674e-08, -1.279259370742583e-08, 1.4967122896307401e-09)
 # fmt: on
 
-# Constants as sums of doubles.
+# Each constant is the sum of its doubles, which keeps more digits than one double can.
 _LN2 = (0.6931471805599453, 2.3190468138462996e-17)
 _HALF_PI = (1.5707963267948966, 6.123233995736766e-17, -1.4973849048591698e-33)
 
@@ -71,14 +71,14 @@ fma, sqrt, floor, ceiling, copysign = (
 
 
 def _polynomial(z: Value, c: Sequence[float]) -> Value:
-    """Lowest degree first. Terms go in pairs, which halves the chain of dependent operations."""
+    """Evaluate a polynomial with coefficients from degree 0 up. Pairing terms halves the dependent steps."""
     pairs: list[Any] = [fma(c[i + 1], z, c[i]) if i + 1 < len(c) else c[i] for i in range(0, len(c), 2)]
     square = z * z
     return functools.reduce(lambda total, pair: fma(total, square, pair), reversed(pairs))
 
 
 def unless(rare: Value, usual: Value, otherwise: Callable[[], Any]) -> Value:
-    """where(rare, otherwise(), usual), but a vector with no rare entry skips that work."""
+    """Compute where(rare, otherwise(), usual), but skip `otherwise` for a vector with no rare entry."""
     result = Variable(usual)
     with when(rare.any()):
         result.set(where(rare, otherwise(), usual))
@@ -90,6 +90,7 @@ def _expm1_near_zero(r: Value) -> Value:
 
 
 def _exp_of_sum(x: Value, correction: Any = -0.0) -> Value:
+    """Compute exp(x + correction), where the correction is below the rounding of x."""
     x = where(x > 710.0, 710.0, x)
     x = where(x < -746.0, -746.0, x)
     rounded = fma(x, 1 / _LN2[0], _ROUNDER + 2046)
@@ -103,7 +104,7 @@ def _exp_of_sum(x: Value, correction: Any = -0.0) -> Value:
 
 
 def exp(x: Value) -> Value:
-    """Exponents are small unless the step is coarse, and then half the work will do."""
+    """Compute exp. Its argument is small unless a step is coarse, and then needs no reduction."""
     return unless(x * x >= _NEAR_ZERO, _expm1_near_zero(x) + 1.0, lambda: _exp_of_sum(x))
 
 
@@ -112,13 +113,13 @@ def expm1(x: Value) -> Value:
 
 
 def exprel(x: Value) -> Value:
-    """(e^x - 1) / x; the polynomial of `exp` is that quotient near zero."""
+    """Compute (e^x - 1) / x. Near zero the polynomial of `exp` gives that quotient directly."""
     small = fma(_polynomial(x, _EXP), x, 1.0)
     return unless(x * x >= _NEAR_ZERO, small, lambda: where(x == math.inf, x, (_exp_of_sum(x) - 1) / x))
 
 
 def _log_parts(x: Value) -> tuple[Value, Value]:
-    """(k, r) with log(x) = k log(2) + r."""
+    """Return (k, r) with log(x) = k log(2) + r."""
     tiny = x < _SMALLEST_NORMAL
     bits = where(tiny, x * 2.0**54, x).reread(INT)
     biased = (bits + (ONE_BITS - _ROOT_HALF_BITS)) >> 52
@@ -141,7 +142,7 @@ def log1p(x: Value) -> Value:
 
 
 def power(x: Value, y: Value) -> Value:
-    """An exponent that all paths share is often a small multiple of 1/2, and then products will do."""
+    """Compute x**y, by products if all paths share an exponent that is a small multiple of 1/2."""
     if y.width > 1:
         return _power(x, y)
     result, left = Variable(widened(1.0, x.width)), Variable(abs(y))
@@ -160,7 +161,7 @@ def power(x: Value, y: Value) -> Value:
 
 
 def _power(x: Value, y: Value) -> Value:
-    """x**y to within 2 + |y| ulp; y log|x| is carried in two doubles, or exp would magnify its rounding."""
+    """Compute x**y to within 2 + |y| ulp. Two doubles hold y log|x|, as exp magnifies its rounding."""
     k, r = _log_parts(abs(x))
     high = fma(k, _LN2[0], r)
     low = fma(k, _LN2[1], fma(k, _LN2[0], -high) + r)
@@ -196,13 +197,13 @@ def tan(x: Value) -> Value:
 
 
 def _angle(sine: Value, square: Value, complement: Value) -> Value:
-    """The angle with this sine, whose square is at most 1/2, or else a right angle less that one."""
+    """Return the angle with this sine, whose `square` is at most 1/2; with `complement`, pi/2 less that."""
     angle = fma(sine * square, _polynomial(square, _ASIN), sine)
     return where(complement, (_HALF_PI[0] - angle) + _HALF_PI[1], copysign(angle, sine))
 
 
 def asin_sqrt(x: Value) -> Value:
-    """asin(sqrt(x)) with one square root, the slowest operation here; asin alone would need a second."""
+    """Compute asin(sqrt(x)) with a single square root, which is slow; `asin` would need a second."""
     z = where(x > 0.5, 1.0 - x, x)
     return _angle(sqrt(z), z, x > 0.5)
 
@@ -261,7 +262,7 @@ def erfc(x: Value) -> Value:
 
 
 def log_erfc(x: Value) -> Value:
-    """For x above -5/8, to about 1e-15; a third of the work of the two functions."""
+    """Compute log(erfc(x)) for x above -5/8, to about 1e-15, in a third of the time of the two calls."""
     return unless(x > 23 / 8, _polynomial((x - 9 / 8) * (4 / 7), _LOG_ERFC), lambda: log(erfc(x)))
 
 
@@ -273,7 +274,7 @@ def sign(x: Value) -> Value:
     return where(x > 0, 1.0, where(x < 0, -1.0, x))
 
 
-# Like NumPy's, these two pass a NaN on.
+# Like NumPy's, these two return NaN if either argument is NaN.
 def minimum(a: Value, b: Value) -> Value:
     return where((a < b) | (a != a), a, b)
 
@@ -283,13 +284,14 @@ def maximum(a: Value, b: Value) -> Value:
 
 
 def damping(slope: Value, drift: Value, z: Value, lower: Value, upper: Value) -> Value:
+    """Compute the function of this name in `formulas/symbols.py`."""
     ahead = where(drift < 0, lower, upper) - z
     usual = where((slope < 0) & (slope > -math.inf), -slope, 0.0)
     return unless(abs(drift) > usual * abs(ahead), widened(usual, ahead.width), lambda: abs(drift / ahead))
 
 
 def snap(x: Value, lower: Value, upper: Value, start: Value) -> Value:
-    """Takes back a rounding error past a bound, in a value that was computed from `start`."""
+    """Move x back onto a bound that it passed only by rounding. It was computed from `start`."""
 
     def within_rounding() -> Value:
         bound = where(x < lower, lower, upper)

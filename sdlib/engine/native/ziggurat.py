@@ -1,4 +1,7 @@
-"""Tables for a ziggurat whose layers lie wholly under the normal density (McFarland's variant).
+"""Tables for a ziggurat whose layers lie wholly under the normal density.
+
+The variant is that of McFarland, "A modified ziggurat algorithm for generating exponentially and normally
+distributed pseudorandom numbers" (2016).
 
 A draw that lands in a layer needs one table lookup and no test, so it vectorises. The few other draws
 sample what the layers leave uncovered, by rejection; the law is exactly normal, with no cut-off.
@@ -13,7 +16,7 @@ from ...formulas.numeric import narrow_bracket
 
 LAYER_BITS = 12
 LAYERS = 2**LAYER_BITS
-NO_LAYER = 2.0**600  # as a width, it makes a draw easy to spot and keeps its bits
+NO_LAYER = 2.0**600  # the width for an unused layer; a draw times this is plainly huge, and keeps its bits
 _AREA = math.sqrt(math.pi / 2)  # under exp(-x^2 / 2) for x >= 0
 
 
@@ -22,7 +25,7 @@ def _height(x: float) -> float:
 
 
 def _next_edge(edge: float) -> float | None:
-    """The width of the widest layer that fits on one of width `edge`, if any does."""
+    """Find the width of the layer that fits on one of width `edge`. Return None if none does."""
     floor, layer = _height(edge), _AREA / LAYERS
 
     def is_too_wide(width: float) -> bool:
@@ -38,7 +41,7 @@ def _next_edge(edge: float) -> float | None:
 
 @functools.cache
 def tables() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Layer widths (or NO_LAYER), and the edge, height and starting share of each gap.
+    """Return the layers' widths (or NO_LAYER), and the edge, height and starting share of each gap.
 
     Gap 0 is the tail, gap j lies right of layer j, and the last one is the cap above the top layer.
     """
