@@ -45,7 +45,10 @@ class Euler(Scheme):
 
 
 class Milstein(Scheme):
-    """Euler plus the next term of the Itô-Taylor series; order 1 for smooth Lipschitz coefficients."""
+    """Milstein's scheme: Euler plus b b' (dW^2 - dt) / 2. Its order is 1 for smooth Lipschitz coefficients.
+
+    See Kloeden and Platen, "Numerical Solution of Stochastic Differential Equations".
+    """
 
     def build(self, sde: SDE, setting: Setting) -> Step:
         a, b = frozen(sde)
@@ -56,13 +59,14 @@ class Milstein(Scheme):
 class Tamed(Scheme):
     """Tamed Euler, of order 1/2, for superlinear coefficients.
 
-    By default the drift's move is a dt / (1 + dt abs(a)), after Hutzenthaler, Jentzen and Kloeden.
+    By default the drift's move is a dt / (1 + dt abs(a)), after Hutzenthaler, Jentzen and Kloeden, Annals of
+    Applied Probability 22 (2012).
 
     Parameters
     ----------
     power : float, optional
-        Divides both coefficients by ``1 + sqrt(dt) abs(x)**power`` instead, after Sabanis. Use the drift's
-        degree less one.
+        Divides both coefficients by ``1 + sqrt(dt) abs(x)**power`` instead, after Sabanis (arXiv:1308.1796).
+        Use the drift's degree less one.
 
     Examples
     --------
@@ -85,7 +89,10 @@ class Tamed(Scheme):
 
 
 class Balanced(Scheme):
-    """Tretyakov and Zhang's balanced method, order 1/2: no move is longer than 1."""
+    """The balanced method, of order 1/2: Euler's move divided by 1 + |a| dt + |b dW|, so that it is below 1.
+
+    It is due to Tretyakov and Zhang (2013). We have not checked our formula against their text.
+    """
 
     def build(self, sde: SDE, setting: Setting) -> Step:
         a, b = frozen(sde)
@@ -94,10 +101,10 @@ class Balanced(Scheme):
 
 
 class Adaptive(Scheme):
-    """Euler with an adaptive step, after Fang and Giles; of order 1/2.
+    """Euler with an adaptive step, after Fang and Giles (arXiv:1609.08101); of order 1/2.
 
     The step is ``dt min(1, max(1, abs(x)) / max(1, abs(a)))``. Where even one part of dt is too long, the
-    drift is tamed, as Kelly and Lord do. Between its steps a path is interpolated.
+    drift is tamed, as Kelly and Lord do (arXiv:1610.04003). Between its steps a path is interpolated.
 
     Parameters
     ----------
@@ -116,6 +123,7 @@ class Adaptive(Scheme):
 
     def build(self, sde: SDE, setting: Setting) -> Step:
         a, b = frozen(sde)
+        # A path holds its coefficients for a number of parts, and `left` counts those down.
         left, held_a, held_b, parts, now_a, now_b = (
             sp.Dummy(name, real=True) for name in ("k", "A", "B", "N", "alpha", "beta")
         )

@@ -18,7 +18,7 @@ from ..steps.scheme import Scheme
 from ..steps.step import NotApplicable, Setting, Step, frozen
 
 _AT_STEP_END = {t: t_n + dt, x: y}
-_STRONGER_THAN_A_LOGARITHM = -0.1  # as the exponent of a pole
+_STRONGER_THAN_A_LOGARITHM = -0.1  # a logarithm's measured exponent lies above this; the margin is arbitrary
 
 
 def _require_drift_at_the_end(name: str, sde: Problem, setting: Setting) -> None:
@@ -29,7 +29,7 @@ def _require_drift_at_the_end(name: str, sde: Problem, setting: Setting) -> None
 
 
 def _root(residual: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
-    """The y at which the residual is zero, by Newton's iteration from x_n."""
+    """Build the formula for the y at which the residual is zero, found by Newton's iteration from x_n."""
     derivative(residual, y)  # the engine needs it; if that is too much work, the scheme is refused here
     return Root(residual, x_n, lower, upper)
 
@@ -51,8 +51,9 @@ class Implicit(Scheme):
 
 
 class Lamperti(Scheme):
-    """Backward Euler after the change of variable that makes the noise additive (Neuenkirch and Szpruch).
+    """Backward Euler after the change of variable that makes the noise additive.
 
+    The scheme is that of Neuenkirch and Szpruch, Numerische Mathematik 128 (2014).
     With z the integral of 1/b, it solves z' = z + (a/b - b'/2)(z') dt + dW, for a noise free of t.
     Order 1 for smooth coefficients away from the ends. The equation is solved for x itself, so only the
     change of variable needs a closed form, not its inverse.
@@ -78,7 +79,7 @@ class Lamperti(Scheme):
 
         for end in sde.ends:
             place, inward = end.place, end.inward
-            infinitely_far = (probe.near(shape, place, inward).exponent > AT_LEAST_LINEAR).all()  # in z
+            infinitely_far = (probe.near(shape, place, inward).exponent > AT_LEAST_LINEAR).all()
             near = probe.near(drift, place, inward)
             pulled_out = ((inward * near.value < 0) & (near.exponent < _STRONGER_THAN_A_LOGARITHM)).any()
             if not near.repels(inward) and (pulled_out or not infinitely_far):
@@ -97,7 +98,7 @@ class Lamperti(Scheme):
 
 
 def _antiderivative(integrand: sp.Expr, probe: Probe, points: np.ndarray) -> sp.Expr:
-    """A real antiderivative in x on the domain, checked by differentiating it."""
+    """Find a real antiderivative in x on the domain, and check it by differentiating it."""
 
     def candidates() -> Iterator[sp.Expr | None]:
         factor, exponent = sp.powsimp(integrand).as_coeff_exponent(x)
@@ -119,13 +120,14 @@ def _antiderivative(integrand: sp.Expr, probe: Probe, points: np.ndarray) -> sp.
         slopes = probe(derivative(candidate, x), points), probe(integrand, points)
         values = probe(candidate, points)
         earlier, later = values[:, :-1], values[:, 1:]
-        rises = (later >= earlier) | agree(later, earlier)  # SymPy's may jump back
+        rises = (later >= earlier) | agree(later, earlier)  # SymPy's integral may jump down
         if not np.isnan(values).any() and rises.all() and agree(*slopes).all():
             return candidate
     raise NotApplicable(f"'lamperti' needs the integral of {integrand}, and SymPy found none; try 'implicit'")
 
 
 def _integral(integrand: sp.Expr, positive: tuple[sp.Symbol, ...]) -> sp.Expr:
+    """Integrate in x, telling SymPy which parameters are positive."""
     signed = {name: sp.Dummy(positive=True) for name in positive}
     return sp.integrate(integrand.xreplace(signed), x).xreplace(
         {dummy: name for name, dummy in signed.items()}
@@ -133,7 +135,7 @@ def _integral(integrand: sp.Expr, positive: tuple[sp.Symbol, ...]) -> sp.Expr:
 
 
 def _arcsine(integrand: sp.Expr) -> sp.Expr | None:
-    """The integral of 1/sqrt(a downward parabola), for which SymPy's own answer is complex."""
+    """Integrate 1/sqrt(a downward parabola), which SymPy would do in complex numbers. Else return None."""
     parabola = sp.Poly(sp.expand(integrand**-2), x)
     if parabola.degree() != 2 or not parabola.LC().could_extract_minus_sign():
         return None

@@ -1,4 +1,8 @@
-"""Andersen's quadratic-exponential step, for square-root noise that reaches an end of the domain."""
+"""Andersen's quadratic-exponential step, for square-root noise that reaches an end of the domain.
+
+See Andersen, "Simple and efficient simulation of the Heston stochastic volatility model" (2008). The step
+switches between two laws at psi = variance / mean^2 = 1.5; both exist for psi from 1 to 2.
+"""
 
 import sympy as sp
 
@@ -64,7 +68,7 @@ class QuadraticExponential(Scheme):
 
 
 def _signed_increment(sde: Problem) -> sp.Expr:
-    """dW times the sign of the diffusion, which its square has lost."""
+    """Return dW times the sign of the diffusion, since the step uses only the diffusion's square."""
     values = sde.probe(sde.diffusion, sde.points())
     if not (values < 0).any():
         return dW
@@ -75,7 +79,7 @@ def _signed_increment(sde: Problem) -> sp.Expr:
 def _on_half_line(
     end: sp.Expr, inward: int, inflow: sp.Expr, rate: sp.Expr, spread: sp.Expr, noise: sp.Expr
 ) -> tuple[sp.Expr, Stages]:
-    """For the distance y from the end, with dy = (inflow + rate y) dt + sqrt(spread y) dW."""
+    """Build the step for the distance y from the end, with dy = (inflow + rate y) dt + sqrt(spread y) dW."""
     stages = Stages()
     rate = stages.let("r", rate)
     span = stages.let("tau", dt * exprel(rate * dt))
@@ -96,7 +100,10 @@ def _on_interval(
     spread: sp.Expr,
     noise: sp.Expr,
 ) -> tuple[sp.Expr, Stages]:
-    """For the share p of the way up, with dp = (up (1 - p) - down p) dt + sqrt(spread p (1 - p)) dW."""
+    """Build the step on an interval, for the share p of the way from its lower end to its upper.
+
+    The frozen equation is dp = (up (1 - p) - down p) dt + sqrt(spread p (1 - p)) dW.
+    """
     stages, width = Stages(), upper - lower
     p = stages.let("p", (x - lower) / width)
     up = stages.let("A", rising / width + sp.Piecewise((rest * width * p, rest > 0), (0, True)))
@@ -122,7 +129,7 @@ class _Law:
 
     def __init__(self, stages: Stages, mean: sp.Symbol, variance: sp.Symbol) -> None:
         inverse = stages.let("i", 1 / mean)
-        dispersion = stages.let("D", variance * inverse)  # apart, since the square of a tiny mean underflows
+        dispersion = stages.let("D", variance * inverse)  # psi takes two steps, as mean**2 may underflow
         certain = sp.Eq(variance, 0) | sp.Eq(mean, 0)
         # psi = variance / mean^2 decides between the two laws.
         self.psi = psi = stages.let(
@@ -149,7 +156,7 @@ class _Law:
         )
 
     def furthest_if_above_one(self) -> sp.Expr:
-        """The largest draw, or 0 where a bound shows that it is below 1."""
+        """Return the largest possible draw, or 0 where a cheap bound shows that it is below 1."""
         largest, wide = sp.Float(_LARGEST_NORMAL), self.psi > 1.5
         cases = (self._exponential(largest), wide & (_LONGEST_TAIL * self.scale > 1)), (0, wide)
         return sp.Piecewise(*cases, (self._quadratic(largest), True), evaluate=False)

@@ -1,4 +1,8 @@
-"""A splitting of strong order 3/2 that keeps the domain (Foster, dos Reis and Strange)."""
+"""A splitting of strong order 3/2 that keeps the domain.
+
+It follows Foster, dos Reis and Strange, "High order splitting methods for SDEs satisfying a commutativity
+condition" (arXiv:2210.17543). docs/schemes.md writes it out.
+"""
 
 import math
 
@@ -15,7 +19,9 @@ from ..semidiscrete.freeze import safe_slope
 from ..steps.scheme import Scheme
 from ..steps.step import NotApplicable, Setting, Stages, Step
 
-_OUTER_SHARE = ((3 - sp.sqrt(3)) / 6).evalf(17)
+_OUTER_SHARE = ((3 - sp.sqrt(3)) / 6).evalf(
+    17
+)  # of the step, for the first and the last move along the drift
 
 
 class Splitting(Scheme):
@@ -35,6 +41,7 @@ class Splitting(Scheme):
 
 
 def _flow_of_the_noise(sde: Problem) -> flows.Flow:
+    """Find the flow that follows the diffusion exactly, or refuse the scheme."""
     if not sde.diffusion.has(x):
         return flows.SHIFT
     probe, points = sde.probe, sde.points()
@@ -53,7 +60,7 @@ def _flow_of_the_noise(sde: Problem) -> flows.Flow:
 
 
 def _require_domain_kept(sde: Problem, drift: sp.Expr) -> None:
-    """`drift` is the Stratonovich one."""
+    """Refuse the scheme if the noise alone, or this Stratonovich `drift`, would leave the domain."""
     refusal = f"'splitting' cannot keep the domain {describe(sde.domain)}"
     for end in sde.ends:
         if end.crossing or end.noise.is_nonzero.any():
@@ -73,6 +80,7 @@ def _require_domain_kept(sde: Problem, drift: sp.Expr) -> None:
 def _composed(
     drift: sp.Expr, beta: sp.Expr, flow: flows.Flow, lower: sp.Expr, upper: sp.Expr
 ) -> tuple[sp.Expr, Stages]:
+    """Compose the five moves of a step. Return its formula and its stages."""
     stages, slope = Stages(), safe_slope(drift, lower, upper)
 
     def along_line(z: sp.Expr, length: sp.Expr, time: sp.Expr, touching: sp.Expr) -> sp.Expr:
@@ -86,7 +94,7 @@ def _composed(
         )
 
     def follow_drift(z: sp.Expr, start: sp.Expr, end: sp.Expr) -> sp.Expr:
-        """Exact for a linear drift, and otherwise of second order, like the midpoint rule."""
+        """Follow the drift over a part of the step: exactly if it is linear, and else to second order."""
         length, time = (end - start) * dt, t_n + (start + end) / 2 * dt
         return along_line(z, length, time, z if is_linear(drift) else along_line(z, length / 2, time, z))
 

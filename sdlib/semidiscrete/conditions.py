@@ -13,12 +13,12 @@ from ..steps.step import NotApplicable
 from ..steps.truncation import Truncation
 
 _ALTERNATIVE = "'auto', which then takes 'qe' or an implicit scheme"
-_NO_STEP_WILL_DO = 1e-12  # as a share of the horizon
+_NO_STEP_WILL_DO = 1e-12  # a grid cannot have a step below this share of the horizon
 _ROUNDING = 1e-14
 
 
 def points_inward(sde: Problem, line: sp.Expr) -> bool:
-    """Whether a drift that is linear in x points inward at each end, from whatever x_n it was frozen at."""
+    """Tell whether a drift that is linear in x points inward at each end, whatever x_n it was frozen at."""
     points = samples(sde.domain, 12)
     size = np.abs(sde.probe(sde.drift, points))
     rounding = 1e-9 * size + 1e-12 * np.nanmedian(size)
@@ -28,6 +28,7 @@ def points_inward(sde: Problem, line: sp.Expr) -> bool:
 
 
 def _thawed_at(line: sp.Expr, end: sp.Expr) -> sp.Expr:
+    """Evaluate the line at an end, and rename x_n to x so that the result can be probed over the domain."""
     at_end = line.xreplace({x: end})
     expanded = try_sympy(sp.expand_mul, at_end)
     return (at_end if expanded is None or expanded.has(x_n) else expanded).xreplace(THAWED)
@@ -36,7 +37,7 @@ def _thawed_at(line: sp.Expr, end: sp.Expr) -> sp.Expr:
 def split_conditions(
     sde: Problem, inflow: sp.Expr, dt: float | None, truncation: Truncation | None
 ) -> tuple[str, ...]:
-    """The conditions under which z = x + inflow dt stays in the domain. Raises NotApplicable if one fails.
+    """List the conditions under which z = x + inflow dt stays in the domain. Refuse if one fails.
 
     At each end the inflow must not point outward. Further in it may, but then the step must be too short
     to carry x to that end. Both are checked on a grid of t and x.
@@ -83,7 +84,10 @@ def split_conditions(
 
 @cached
 def _sides(velocity: sp.Expr, end: sp.Expr, inward: int) -> tuple[sp.Expr, sp.Expr, str]:
-    """That it points inward at the end, as left <= right, with no minus signs and no factor of 1/4."""
+    """Write the condition that a velocity points inward as left <= right. Return both sides, and the text.
+
+    The sides have no minus signs and no factor 1/4, so that for CIR it reads sigma**2 <= 4*kappa*theta.
+    """
     speed = inward * at(velocity, x, end)
     terms = sp.Add.make_args(try_sympy(sp.expand, speed) or speed)
     scale = 4 if any(term.as_coeff_Mul(rational=True)[0].q == 4 for term in terms) else 1

@@ -35,6 +35,7 @@ class Flow:
 
     @property
     def inside(self) -> sp.Expr:
+        """A point between the flow's ends, as a formula."""
         if len(self.ends) == 2:
             return (self.lower + self.upper) / 2
         if not self.ends:
@@ -43,7 +44,7 @@ class Flow:
 
     @property
     def ito_term(self) -> sp.Expr:
-        """G G' / 2."""
+        """The drift G G' / 2 that Itô's form of dx = G(x) o dW has."""
         return (
             self.shape * derivative(self.shape, x) / 2
             if self.multiplicative
@@ -56,12 +57,15 @@ class Flow:
 
     @cached
     def factor_in(self, diffusion: sp.Expr) -> sp.Expr:
-        """The beta in diffusion = beta G, if it has that form."""
+        """Return the beta in diffusion = beta G. The caller must check that the diffusion has that form."""
         return at(diffusion / self.shape, x, self.inside)
 
     @cached
     def parts_of(self, f: sp.Expr, beta: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
-        """The Stratonovich drift, and the inflow and the rate that make it inflow + rate G, if any do."""
+        """Return the Stratonovich drift, and the inflow and rate with which it would be inflow + rate G.
+
+        The caller must check that the drift has that form.
+        """
         drift, rate = f - beta**2 * self.ito_term, sp.S.Zero
         inflow = at(drift, x, self.ends[0] if self.multiplicative else self.inside)
         if self.multiplicative:
@@ -76,6 +80,7 @@ def _half_line(end: sp.Expr, inward: int) -> tuple[sp.Expr, sp.Expr]:
 
 @cached
 def exponential(end: sp.Expr, inward: int) -> Flow:
+    """Make the flow of G = x - end."""
     return Flow(
         "exponential", x - end, lambda z, u: end + (z - end) * sp.exp(u), *_half_line(end, inward), True
     )
@@ -83,7 +88,7 @@ def exponential(end: sp.Expr, inward: int) -> Flow:
 
 @cached
 def root(end: sp.Expr, inward: int, power: sp.Expr = sp.S.Half) -> Flow:
-    """G = distance**power for a power other than 1. A path that reaches the end is reflected."""
+    """Make the flow of G = distance**power, for a power other than 1. It reflects a path at the end."""
     bounds = _half_line(end, inward)
 
     def move(z: sp.Expr, u: sp.Expr) -> sp.Expr:
@@ -97,6 +102,8 @@ def root(end: sp.Expr, inward: int, power: sp.Expr = sp.S.Half) -> Flow:
 
 @cached
 def logistic(lower: sp.Expr, upper: sp.Expr) -> Flow:
+    """Make the flow of G = (x - lower) (upper - x)."""
+
     def move(z: sp.Expr, u: sp.Expr) -> sp.Expr:
         width, above = upper - lower, z - lower
         return Snap(lower + width * above / (above + (upper - z) * sp.exp(-width * u)), lower, upper)
@@ -106,6 +113,8 @@ def logistic(lower: sp.Expr, upper: sp.Expr) -> Flow:
 
 @cached
 def sine(lower: sp.Expr, upper: sp.Expr) -> Flow:
+    """Make the flow of G = sqrt((x - lower) (upper - x))."""
+
     def move(z: sp.Expr, u: sp.Expr) -> sp.Expr:
         angle = sp.asin(sp.sqrt(Snap((z - lower) / (upper - lower), 0, 1)))
         squared = sp.sin(angle + u / 2, evaluate=False) ** 2
@@ -118,14 +127,14 @@ SHIFT = Flow("additive", sp.S.One, lambda z, u: z + u, -sp.oo, sp.oo, False)
 
 
 def vanishing_at(ends: Sequence[Boundary], linearly: bool) -> Flow:
-    """The flow whose shape vanishes at these one or two ends, linearly or else like a square root."""
+    """Make the flow whose shape vanishes at these one or two ends, linearly or like a square root."""
     if len(ends) == 2:
         return (logistic if linearly else sine)(ends[0].formula, ends[1].formula)
     return (exponential if linearly else root)(ends[0].formula, ends[0].inward)
 
 
 def candidates(sde: Problem, diffusion: sp.Expr, highest_power: float = 1) -> Iterator[Flow]:
-    """The flows whose shape a diffusion might have, on this equation's domain."""
+    """Yield the flows whose shape a diffusion might have, on this equation's domain."""
     if len(sde.ends) == 2:
         yield from (vanishing_at(sde.ends, True), vanishing_at(sde.ends, False))
     for end in sde.ends:
@@ -144,17 +153,17 @@ def candidates(sde: Problem, diffusion: sp.Expr, highest_power: float = 1) -> It
 
 
 def quotient(numerator: sp.Expr, denominator: sp.Expr, zeros: Sequence[Boundary], sde: Problem) -> sp.Expr:
-    """numerator / denominator on all of the domain, written to have a value at its `zeros` too."""
+    """Write numerator / denominator so that it also has a value at the `zeros`, where both vanish."""
     probe, first, (lower, upper) = sde.probe, zeros[0], sde.domain
     for rewrite in (_as_one_power, _term_by_term, _factored):
         written = try_sympy(rewrite, numerator, denominator)
         if written is not None and np.isfinite(probe(written, [zero.place for zero in zeros])).all():
             return written
-    # SymPy could not cancel the zeros. The quotient may still be free of x, if it is so everywhere.
+    # SymPy could not cancel the zeros. Test numerically whether the quotient is a constant.
     plain = numerator / denominator
     if len(zeros) == 2:
         inside, points = (first.formula + zeros[1].formula) / 2, samples(sde.domain, 2)
-    else:  # on both sides and at every scale, so that the answer does not depend on the units
+    else:  # probe on both sides and at every scale, so that the answer does not depend on the units
         distances = abs(first.place) * 1e-3 + samples((0, np.inf), 30)
         inside, points = first.formula + first.inward, first.place + np.r_[-distances, distances]
     in_branches = probe.witnesses(plain, sde.domain, abs(first.place) or 1)

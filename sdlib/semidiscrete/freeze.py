@@ -13,7 +13,7 @@ from . import flows
 
 
 def find_freeze(sde: Problem) -> tuple[sp.Expr, sp.Expr]:
-    """The paper's f and g, in t_n, x_n and x.
+    """Choose the paper's f and g, as formulas in t_n, x_n and x.
 
     The noise is written as beta G(x), where the shape G vanishes at the ends as the noise does. G keeps
     running, and beta is frozen. What becomes of the drift depends on whether it vanishes there too.
@@ -32,16 +32,16 @@ def find_freeze(sde: Problem) -> tuple[sp.Expr, sp.Expr]:
 
 @cached
 def _with_frozen_rate(rate: sp.Expr, flow: flows.Flow, beta: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """The paper's choice: drift and noise are both a frozen factor times the running shape."""
+    """Freeze as the paper does: the drift and the noise are each a frozen factor times the running shape."""
     rate, beta = rate.xreplace(FROZEN), beta.xreplace(FROZEN)
-    if len(flow.ends) == 2:  # a curved shape keeps its Itô term running, so that the rest is constant
+    if len(flow.ends) == 2:  # let Itô's term run, so that the Stratonovich rate is constant over the step
         rate += beta**2 * (x_n - x)
     return rate * flow.shape, beta * flow.shape
 
 
 @cached
 def _with_frozen_drift(drift: sp.Expr, flow: flows.Flow, beta: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """For square-root noise: all of the drift is frozen but the Itô term."""
+    """Freeze all of the drift but Itô's term, for square-root noise."""
     beta = beta.xreplace(FROZEN)
     running = beta**2 * flow.ito_term
     return drift.xreplace(FROZEN) + running - running.xreplace({x: x_n}), beta * flow.shape
@@ -49,23 +49,24 @@ def _with_frozen_drift(drift: sp.Expr, flow: flows.Flow, beta: sp.Expr) -> tuple
 
 @cached
 def _with_linear_drift(drift: sp.Expr, flow: flows.Flow, beta: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """For a drift that does not vanish with the noise."""
+    """Freeze the drift as a line in x, for a drift that does not vanish with the noise."""
     slope = safe_slope(drift, flow.lower, flow.upper)
     return drift.xreplace(FROZEN) + slope.xreplace(FROZEN) * (x - x_n), beta.xreplace(FROZEN) * flow.shape
 
 
 @cached
 def safe_slope(drift: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
-    """The slope of a line through the drift at x that points inward at both ends; a linear drift's own.
+    """Choose the slope of a line through the drift at x, such that the line points inward at both ends.
 
-    Following such a line keeps the domain and every rest point, however large the terms that cancel there.
+    A linear drift keeps its own slope. Following such a line keeps the domain and every rest point, however
+    large the terms that cancel there.
     """
     slope = derivative(drift, x)
     return slope if is_linear(drift) else -damping(slope, drift, x, lower, upper)
 
 
 def drift_at(sde: Problem, end: Boundary) -> sp.Expr:
-    """The drift's limit at an end, which is all that can lift a path off it."""
+    """Return the drift's limit at an end. Refuse the scheme if it is infinite."""
     if not end.drift.is_finite.all():
         raise NotApplicable(
             f"it needs a drift with a finite value at {end.place:g}; use 'lamperti' or 'implicit'"
@@ -77,7 +78,7 @@ def drift_at(sde: Problem, end: Boundary) -> sp.Expr:
 
 
 def _on_the_line(sde: Problem) -> tuple[sp.Expr, sp.Expr]:
-    """No end to keep: the drift becomes linear in x, and so does the noise if both vanish at 0."""
+    """Freeze an equation on the whole line: make the drift linear in x, and the noise if both vanish at 0."""
     if not all(np.isfinite(sde.probe(part, 0.0)).all() for part in (sde.drift, sde.diffusion)):
         return frozen(sde)
     inflow = at(sde.drift, x, 0)

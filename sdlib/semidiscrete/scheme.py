@@ -60,7 +60,7 @@ class SemiDiscrete(Scheme):
             trace_now(self, formula, _FREEZE_VARIABLES)
 
     def freeze(self, sde: SDE, setting: Setting) -> tuple[sp.Expr, sp.Expr]:
-        """The paper's f and g, which are checked to give back the equation's drift and diffusion."""
+        """Give the paper's f and g, having checked that they give back the equation's drift and diffusion."""
         sde = _as_problem(sde, setting)
         if (step := self._singular(sde)) and step.freeze:
             return step.freeze
@@ -99,12 +99,12 @@ class SemiDiscrete(Scheme):
 
 
 def _as_problem(sde: SDE, setting: Setting) -> Problem:
-    """A user's own scheme may hand on an equation of its own making."""
+    """Add the run's setting to a plain `SDE`, which a user's own scheme may pass to `build`."""
     return sde if isinstance(sde, Problem) else problem_of(sde, setting.starts, setting.t0, setting.t1)
 
 
 def _mismatch(freeze: tuple[sp.Expr, sp.Expr], sde: Problem) -> str | None:
-    """How the freeze fails the paper's condition that f(t, t, x, x) is a(t, x), and likewise g; or None."""
+    """Say how a freeze breaks the paper's condition that f(t, t, x, x) is a(t, x), or g likewise; or None."""
     probe = sde.probe
     for name, part, true in zip(("drift", "diffusion"), freeze, (sde.drift, sde.diffusion), strict=True):
         if (thawed := substituted(part, *THAWED.items())) == true:

@@ -16,7 +16,7 @@ from ..steps.truncation import CLIPPED
 
 
 def singular_step(sde: Problem, truncated: bool) -> Step | None:
-    """None unless the domain is a half-line with such an end."""
+    """Build the step if the domain is a half-line whose end repels in this way, or return None."""
     if len(sde.ends) != 1:
         return None
     (end,) = sde.ends
@@ -38,7 +38,10 @@ def _step(
     multiplicative: bool,
     truncated: bool,
 ) -> Step:
-    """Follow the line du/dt = speed - rate (u - u_n) exactly, and then the noise. `stretch` is du/dx."""
+    """Follow the line du/dt = speed - rate (u - u_n) exactly, and then the noise.
+
+    The drift is like d^-pole, u is d^(1 + pole), and `stretch` is du/dx.
+    """
     distance = inward * (x - end)
     u, stretch = distance ** (1 + pole), inward * (1 + pole) * distance**pole
     speed = sp.powsimp(try_sympy(sp.expand_mul, stretch * drift) or stretch * drift)

@@ -15,15 +15,16 @@ from .step import Step
 
 
 def radius_of(step: Step, dt: float | None) -> float:
+    """Return the step's truncation radius at this dt, which is infinite if it has none."""
     return step.truncation.radius(dt) if step.truncation and dt else math.inf
 
 
 def lane_of(sde: SDE, step: Step, dt: float | None, stride: int = 1) -> Lane:
-    """`dt` sets the truncation radius, and None lifts it."""
+    """Print a step, and bind the equation's values to it. `dt` sets the truncation radius; None sets none."""
     program, entries = program_of(step.expression, step.stages, step.memory)
     values, numbers = {**sde.values, R_dt: radius_of(step, dt)}, np.empty(len(entries))
     for place, entry in enumerate(entries):
-        if isinstance(entry, tuple):  # a curve's table goes at the end, and its place here
+        if isinstance(entry, tuple):  # a curve: append its table, and store the table's index here
             name, order = entry
             numbers.view(np.int64)[place] = len(numbers)
             numbers = np.concatenate([numbers, _table(data_of(name, values), order)])
@@ -39,6 +40,7 @@ def lane_of(sde: SDE, step: Step, dt: float | None, stride: int = 1) -> Lane:
 
 @functools.lru_cache(maxsize=32)
 def _table(curve: Curve, order: int) -> np.ndarray:
+    """Lay out a curve, or its derivative of this order, as `layout.CurveTable` describes."""
     if order:
         return _table(curve.derivative, order - 1)
     pieces, powers = curve.coefficients.shape

@@ -16,6 +16,24 @@ from .step import NotApplicable, Setting, Step
 class Scheme:
     """The base class of schemes. To add one, subclass it and write `build`.
 
+    Notes
+    -----
+    A subclass must keep this contract.
+
+    - `build` returns a `Step` whose formula gives the next value. It is a SymPy expression in `t_n`, `x_n`,
+      `dt`, `dW` and the equation's parameters, and each symbol must be made with ``real=True``.
+    - Parameters stay symbols, so that a new value compiles nothing. Their values are in ``sde.params``.
+    - If the scheme does not apply, `build` raises `ValueError` and names the condition that fails.
+    - `build` has no side effects, and depends only on its arguments and the scheme's attributes. Its result
+      is cached by those, so it may not be called again after a global variable has changed.
+    - `build` ignores walls and barriers, which are put around its step afterwards.
+    - Set ``keeps_domain`` only if the step is sure to. Every run checks the step against the equation anyway.
+
+    A run calls `build` under a limit on symbolic work, which uses Python's tracing hook. So a debugger does
+    not stop at a breakpoint inside it. To debug a derivation, call it yourself, with no cache and no limit:
+    ``scheme.build(sde, None)`` works if it does not read the setting. Then print ``sdlib.derive(sde,
+    scheme)`` to see the step, and measure its order with `convergence`.
+
     Examples
     --------
     >>> import sympy as sp
@@ -26,6 +44,8 @@ class Scheme:
     ...         return sd.Step("walk", x_n + dW)
     >>> Walk().step(sd.SDE(0, 1))
     dW + x_n
+    >>> Walk().build(sd.SDE(0, 1), None).name  # as when debugging
+    'walk'
     """
 
     def build(self, sde: Problem, setting: Setting) -> Step:
@@ -46,7 +66,7 @@ class Scheme:
         raise NotImplementedError
 
     def _step_with_boundaries(self, sde: Problem, setting: Setting) -> Step:
-        """`build` knows nothing of walls and barriers; they are put around its step."""
+        """Call `build` under the limit on symbolic work, and put the walls and barriers around its step."""
         free = sde.without_walls
         step = within_limit(self.build, free, setting, tasks=TASKS_PER_DERIVATION)
         step = replace(step, domain=free.domain, keeps_domain=step.keeps_domain or free.domain == LINE)
@@ -75,7 +95,7 @@ class Scheme:
 
 
 def step_for(sde: Problem, scheme: Scheme, setting: Setting) -> Step:
-    """Remembered for as long as the scheme's attributes stay the same."""
+    """Derive a scheme's step for a run. The result is cached while the scheme's attributes stay the same."""
     state = tuple(vars(scheme).values())
     try:
         hash((scheme, state))
@@ -86,6 +106,7 @@ def step_for(sde: Problem, scheme: Scheme, setting: Setting) -> Step:
 
 @functools.lru_cache(maxsize=256)
 def _built(sde: Problem, scheme: Scheme, setting: Setting, state: tuple[object, ...]) -> Step:
+    """Derive the step, and word what the limit on symbolic work did. `state` is only a key for the cache."""
     try:
         with limits_reached() as met:
             step = scheme._step_with_boundaries(sde, setting)

@@ -35,7 +35,7 @@ class Setting:
     multilevel: bool = False  # whether finer levels follow, and correct this one
 
     def timeline(self, sde: Problem) -> Timeline:
-        """Of the coefficients, the barriers and what is observed."""
+        """Return the timeline of the coefficients, the barriers and the observed formulas."""
         barriers = (level for level in self.barriers if level is not None)
         formulas = (sde.drift, sde.diffusion, *barriers, *self.observed)
         return timeline_of(formulas, sde.values, max(self.starts or (1.0,), key=abs), self.t0, self.t1)
@@ -106,7 +106,7 @@ class Step:
     exact_in_law: bool = False
 
     def row(self, name: sp.Symbol) -> int:
-        """Where the engine keeps this value of the memory."""
+        """Give the index at which the engine keeps this value of the memory."""
         return [carried for carried, _ in self.memory].index(name)
 
     def __hash__(self) -> int:
@@ -129,6 +129,7 @@ class Step:
         return " ".join(filter(None, (f"{self.name}{':' if self.reason else '.'}", self.reason, promise)))
 
     def _equations(self) -> list[tuple[sp.Symbol, sp.Expr]]:
+        """List what to display: each stage, each carried value's update, and the next value."""
         if self.without_boundaries:
             return self.without_boundaries._equations()
         carried = [(sp.Dummy(f"{name.name}'"), update) for name, update in self.memory]
@@ -152,29 +153,30 @@ class Stages(list[tuple[sp.Symbol, sp.Expr]]):
     """Builds a step's named parts."""
 
     def let(self, name: str, value: sp.Expr) -> sp.Symbol:
-        """Any t or x in `value` is taken at the start of the step."""
+        """Add a stage, and return its symbol. Any t or x in `value` is taken at the start of the step."""
         self.append((sp.Dummy(name, real=True), sp.S(value).xreplace(FROZEN)))
         return self[-1][0]
 
 
 class _StepPrinter(LatexPrinter):
     def _print_Dummy(self, name: sp.Dummy) -> str:
-        """The scheme's own names wear a hat, since a parameter may have the same letter."""
+        """Print the scheme's own symbols with a hat, since a parameter may have the same letter."""
         if name == H:
             return "H"
         return rf"\hat{{{self._print(sp.Symbol(name.name))}}}"
 
     def _print_exp(self, expression: sp.Expr, exp: str | None = None) -> str:
-        """A whole step is too long to read as a superscript."""
+        """Print exp(...), since a whole step is too long to read as a superscript."""
         return rf"\exp\left({self._print(expression.args[0])}\right)" + (f"^{{{exp}}}" if exp else "")
 
 
 def _unguarded(expression: sp.Expr) -> sp.Expr:
+    """Remove the guards against rounding, for display."""
     return expression.replace(Snap, lambda z, lower, upper: z)
 
 
 def frozen(sde: SDE) -> tuple[sp.Expr, sp.Expr]:
-    """The drift and the diffusion at the start of the step."""
+    """Return the drift and the diffusion at the start of the step."""
     return substituted(sde.drift, *FROZEN.items()), substituted(sde.diffusion, *FROZEN.items())
 
 

@@ -109,14 +109,14 @@ class Truncation:
 
 @np.errstate(invalid="ignore")
 def first_not_rising(heights: np.ndarray) -> int | None:
-    """The index of the first height that the next one does not exceed. An overflow counts as a rise."""
+    """Find the first height that the next does not exceed, or return None. An overflow counts as a rise."""
     flat = np.flatnonzero(~(np.diff(heights) > 0) & (heights[1:] != math.inf))
     return flat[0] if flat.size else None
 
 
 @functools.lru_cache(maxsize=256)
 def _radius(truncation: Truncation, step: float) -> float:
-    """By bisection, from the last pair of powers of 2 between which mu passes h."""
+    """Solve mu(R) = h(step) by bisection, between the last two powers of 2 where mu passes h."""
     level = float(truncation.h_at(step))
     points = 2.0 ** np.arange(-60, 1000)
     excess = truncation.mu_at(points) - level if math.isfinite(level) else np.zeros(0)

@@ -20,12 +20,13 @@ def barriers_of(sde: Problem, setting: Setting) -> tuple[Barrier, ...]:
 
 
 def with_boundaries(step: Step, sde: Problem, setting: Setting, stop_at_barriers: bool = True) -> Step:
-    """The step with the equation's walls and the study's barriers around it.
+    """Put the equation's walls and the study's barriers around a step.
 
     A barrier takes the place of a wall on its side, which no path then reaches.
     """
     stops = list(barriers_of(sde, setting)) if stop_at_barriers else []
-    reflecting, closed = [], True  # closed, if no path can leave the domain by either end
+    reflecting = []
+    closed = True  # whether each finite end has a wall or a barrier
     for end, side, wall, level in zip(sde.domain, (-1, 1), sde.walls, setting.barriers, strict=True):
         if wall == "absorb" and level is None:
             stops.append(_barrier(sde, number(end), side))
@@ -56,7 +57,7 @@ def with_boundaries(step: Step, sde: Problem, setting: Setting, stop_at_barriers
 
 
 def _barrier(sde: Problem, level: sp.Expr, side: int) -> Barrier:
-    """With what Feller's test says of its place or, if it moves, of the domain's end on its side."""
+    """Make a `Barrier`, by Feller's test at its level or, if it moves, at the domain's end on its side."""
     place = sde.domain[side > 0] if level.has(t) else float(evaluate(level, sde.values))
     if math.isinf(place):
         return Barrier(level, side)

@@ -1,4 +1,7 @@
-"""Between two grid points a path is nearly a Brownian bridge. These are the formulas for one."""
+"""Between two grid points a path is nearly a Brownian bridge. These are the formulas for one.
+
+For background, see Glasserman, "Monte Carlo Methods in Financial Engineering".
+"""
 
 from typing import NamedTuple
 
@@ -9,13 +12,13 @@ from ...formulas.algebra import is_linear
 from ...formulas.symbols import FROZEN, dt, t, t_n, x, x_n
 from ..step import Stages
 
-_NEGLIGIBLE_EXPONENT = 40
-_REACH = 5  # moves of the noise in one step, beyond which the chance of getting there is negligible
-_TINY = 1e-150  # added to a noise, so that without any both distances are huge, and still in proportion
+_NEGLIGIBLE_EXPONENT = 40  # exp(-40) is lost in rounding beside 1
+_REACH = 5  # a step goes further than so many standard deviations less than once in a million
+_TINY = 1e-150  # added to the noise before dividing by it, so that zero noise gives huge distances, not NaN
 
 
 class Barrier(NamedTuple):
-    """A level in t, below the path (side -1) or above it (side 1)."""
+    """A level, as a formula in t, below the path (side -1) or above it (side 1)."""
 
     level: sp.Expr
     side: int
@@ -23,11 +26,11 @@ class Barrier(NamedTuple):
     in_reach: Boolean = sp.true  # a condition on t; false while it lies at an end that no solution reaches
 
     def at(self, share: sp.Expr | float) -> sp.Expr:
-        """After this share of the step."""
+        """Return the level after this share of the step."""
         return self.level.xreplace({t: t_n + share * dt})
 
     def is_reached(self, value: sp.Expr) -> Boolean:
-        """By this value at the end of the step."""
+        """Build the condition that this value, at the end of the step, is on or beyond the barrier."""
         return (self.side * value >= self.side * self.at(1)) & self.counts
 
     @property
@@ -36,7 +39,7 @@ class Barrier(NamedTuple):
         return self.in_reach.xreplace({t: t_n + dt})
 
     def met_at(self, share: sp.Expr | float, reached: sp.Expr, diffusion: sp.Expr) -> sp.Expr:
-        """The path's value on meeting it: its level or, if it jumps past the path, where the path is."""
+        """Return where a path meets the barrier: at its level, unless that level jumps past the path."""
         if not self.level.has(t):
             return self.level
         reach = _REACH * sp.Abs(diffusion.xreplace(FROZEN), evaluate=False) * sp.sqrt(dt)
@@ -45,7 +48,7 @@ class Barrier(NamedTuple):
 
 
 def smaller(*values: sp.Expr) -> sp.Expr:
-    """Min, without SymPy's slow attempt to order the values."""
+    """Build a Min, without SymPy's slow attempt to order the values."""
     return sp.Min(*values, evaluate=False)
 
 
@@ -54,7 +57,7 @@ def larger(*values: sp.Expr) -> sp.Expr:
 
 
 def noises(barrier: Barrier, diffusion: sp.Expr, reached: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """The noise on the way to the barrier, from the step's start and from its end."""
+    """Return the size of the noise on the way to the barrier, from the step's start and from its end."""
     diffusion = diffusion.xreplace({t: t_n + dt / 2})
     before, after = (
         _noise_between(diffusion, x_n, barrier.at(0)),
@@ -66,7 +69,7 @@ def noises(barrier: Barrier, diffusion: sp.Expr, reached: sp.Expr) -> tuple[sp.E
 
 
 def _noise_between(diffusion: sp.Expr, value: sp.Expr, level: sp.Expr) -> sp.Expr:
-    """The b for which gap / b is the distance in Lamperti's variable, the integral of 1/b.
+    """Estimate the b for which gap / b is the distance in Lamperti's variable, the integral of 1/b.
 
     By the midpoint rule that is the noise half way. But where the noise grows steeply, a far barrier would
     then seem near. So the distance is at least that of the first stretch, as far as one step reaches.
@@ -86,7 +89,7 @@ def _noise_between(diffusion: sp.Expr, value: sp.Expr, level: sp.Expr) -> sp.Exp
 def distances(
     stages: Stages, barrier: Barrier, diffusion: sp.Expr, reached: sp.Expr
 ) -> tuple[sp.Expr, sp.Expr]:
-    """To the barrier from the step's start and from its end, in units of the noise; negative beyond it."""
+    """Return the distances to the barrier at both ends of the step, over the noise; negative beyond it."""
     gap_before, gap_after = barrier.side * (barrier.at(0) - x_n), barrier.side * (barrier.at(1) - reached)
     if not barrier.noisy:
         return gap_before, gap_after
@@ -95,9 +98,9 @@ def distances(
 
 
 def chance_of_crossing(barrier: Barrier, before: sp.Expr, after: sp.Expr, length: sp.Expr) -> sp.Expr:
-    """exp(-2 before after / length), for a bridge between these distances from the barrier."""
+    """Return exp(-2 before after / length): the chance that a bridge between these distances crosses."""
     exponent = 2 * before * after / length
-    capped = smaller(exponent, _NEGLIGIBLE_EXPONENT)  # an underflow is very slow
+    capped = smaller(exponent, _NEGLIGIBLE_EXPONENT)  # exp is very slow when it underflows
     cases = [] if barrier.in_reach is sp.true else [(0, ~barrier.counts)]
     cases.append((1, (before <= 0) | (after <= 0)))
     if barrier.noisy:
@@ -106,5 +109,5 @@ def chance_of_crossing(barrier: Barrier, before: sp.Expr, after: sp.Expr, length
 
 
 def extreme(side: int, start: sp.Expr, end: sp.Expr, variance: sp.Expr, log_uniform: sp.Expr) -> sp.Expr:
-    """The lowest (side -1) or highest value of a bridge, drawn by the logarithm of a uniform number."""
+    """Draw the lowest (side -1) or highest value of a bridge, from the logarithm of a uniform number."""
     return (start + end + side * sp.sqrt((end - start) ** 2 - 2 * variance * log_uniform)) / 2

@@ -12,19 +12,20 @@ from .bridge import Barrier, chance_of_crossing, distances, extreme, larger, noi
 # What a path that can stop carries.
 SIDE = sp.Dummy("side", real=True)  # at which it stopped; 0 while it runs
 CLOCK = sp.Dummy("clock", real=True)  # about how long it has run
-# Of the step in which it stopped: the start, the length, and the distances to the barrier before and after.
+# The step in which it stopped: its start, its length, and the distances to the barrier at its two ends.
 SINCE, LENGTH, BEFORE, AFTER = sp.symbols("since length before after", cls=sp.Dummy, real=True)
 _CROSSED_PROBABILITY = sp.Dummy("spent", real=True)
-# Stages that a payoff's extremes must agree with, by side: how far the bridge toward a reflecting wall went,
-# and its chance of meeting an absorbing one.
+# By side: the extreme of the step's bridge toward a reflecting wall, and its chance of meeting an absorbing
+# wall. A payoff reads these stages, so that its own extremes agree with what the walls did.
 FURTHEST, CHANCE = ({side: sp.Dummy(name, real=True) for side in (-1, 1)} for name in ("e", "p"))
 
 
 @cached
 def reflected(step: Step, walls: tuple[Barrier, ...], diffusion: sp.Expr) -> Step:
-    """Lépingle's scheme: push the step back by as far as the extreme of its bridge went past the wall.
+    """Reflect a step: push it back by as far as the extreme of its bridge went past the wall.
 
-    That is Skorokhod's reflection of the bridge, so for one wall and constant coefficients it is exact.
+    The scheme is from Lépingle, "Euler scheme for reflected stochastic differential equations" (1995).
+    It is Skorokhod's reflection of the bridge, so for one wall and constant coefficients it is exact.
     What is still outside is mirrored: at a wall where the noise vanishes, or after a push across a box.
     """
     stages = Stages(step.stages)
@@ -48,7 +49,7 @@ def reflected(step: Step, walls: tuple[Barrier, ...], diffusion: sp.Expr) -> Ste
 
 @cached
 def stopped(step: Step, barriers: tuple[Barrier, ...], diffusion: sp.Expr) -> Step:
-    """The step, stopped at the barriers, also where the path crosses one between grid points.
+    """Stop a step at the barriers, also where the path crosses one between grid points.
 
     A step's bridge crosses with some chance p. So the probability P that the path has crossed by now rises
     by (1 - P) p. The path stops when P passes a uniform number of its own. It thus needs no new random
@@ -66,7 +67,7 @@ def stopped(step: Step, barriers: tuple[Barrier, ...], diffusion: sp.Expr) -> St
     stops = running & (rise > left_to_go)
 
     def at_barrier(name: str, values: list[sp.Expr]) -> sp.Expr:
-        """The value for the barrier that stops the path. Two share the rise as their chances do."""
+        """Pick the value for the barrier that stops the path. With two, pick by their chances."""
         if len(barriers) == 1:
             return values[0]
         at_lower = left_to_go * sum(chances) < rise * chances[0]
