@@ -10,7 +10,7 @@ from ..common.table import Table, as_markdown
 from .paper import changed_model
 from .results import read_table
 
-# For each kind, its section and the word for a test that comes out false.
+# For each kind of claim: its section of claims.md, and the verdict if its test comes out false.
 KINDS = {
     "result": ("The paper's results", "fails"),
     "fatal step": ("Gaps in the proof", "fatal"),
@@ -91,7 +91,7 @@ def _section(row: dict[str, Any]) -> str:
     kind = row.get("kind")
     if kind not in KINDS:
         return _UNSORTED
-    is_sound = kind != "question" and row["verdict"] == "holds"  # and so neither a gap nor an erratum
+    is_sound = kind != "question" and row["verdict"] == "holds"  # so it is no gap or erratum
     return KINDS["result" if is_sound else kind][0]
 
 

@@ -45,7 +45,10 @@ def read_parameter_file(path: Path) -> list[tuple[str, Any]]:
 
 
 def _decoded(content: bytes) -> str:
-    """An unmarked code page cannot be told from another, so its letters may stand only in comments."""
+    """Decode a file by its byte-order mark, or else as UTF-8.
+
+    An old code page cannot be identified, so its letters become a mark that is refused outside comments.
+    """
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in content[:2]:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"

@@ -112,7 +112,7 @@ READERS: dict[str, Callable[[str, Any], Any]] = {
 
 
 def interpret(given: Iterable[tuple[str, Any]], kinds: Mapping[str, str]) -> dict[str, Any]:
-    """Values under their declared names, in any letter case, as the types that `kinds` names."""
+    """Match names in any letter case to those in `kinds`, and convert each value to its declared type."""
     by_lower_case, values = {name.lower(): name for name in kinds}, {}
     for written, value in given:
         name = written if written in kinds else by_lower_case.get(written.strip().lower())
@@ -125,7 +125,7 @@ def interpret(given: Iterable[tuple[str, Any]], kinds: Mapping[str, str]) -> dic
 
 
 def declared(source: str) -> dict[str, tuple[str, Any]]:
-    """The type and the default of each parameter in the text of a parameters cell."""
+    """Read the type and the default of each parameter from the text of a parameters cell."""
     return {name: (kind, _default(value)) for name, (kind, value) in _annotated(source).items()}
 
 
@@ -142,7 +142,7 @@ def _default(node: ast.expr) -> Any:
 
 
 def from_notebook(namespace: Mapping[str, Any]) -> dict[str, Any]:
-    """The parameters of a running notebook. papermill only warns of an unknown one; here it is an error."""
+    """Read the parameters of a running notebook. Refuse an unknown one, of which papermill only warns."""
     kinds = {name: kind for name, kind in _annotations(namespace).items() if kind in READERS}
     # papermill's injected cell is in the kernel's history, under this heading.
     cells = [cell for cell in namespace.get("In", ()) if cell.startswith("# Parameters\n")]
@@ -158,9 +158,9 @@ def from_notebook(namespace: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _annotations(namespace: Mapping[str, Any]) -> dict[str, str]:
-    """The annotation of each name, as text, with or without `from __future__ import annotations`."""
+    """Return each name's annotation as text, with or without `from __future__ import annotations`."""
     found = dict(namespace.get("__annotations__", {}))
-    if "__annotate__" in namespace:  # from Python 3.14 on, and then it knows only the latest statement
+    if "__annotate__" in namespace:  # Python 3.14; in a notebook it covers only the latest statement
         found |= namespace["__annotate__"](1)
         for cell in namespace.get("In", ()):
             with contextlib.suppress(SyntaxError):
@@ -169,7 +169,7 @@ def _annotations(namespace: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _as_typed(name: str) -> list[str]:
-    """papermill turns `-p paths 10.000` into 10.0 before we see it. Its command line still has the text."""
+    """Find a parameter's text on papermill's command line, since papermill turns `10.000` into 10.0."""
     import psutil
 
     with contextlib.suppress(psutil.Error):

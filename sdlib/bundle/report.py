@@ -85,7 +85,7 @@ def quietly() -> contextlib.AbstractContextManager[Any]:
 
 
 def _show_warnings_as_notes() -> None:
-    """Python's own format would store the kernel's temporary file name in the notebook."""
+    """Print warnings as plain notes. Python's format would store a temporary file's name in the notebook."""
     usual = getattr(warnings.showwarning, "usual", warnings.showwarning)
 
     def show(message: Any, category: Any, *place: Any, **more: Any) -> None:

@@ -28,7 +28,7 @@ SOURCE = _SHIPPED if _SHIPPED.is_dir() else Path(__file__).parents[2] / "noteboo
 
 
 class RunFailed(Exception):
-    """`status` is the command's exit status."""
+    """A run could not be finished or published. `status` is the command's exit status."""
 
     def __init__(self, message: str, status: int = 1) -> None:
         super().__init__(message)
@@ -36,7 +36,7 @@ class RunFailed(Exception):
 
 
 class Terminated(KeyboardInterrupt):
-    """SIGTERM or SIGHUP."""
+    """The process received SIGTERM or SIGHUP."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Notebook:
 
 
 def select(names: Sequence[str]) -> list[Notebook]:
-    """By full name, file name, number or the words after the number; all of them if there are no names."""
+    """Load notebooks by full name, file name, number or title; all of them if there are no names."""
     paths = {path.stem: path for path in sorted(SOURCE.glob("[0-9][0-9]_*.ipynb"))}
     aliases = {alias: stem for stem in paths for alias in (stem, stem[:2], stem[:2].lstrip("0"), stem[3:])}
     chosen = set()
@@ -79,7 +79,7 @@ def _kind_of_run(quick: bool, changes: Mapping[str, Any]) -> str:
 
 
 def destinations(out: Path | None, quick: bool, changes: Mapping[str, Any]) -> tuple[Path, Path]:
-    """The folders for figures and for executed notebooks. Only the paper's own settings go to ./figures."""
+    """Choose the folders for figures and executed notebooks. Only a full run goes to ./figures."""
     if out is None:
         kind = _kind_of_run(quick, changes)
         figures = Path("figures") if kind == "full" else Path("runs", kind, "figures")
@@ -170,7 +170,7 @@ def _keep(scratch: Path, beside: Path) -> str:
 
 
 def _own_kernel(scratch: Path) -> Any:
-    """A context in which the kernel python3 is this interpreter, whatever the user's kernelspec says."""
+    """Make a context in which the kernel python3 is this interpreter, whatever the user has installed."""
     from unittest import mock  # for patch.dict; it is slow to import
 
     folder = scratch / "jupyter/kernels/python3"
@@ -184,6 +184,7 @@ def _own_kernel(scratch: Path) -> Any:
 
 
 def _execute(name: str, values: Mapping[str, Any], scratch: Path, executed: Path) -> float:
+    """Run one notebook into the scratch folder, and return the seconds that it took."""
     import papermill
     from nbclient.exceptions import DeadKernelError
 
@@ -219,7 +220,7 @@ def _execute(name: str, values: Mapping[str, Any], scratch: Path, executed: Path
 
 
 def _unformatted(path: Path) -> str:
-    """papermill fills in {names} in a path."""
+    """Escape the braces in a path, which papermill would take for {placeholders}."""
     return str(path).replace("{", "{{").replace("}", "}}")
 
 

@@ -33,7 +33,7 @@ def _cell(value: Any) -> str:
 
 
 def _line(cells: Iterable[Any]) -> str:
-    """One line of CSV. The writer quotes a carriage return only if its own lines end in one."""
+    """Write one line of CSV. The writer quotes a carriage return only if its own lines end in one."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\r\n").writerow(cells)
     return text.getvalue().removesuffix("\r\n") + "\n"

@@ -53,7 +53,7 @@ def real(name: str, value: Any) -> float:
     require_plain(name, value)
     if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
         value = value.item()
-    if getattr(value, "is_number", False) and value.is_real:  # SymPy's
+    if getattr(value, "is_number", False) and value.is_real:  # a SymPy number
         value = float(value)
     if isinstance(value, bool) or not isinstance(value, _REAL):
         remedy = (
@@ -81,7 +81,7 @@ def whole(name: str, value: Any, least: int = 1) -> int:
 
 
 def finite_array(name: str, value: Any, dimensions: int = 1) -> np.ndarray:
-    """Numbers as a float array; fewer dimensions are padded in front."""
+    """Convert to an array of finite floats with so many dimensions, adding missing ones in front."""
     require_plain(name, value)
     try:
         array = np.array(value, ndmin=dimensions, copy=None)
@@ -103,7 +103,7 @@ def finite_array(name: str, value: Any, dimensions: int = 1) -> np.ndarray:
 
 
 def seed(value: Any) -> int:
-    """The whole number that seeds a run: as given, or drawn from one of NumPy's sources, or else fresh."""
+    """Return the whole number that seeds a run: as given, drawn from a NumPy source, or new."""
     if value is None:
         return secrets.randbits(53)
     if type(value).__module__.startswith("numpy.random"):
@@ -112,6 +112,7 @@ def seed(value: Any) -> int:
 
 
 def unknown(kind: str, name: str, known: Iterable[str], remedy: str = "") -> ValueError:
+    """Make the error for an unknown name, which suggests the nearest known one."""
     by_lower_case = {choice.lower(): choice for choice in known}
     nearest = difflib.get_close_matches(name.lower(), by_lower_case, n=1)
     guess = f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""

@@ -3,7 +3,7 @@
 import numpy as np
 
 Z95 = 1.959963984540054
-FEW_PATHS = 100  # effective ones; the standard error is then 10% of the mean
+FEW_PATHS = 100  # a mean that fewer paths carry has a standard error of over 10%
 
 
 class Means:
@@ -14,7 +14,10 @@ class Means:
         self.mean = self.scatter = np.zeros(())
 
     def add(self, values: np.ndarray) -> None:
-        """`values` has one path per entry of its last axis. Chan's update; a NaN or an infinity is kept."""
+        """Take in a block, with one path for each entry of its last axis. A NaN or an infinity is kept.
+
+        The update is the pairwise one of Chan, Golub and LeVeque (1979).
+        """
         count, total = values.shape[-1], self.count + values.shape[-1]
         with np.errstate(all="ignore"):
             mean = values.mean(axis=-1)
@@ -28,7 +31,7 @@ class Means:
 
     @property
     def covariance(self) -> np.ndarray:
-        """Of the means themselves."""
+        """The covariance of the means, or only their variances."""
         return self.scatter / (self.count * (self.count - 1) or np.nan)
 
     @property
@@ -44,7 +47,7 @@ class Means:
 
 
 def log_slope(steps: np.ndarray, means: np.ndarray, covariance: np.ndarray) -> tuple[float, float]:
-    """The least-squares slope of log mean on log step, and its standard error by the delta method.
+    """Fit the slope of log mean on log step, and its standard error by the delta method.
 
     Levels share their noise, so the full covariance of their means enters.
     """

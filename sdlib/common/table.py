@@ -13,7 +13,7 @@ import numpy as np
 from .statistics import Means
 
 Entry = TypeVar("Entry")
-_MOST_DIGITS = 10  # beyond them, rounding differs between machines
+_MOST_DIGITS = 10  # later digits can differ between machines
 _NUMBER = re.compile(r"(?<![\w#])-?\d[\d.,]*(e[-+]?\d+)?( ± [\d.]+(e[-+]?\d+)?)?%?")
 _NARROW = 4  # columns; a table with no more than these has room for all
 
@@ -57,7 +57,7 @@ class Estimate:
 
 
 def to_accuracy(value: float, error: float) -> str:
-    """The value, written down to the place of the error's second digit."""
+    """Write a value down to the decimal place of its error's second digit."""
     digits = _MOST_DIGITS
     if error > 0 and 0 < abs(value) < math.inf:
         digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
@@ -118,7 +118,7 @@ class Table:
         return [[convert(name) for name in self.columns], *body]
 
     def _for_display(self) -> "Table":
-        """The table with a note in place of its columns of zeros, if it is wide."""
+        """Replace the columns of zeros by a note, if the table is wide."""
         zeros = [name for name in self.columns[1:] if all(_is_zero(row.get(name)) for row in self.rows)]
         if not zeros or len(self.columns) <= _NARROW:
             return self

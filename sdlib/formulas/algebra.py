@@ -18,11 +18,11 @@ import sympy as sp
 from .symbols import x
 
 CALLS_PER_TASK = 2_000_000  # a few seconds
-TASKS_PER_DERIVATION = 3
+TASKS_PER_DERIVATION = 3  # arbitrary; tests/formulas/test_work_limit.py has formulas that meet the limit
 TOO_MUCH_WORK = (
     "SymPy could not finish with a formula within the limit on symbolic work; write it more simply"
 )
-_LOOPS_PER_CALL = 16
+_LOOPS_PER_CALL = 16  # roughly so many turns of a loop take as long as one call
 _DENSE_MODULES = ("sympy.polys.densearith", "sympy.polys.densetools", "sympy.polys.galoistools")
 
 Result = TypeVar("Result")
@@ -31,7 +31,7 @@ _LIMITS_REACHED: contextvars.ContextVar[set[str]] = contextvars.ContextVar("limi
 
 
 class WorkLimitReached(BaseException):
-    """Not an Exception, because SymPy catches those and tries something else."""
+    """The limit on symbolic work was met. It is no `Exception`, because SymPy catches those and goes on."""
 
 
 def within_limit(task: Callable[..., Result], *arguments: Any, tasks: float = 1) -> Result:
@@ -63,7 +63,7 @@ def within_limit(task: Callable[..., Result], *arguments: Any, tasks: float = 1)
 
 
 def _cost_of_dense_call(frame: FrameType) -> int:
-    """In ordinary calls. Arithmetic on a list of n coefficients loops up to n^2 times with no call at all."""
+    """Weigh a call on a polynomial by its work, since n coefficients can take n^2 turns of a loop."""
     coefficients = frame.f_locals.get("f")
     return 1 + len(coefficients) ** 2 // _LOOPS_PER_CALL if isinstance(coefficients, list) else 1
 
@@ -80,9 +80,10 @@ def limits_reached() -> Iterator[set[str]]:
 
 
 def cached(function: Callable[..., Result]) -> Callable[..., Result]:
-    """For algebra, which is slow and knows no parameter's value, so that new values need none of it.
+    """Cache a function of symbolic work, and put it under the limit.
 
-    Outside any limit it runs under one of its own, and raises ValueError if it meets that.
+    Such work is slow and sees no parameter's value, so a new value repeats none of it.
+    Outside any limit the function runs under one of its own, and raises ValueError if it meets that.
     """
 
     @functools.lru_cache(maxsize=1024)
@@ -107,7 +108,7 @@ def cached(function: Callable[..., Result]) -> Callable[..., Result]:
 
 @cached
 def try_sympy(task: Callable[..., Any], *arguments: Any) -> Any:
-    """The result of a SymPy call, or None if SymPy gives up or needs too much work."""
+    """Return the result of a SymPy call, or None if SymPy gives up or needs too much work."""
     try:
         return within_limit(task, *arguments)
     except WorkLimitReached:
@@ -118,7 +119,7 @@ def try_sympy(task: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def factored(expression: sp.Expr) -> sp.Expr:
-    """SymPy's `factor`, for `try_sympy`, with each exponential and each float kept as one unknown.
+    """Factor an expression, treating each exponential and each float as one unknown.
 
     From exp(-1e6*(x - 0.5)**2) SymPy would get numbers of 100,000 digits, and seek a prime as long. That
     takes hours but only a few calls, so the limit does not end it.
@@ -135,7 +136,7 @@ def substituted(expression: sp.Expr, *pairs: tuple[sp.Expr, sp.Expr]) -> sp.Expr
 
 @cached
 def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
-    """The derivative along the real line, away from jumps; SymPy's own brings in complex parts and deltas."""
+    """Differentiate along the real line, away from jumps. SymPy's `diff` adds complex parts and deltas."""
     if not expression.has(variable) or isinstance(expression, sp.sign | sp.floor | sp.ceiling):
         return sp.S.Zero
     if expression == variable:
@@ -157,22 +158,22 @@ def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
 
 @cached
 def ito_correction(diffusion: sp.Expr, variable: sp.Symbol) -> sp.Expr:
-    """b b' / 2, by way of (b^2)' / 4, which has no 0/0 where a square root vanishes."""
+    """Return b b' / 2, computed as (b^2)' / 4 to avoid a 0/0 where a square root vanishes."""
     return sp.powsimp(derivative(diffusion**2, variable) / 4)
 
 
 @cached
 def at(expression: sp.Expr, variable: sp.Symbol, point: Any) -> sp.Expr:
-    """Substitute a point at which the expression is known to be finite, so that 0**q is 0."""
+    """Substitute a point at which the expression is known to be finite, taking 0**q as 0."""
     value = expression.xreplace({variable: sp.S(point)})
     return value.replace(lambda node: node.is_Pow and node.base == 0, lambda node: sp.S.Zero)
 
 
 @cached
 def is_linear(expression: sp.Expr) -> bool:
-    """In x."""
+    """Tell whether an expression is a constant plus a multiple of x."""
     slope = derivative(expression, x)
     if slope.has(x):
         return False
-    rest = try_sympy(sp.expand, expression - slope * x)  # a jump has no slope either
+    rest = try_sympy(sp.expand, expression - slope * x)  # a step function also has a constant slope
     return rest is not None and not rest.has(x)

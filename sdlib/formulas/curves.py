@@ -15,9 +15,9 @@ ONE_VARIABLE = "a curve has one variable; write a surface as a sum of products o
 
 
 class Curve:
-    """Piece i starts at `starts[i]`; the first also reaches down, and the last up, without end.
+    """A piecewise polynomial. Piece i begins at `starts[i]`, and the first and last pieces have no outer end.
 
-    `coefficients` is pieces x powers, the highest first. `span` is the range of the data's knots.
+    `coefficients` is pieces x powers, the highest power first. `span` is the range of the data's knots.
     """
 
     def __init__(self, starts: np.ndarray, coefficients: np.ndarray, knots: Any, periodic: bool) -> None:
@@ -43,7 +43,7 @@ class Curve:
         return functools.reduce(lambda total, c: total * local + c[piece], self.coefficients.T, 0 * local)
 
     def knots_below(self, z: np.ndarray) -> np.ndarray:
-        """How many knots lie at or below each z, up to a constant if the curve is periodic."""
+        """Count the knots at or below each z, up to a constant if the curve is periodic."""
         knots, periods = np.unique(self.starts), 0.0
         if self.period:
             periods, z = np.divmod(z - self.span[0], self.period)
@@ -101,7 +101,7 @@ def data_of(name: sp.Symbol, values: Mapping[sp.Symbol, Any]) -> Curve:
 
 
 def is_curve(value: Any) -> bool:
-    """Whether a parameter's value is meant as a curve, well formed or not."""
+    """Tell whether a parameter's value is meant as a curve, well formed or not."""
     if isinstance(value, tuple | list | np.ndarray):
         return bool(np.iterable(value) and len(value) and np.iterable(value[0]))
     return (
@@ -144,7 +144,7 @@ def read_curve(name: str, value: Any) -> Curve:
 def interpolated(
     name: str, places: Any, heights: Any, left: float | None = None, right: float | None = None
 ) -> Curve:
-    """Straight between the knots and level beyond them, like numpy.interp. A knot given twice is a jump."""
+    """Join the knots by straight lines, and stay level beyond them. A knot given twice makes a jump."""
     knots, values = _knots(name, places), checks.finite_array(f"the values of {name}", heights)
     if len(knots) != len(values):
         raise ValueError(
@@ -170,7 +170,7 @@ def _knots(name: str, places: Any) -> np.ndarray:
 
 
 def _held(knots: np.ndarray, pieces: np.ndarray, left: float, right: float) -> Curve:
-    """With a constant piece beyond each end."""
+    """Make a curve from its pieces, with a constant piece added beyond each end."""
     coefficients = np.pad(pieces, ((1, 1), (0, 0)))
     coefficients[[0, -1], -1] = left, right
     starts = np.r_[knots[0], knots[:-1], np.nextafter(knots[-1], np.inf)]
@@ -178,7 +178,7 @@ def _held(knots: np.ndarray, pieces: np.ndarray, left: float, right: float) -> C
 
 
 def _from_spline(name: str, spline: Any) -> Curve:
-    """Beyond its knots it does what SciPy's own does."""
+    """Convert a SciPy spline to a curve, which behaves beyond its knots as the spline does."""
     from scipy import interpolate  # slow to import, but whoever has a spline has paid for that
 
     if isinstance(spline, interpolate.UnivariateSpline):

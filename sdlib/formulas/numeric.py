@@ -54,7 +54,7 @@ def _evaluator(node: Any) -> Callable[[Mapping[Any, Any]], Any]:
 
 
 def evaluate(expression: sp.Expr, values: Mapping[sp.Symbol, Any]) -> np.ndarray:
-    """Broadcast over all of `values`; NaN where the expression has no real value."""
+    """Evaluate an expression, broadcast over all of `values`. The result is NaN where it is not real."""
     with np.errstate(all="ignore"):
         result = np.asarray(_evaluator(expression)(values), dtype=float)
     arrays = [value for value in values.values() if isinstance(value, np.ndarray)]
@@ -63,7 +63,7 @@ def evaluate(expression: sp.Expr, values: Mapping[sp.Symbol, Any]) -> np.ndarray
 
 
 def agree(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Equal but for rounding, or without a finite value on both sides."""
+    """Tell, entry by entry, whether two arrays are equal up to rounding or are both not finite."""
     with np.errstate(all="ignore"):
         size = np.abs(first) + np.abs(second)
         finite = np.isfinite(size)

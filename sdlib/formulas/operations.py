@@ -10,16 +10,17 @@ from sympy.logic.boolalg import Boolean
 
 from .symbols import ELEMENTARY
 
+# These keep SymPy's numbers and polynomials small, and are otherwise arbitrary.
 MAX_EXPONENT = 1000
 _MAX_BITS = 4096
-_LONGEST_EXACT = 64  # a numerator or denominator in an exponent, which SymPy takes for a polynomial's degree
+_LONGEST_EXACT = 64  # a fraction in an exponent becomes a float if its numerator or denominator is larger
 INFINITY_REMEDY = (
     "To switch a barrier off for a time, put it far beyond any path; for the whole run, leave it out."
 )
 
 
 def number(value: Any) -> sp.Expr:
-    """A float as the decimal it was written as, so that 0.1*x - x/10 cancels exactly."""
+    """Convert a float to the decimal that it was written as, so that 0.1*x - x/10 cancels exactly."""
     if isinstance(value, int):
         return checked(sp.Integer(value))
     if not math.isfinite(value):
@@ -32,11 +33,12 @@ def is_condition(value: Any) -> bool:
 
 
 def as_number(value: Any) -> Any:
-    """A condition counts as 1 where it holds and as 0 elsewhere, as in NumPy."""
+    """Turn a condition into 1 where it holds and 0 elsewhere, as NumPy does. Leave a number as it is."""
     return sp.Piecewise((1, value), (0, True)) if is_condition(value) else value
 
 
 def checked(value: Any) -> Any:
+    """Return the value, or raise ValueError if it holds a huge, infinite or complex number."""
     if any(max(atom.p.bit_length(), atom.q.bit_length()) > _MAX_BITS for atom in value.atoms(sp.Rational)):
         raise ValueError("it holds a number with too many digits")
     if value.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
@@ -51,7 +53,7 @@ def checked(value: Any) -> Any:
 
 
 def _inexact_where_long(exponent: sp.Expr) -> sp.Expr:
-    """The exponent with floats for its long fractions, so that algebra on the power stays quick.
+    """Replace the long fractions in an exponent by floats, so that algebra on the power stays quick.
 
     To SymPy exp(x/0.02585) is exp(x/517)**20000, a polynomial of that degree; and it works out
     12**(999999/1000000) in whole numbers. A power with a float in its exponent is one unknown to it.
@@ -75,7 +77,7 @@ def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
 
 
 def with_short_exponents(expression: sp.Expr) -> sp.Expr:
-    """Each power as if typed; SymPy merges exp(x/7)*exp(x/11) into one whose fraction is longer."""
+    """Shorten all exponents again, since SymPy merges exp(x/7)*exp(x/11) into one with a longer fraction."""
     return expression.replace(sp.exp, _exp).replace(sp.Pow, _power)
 
 

@@ -77,7 +77,7 @@ class _Reader:
         self.symbols = {"pi": sp.pi, "π": sp.pi, **symbols}
 
     def is_eulers_number(self, key: str) -> bool:
-        """Asked only under an exponent, so that elsewhere a forgotten parameter e is an error."""
+        """Tell whether a name is e. Only the base of a power is asked, so elsewhere e must be a parameter."""
         return self.names[key] in ("e", "E") and self.names[key] not in self.symbols
 
     def read(self, node: ast.expr, depth: int) -> Any:

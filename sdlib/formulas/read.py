@@ -1,4 +1,4 @@
-"""The one door by which formulas and their parameters enter."""
+"""Reads formulas and parameters in any of their forms. All of the user's formulas come in through here."""
 
 import contextlib
 import inspect
@@ -42,7 +42,7 @@ def read_params(params: Mapping[Any, Any] | None) -> dict[str, Any]:
 def read(
     argument: str, formula: Formula, variables: Sequence[sp.Symbol], params: Mapping[str, Any] | None = None
 ) -> sp.Expr:
-    """`formula` as an expression in `variables` and `params`; errors name `argument`."""
+    """Read `formula` as an expression in `variables` and `params`. An error names the `argument`."""
     params = params or {}
     try:
         if isinstance(formula, numbers.Real) and not isinstance(formula, bool | sp.Basic):
@@ -68,7 +68,7 @@ def read(
 def read_once(
     owner: Any, argument: str, formula: Formula, variables: Sequence[sp.Symbol], params: Mapping[str, Any]
 ) -> sp.Expr:
-    """Like `read`, but the `owner` keeps what a function gave, whatever happens to its globals later.
+    """Do what `read` does, but trace a function only once for its `owner`, whatever its globals do later.
 
     It is traced again only for new values of the parameters that it takes as arguments.
     """
@@ -83,7 +83,7 @@ def read_once(
 
 
 def trace_now(owner: Any, formula: Any, variables: Sequence[sp.Symbol]) -> None:
-    """Prepare `read_once`. A function that needs parameters waits for the first run, as any error does."""
+    """Trace a function early, for `read_once`. If it needs parameters or fails, the first run tries again."""
     if callable(formula):
         with contextlib.suppress(Exception):
             read_once(owner, "", formula, variables, {})
@@ -117,7 +117,7 @@ def _as_expression(
 
 
 def _adopt(expression: sp.Basic, symbols: Mapping[str, sp.Symbol]) -> Any:
-    """Match symbols by name, whatever assumptions their author gave them."""
+    """Replace an expression's symbols by ours of the same name, whatever assumptions they had."""
     named = {free for free in expression.free_symbols if not isinstance(free, Unnamed)}
     for free in sorted(named, key=str):
         if free.name not in symbols:

@@ -20,8 +20,9 @@ SWAPPED = {t: x, x: t}  # so that what searches in x can search in t
 y = sp.Dummy("y", real=True)  # the unknown of an implicit step
 # The mean over a step of W's distance above its chord: a normal of variance dt / 12, independent of dW.
 H = sp.Dummy("H", real=True)
-dV = sp.Dummy("dV", real=True)  # of a second Brownian motion, for draws within a step
-first_half = {noise: sp.Dummy(f"{noise.name}_1", real=True) for noise in (dW, dV)}  # in a lane of stride 2
+dV = sp.Dummy("dV", real=True)  # the increment of a second Brownian motion, for draws within a step
+# The increments over the first half of a step, which a lane of stride 2 can read.
+first_half = {noise: sp.Dummy(f"{noise.name}_1", real=True) for noise in (dW, dV)}
 START, UNIFORM = sp.symbols("x_0 U", cls=sp.Dummy, real=True)  # a path's x0, and a uniform number of its own
 
 
@@ -53,7 +54,11 @@ def _damping(slope: Any, drift: Any, z: Any, lower: Any, upper: Any) -> np.ndarr
 
 
 class damping(sp.Function):
-    """damping(slope, drift, z, lower, upper) is max(-slope, |drift| / the distance to the end ahead)."""
+    """damping(slope, drift, z, lower, upper) is max(-slope, |drift| / d).
+
+    Here d is the distance from z to the end toward which the drift points. A line through the drift that
+    falls at this rate is zero before that end, so a path that follows it stays in the domain.
+    """
 
     is_real = True
     _imp_ = staticmethod(_damping)

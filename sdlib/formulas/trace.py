@@ -53,6 +53,8 @@ _TIME_NAMES, _STATE_NAMES = ("t", "time", "t_n", "tn"), ("x", "y", "state", "x_n
 
 
 class _Traced(NDArrayOperatorsMixin):
+    """Stands in for a NumPy array, and records as a formula what is done to it."""
+
     def __init__(self, expression: Any) -> None:
         self.expression = expression
 
@@ -65,7 +67,7 @@ class _Traced(NDArrayOperatorsMixin):
             [*map(_expression, value)] if listed and np.iterable(value) else _expression(value)
             for value in (*inputs, *([options["default"]] if "default" in options else []))
         ]
-        # Only our own work is limited, so that a debugger keeps its hold on the user's function.
+        # Limit only this operation, since the limit would turn off a debugger in the user's function.
         result = _Traced(within_limit(_OPERATIONS[name], *operands))
         for target in options.get("out", ()):
             if isinstance(target, _Traced):
@@ -141,7 +143,7 @@ def _expression(value: Any) -> Any:
 
 
 def trace(function: Callable[..., Any], variables: Sequence[sp.Symbol], params: Mapping[str, Any]) -> Any:
-    """The formula that `function` computes. An argument that is named in `params` gets that value."""
+    """Return the formula that `function` computes. An argument that is named in `params` gets that value."""
     calls = [_arguments(function, variables, params) for _ in range(2)]  # it may write into its arguments
     formulas, states = [], [_random_states(function)]
     try:
@@ -151,7 +153,7 @@ def trace(function: Callable[..., Any], variables: Sequence[sp.Symbol], params: 
     except (TypeError, AttributeError) as error:
         call = ", ".join(map(str, variables))
         raise TypeError(f"calling it with symbols ({call}) failed: {error}") from error
-    # Both calls must have drawn, since another thread may do so meanwhile.
+    # Blame the function only if the generators moved in both calls, since another thread may also draw.
     if formulas[0] != formulas[1] or len(set(states)) == 3:
         raise ValueError(
             "it draws random numbers, or changes from call to call, but one formula serves all paths and "
@@ -161,7 +163,7 @@ def trace(function: Callable[..., Any], variables: Sequence[sp.Symbol], params: 
 
 
 def _random_states(function: Callable[..., Any]) -> bytes:
-    """Of the global generators, and of those that the function names. Two draws may well be equal."""
+    """Record the states of the global random generators, and of those that the function refers to."""
     scopes = inspect.getclosurevars(function)[:2] if inspect.isfunction(function) else ()
     kinds = (np.random.Generator, np.random.RandomState, random.Random)
     named = [value for scope in scopes for value in scope.values() if isinstance(value, kinds)]
@@ -171,7 +173,7 @@ def _random_states(function: Callable[..., Any]) -> bytes:
 def _arguments(
     function: Callable[..., Any], variables: Sequence[sp.Symbol], params: Mapping[str, Any]
 ) -> tuple[Sequence[Any], dict[str, Any]]:
-    """The positional and the keyword arguments with which to call the function."""
+    """Work out the positional and the keyword arguments with which to call the function."""
     if isinstance(function, np.ufunc):
         return [*map(_Traced, _as_named(["_"] * function.nin, variables))], {}
     try:
@@ -194,24 +196,24 @@ def _arguments(
 
 
 def _as_argument(value: Any, default: Any) -> Any:
-    """A parameter as the function gets it: a number is itself, so that `math` and `if` work on it."""
+    """Prepare a parameter for the function. A number stays plain, so that `math` and `if` work on it."""
     if isinstance(value, Curve):
         return lambda z: _Traced(curve(Unnamed.holding(value), _expression(z), 0))
     return default if isinstance(default, int) and default == value else value
 
 
 def _meanings(variables: Sequence[sp.Symbol]) -> dict[str, sp.Symbol]:
-    """The variable that an argument of each name stands for."""
+    """Map each name that an argument may have to the variable that it stands for."""
     meanings = {variable.name.lower(): variable for variable in variables}
     for aliases in (_TIME_NAMES, _STATE_NAMES):
-        # A freeze has a frozen and a running one of each, and the paper calls them s, r, x, y.
+        # Skip a freeze, which has two times and two states, so that an alias would be ambiguous.
         if len(meant := [variable for variable in variables if variable.name in aliases]) == 1:
             meanings |= dict.fromkeys(aliases, meant[0])
     return meanings
 
 
 def _as_named(names: list[str], variables: Sequence[sp.Symbol]) -> Sequence[sp.Symbol]:
-    """The variables in the order that the function's own names show: odeint's users write (x, t)."""
+    """Order the variables as the function's arguments name them, since some people write (x, t)."""
     if len(names) > len(variables):
         return variables
     meanings = _meanings(variables)

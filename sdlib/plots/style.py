@@ -44,7 +44,7 @@ _LOOKS: dict[str, tuple[str, Any, str]] = {
     "qe": ("#8C510A", (0, (3, 1, 3, 3)), "h"),
 }
 _SPARE = [look for look in dict.fromkeys(_LOOKS.values()) if look != _LOOKS["exact"]]
-UNCERTAINTY = "Bars and bands: two standard errors"  # marks what shows them, and heads the legend
+UNCERTAINTY = "Bars and bands: two standard errors"  # the id of such artists, and the legend's title
 _SERIES = [
     ("#5E3C99", "-", "o"), ("#E66101", "--", "s"), ("#018571", "-.", "^"), ("#D01C8B", ":", "D"),
     ("#000000", (0, (5, 1, 1, 1, 1, 1)), "v"),

@@ -12,6 +12,7 @@ from .experiment import Experiment
 
 
 def place_barriers(experiment: Experiment, lower: Any, upper: Any) -> None:
+    """Read the barriers, check them against the starts and the domain, and record them in the experiment."""
     sde, times = experiment.sde, np.linspace(experiment.sde.t0, experiment.sde.t1, 257)
     levels: list[sp.Expr | None] = []
     for name, given, side, start, end, wall in zip(

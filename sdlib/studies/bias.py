@@ -7,12 +7,13 @@ from .level import Level
 
 # Ratios of one level's mean to that of the level before, at the weak orders 1 and 1/2.
 _ORDER_ONE, _ORDER_ONE_HALF = 0.5, math.sqrt(0.5)
-_SLOWEST = 0.9  # for means that hardly fall; the series must have a sum
+# These two are empirical. tests/studies/test_bias.py compares the estimate with the true bias.
+_SLOWEST = 0.9  # a cap on the ratio for means that hardly fall, so that the series has a sum
 _STRAY = 1 / 4  # by this share a level's true mean may stray from the geometric series
 
 
 def remaining_bias(corrections: Sequence[Level]) -> tuple[float, float]:
-    """The rest of a geometric series through the means of two or more `corrections`, and its error.
+    """Estimate the bias and its error, by continuing the means of `corrections` as a geometric series.
 
     The last mean alone is often mostly noise. So each level predicts the next one's mean, and the prediction
     and the measurement are averaged by their precisions, as in a Kalman filter.
@@ -24,7 +25,7 @@ def remaining_bias(corrections: Sequence[Level]) -> tuple[float, float]:
         predicted = ratio * mean
         beyond_noise = max(0, abs(level.mean) - 2 * level.se)
         doubt = math.hypot(ratio * doubt, _STRAY * predicted, _STRAY * beyond_noise)
-        weight = (doubt / math.hypot(doubt, level.se)) ** 2 if level.se else 1  # of the measurement
+        weight = (doubt / math.hypot(doubt, level.se)) ** 2 if level.se else 1  # given to the measurement
         mean, doubt = predicted + weight * (level.mean - predicted), math.sqrt(weight) * level.se
     rest = ratio / (1 - ratio)
     # Means that change sign can make the last one small by chance.
@@ -32,9 +33,10 @@ def remaining_bias(corrections: Sequence[Level]) -> tuple[float, float]:
 
 
 def _ratio(earlier: Level, last: Level) -> float:
-    """That of order 1/2, unless the means or the spreads show a faster fall, or the means a slower one.
+    """Estimate the ratio of one level's mean to that of the level before.
 
-    A mean can fall no slower than the spread for long, and the spread is much easier to measure.
+    It is that of weak order 1/2, unless the means show another or the standard deviations a faster fall. A
+    mean cannot for long fall more slowly than the standard deviation, which is much easier to measure.
     """
     ratio = _ORDER_ONE_HALF
     if earlier.plain_variance:

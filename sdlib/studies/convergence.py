@@ -237,7 +237,7 @@ def convergence(
 
     plan = Plan(experiment, levels, truth, truth_dt, list(steps.values()))
     tallies = {label: _Tally(plan, lanes) for label, lanes in zip(steps, plan.scheme_lanes, strict=True)}
-    size = Means()  # of the reference's largest square
+    size = Means()  # the mean of the reference's largest square
     with experiment.run(plan.job) as outcomes, np.errstate(all="ignore"):
         for outcome in outcomes:
             size.add(np.maximum(-outcome.lowest[0], outcome.highest[0]) ** 2)
@@ -262,6 +262,7 @@ def convergence(
 
 
 def _labelled(schemes: Any) -> dict[str, Scheme | str]:
+    """Turn any form of the argument `schemes` into a dictionary from labels to schemes."""
     if isinstance(schemes, Mapping):
         labelled = dict(schemes)
     else:
@@ -291,7 +292,7 @@ class _Tally:
         self.bias.add(at_end)
 
     def result(self, dts: np.ndarray, size: np.ndarray) -> tuple[Errors, list[str]]:
-        """The errors, and the warnings about them. `size` is the mean square of the solution."""
+        """Return the errors and the warnings about them. `size` is the mean square of the solution."""
         squares, mse, step = self.squares, self.squares.mean, self.monitors[0].step
         messages = [message for monitor in self.monitors for message in monitor.warnings(advise=False)]
         if np.isfinite(size) and np.all(mse <= _ROUNDING * size):

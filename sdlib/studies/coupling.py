@@ -15,13 +15,15 @@ from ..steps.step import Step
 from .diagnostics import PathMonitor
 from .experiment import Experiment
 
-_SAFE_RATIO = 8  # of a level's step to the reference's; a reference of order 1/2 then adds 1/8 at most
+# A level's step should be so many times the reference's. One of order 1/2 then adds at most about 1/8 to the
+# mean-square error.
+_SAFE_RATIO = 8
 
 
 def choose_reference(
     experiment: Experiment, scheme: Scheme | str | None, dt: float | str | None, levels: np.ndarray
 ) -> tuple[Step, float | None]:
-    """The reference's step and its dt, which is None for step-for-step comparison."""
+    """Choose the reference's step and its dt. The dt is None if it runs at each level's own."""
     if isinstance(dt, str) and dt != "same":
         raise ValueError(f"reference_dt must be a step size or 'same', not {dt!r}")
     if dt is not None and dt != "same":
@@ -59,7 +61,7 @@ def reference_warnings(truth: Step, dt: float | None, levels: np.ndarray) -> lis
 
 
 def strides_on(steps: np.ndarray, fine: float) -> list[int] | None:
-    """How many `fine` steps make up each of the `steps`; None unless all those numbers are whole."""
+    """Count the `fine` steps in each of the `steps`. Return None unless all those numbers are whole."""
     ratios = steps / fine
     whole = np.round(ratios)
     return whole.astype(int).tolist() if np.all(np.abs(ratios - whole) <= 1e-9 * ratios) else None

@@ -39,8 +39,8 @@ _POLE = (
     "the coefficients have a pole at t1, beside which the error is the same at every dt; end the run a "
     "little earlier"
 )
-_MOST_STEPS_ADVISED = 4096
-_END_ROUNDING = 8e-15  # an end that a parameter sets is known to the step more exactly than to the domain
+_MOST_STEPS_ADVISED = 4096  # limits the cost of the advice; arbitrary
+_END_ROUNDING = 8e-15  # the step and the domain may compute an end's place with different rounding
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class PathMonitor:
     def run(
         self, grid: Grid, dW: np.ndarray | None = None, **options: Any
     ) -> Iterator[Iterator[tuple[slice, Outcome]]]:
-        """Run the step alone, with these options of a `Job`. Gives each block's place among the paths too."""
+        """Run the step alone, with these options of a `Job`. Yield each block's paths and its outcome."""
         lane = lane_of(self.check.sde, self.step, self.dt)
         job = Job([lane], grid, self.experiment.seed, substeps=self.step.substeps, **options)
         with self.experiment.run(job, dW) as outcomes, np.errstate(all="ignore"):
@@ -103,7 +103,7 @@ class PathMonitor:
         (lower, upper), (low, high) = self.step.domain, self.check.trusted
         least, most = max(lower, low, -self.radius), min(upper, high, self.radius)
         all_inside = least < lowest.min() and highest.max() < most and not math.isnan(final.min())
-        if all_inside and not self.check.hazards:  # as is usual; counting would cost more than a short run
+        if all_inside and not self.check.hazards:  # the usual case, in which counting is skipped for speed
             return places
         x0, met_hazard = self.experiment.x0[places], np.zeros(len(final), bool)
         for hazard in self.check.hazards:
@@ -134,7 +134,7 @@ class PathMonitor:
         return Diagnostics(share("truncated"), share("left"), share("lost"), too_coarse, share("touched"))
 
     def warnings(self, advise: bool = True) -> list[str]:
-        """Advice on a step that is too coarse takes further pilot runs."""
+        """List the warnings. With `advise`, further pilot runs look for a step that would do."""
         check, counts, exits = self.check, self.counts, self.experiment.sde.exits
         lost = counts["lost inside" if exits else "lost"]  # beyond an exit, any path is lost
         blew_up = lost and (check.error.lost or not check.too_coarse) and check.blows_up
@@ -155,13 +155,13 @@ class PathMonitor:
             if count
         ]
         messages += step_warnings(check)
-        # Where the equation itself loses paths, that is what the pilot measures, and it has been said.
+        # Skip this warning if true solutions blow up or leave. The pilot then fails for a reason given above.
         if check.too_coarse and not (check.inconsistency or blew_up or (exits and counts["left"])):
             messages.append(too_coarse(check) + (self._advice() if advise else ""))
         return [f"at dt = {self.dt:g}, {message}" for message in messages]
 
     def _advice(self) -> str:
-        """A smaller step that passes the very check that a run with it would get, if one is soon found."""
+        """Look for a smaller dt that passes the check, and say also whether 'auto' would pass at this one."""
         dt, advice = self.check.dt, "; try a smaller dt"
         if self.check.sde.ends_in_a_pole():
             return "; the drift is infinite at t1, so no dt will do: end the run a little earlier"
@@ -178,7 +178,7 @@ class PathMonitor:
 
 
 def step_warnings(check: StepCheck) -> list[str]:
-    """What no smaller step would cure."""
+    """List the warnings that no smaller step would cure."""
     messages = []
     if check.inconsistency:
         messages.append(f"the scheme does not solve this equation: {check.inconsistency}; {_CHECK_IT}")
@@ -190,6 +190,7 @@ def step_warnings(check: StepCheck) -> list[str]:
 
 
 def too_coarse(check: StepCheck) -> str:
+    """Word the warning for a step that fails its pilot."""
     if not check.error.measured:
         return f"the step is too coarse to be checked: the natural step is {check.pilot.natural_step:.1g}"
     error, time = check.error.most, check.error.time
@@ -208,7 +209,7 @@ def _beyond(check: StepCheck) -> str:
 
 
 def warn(messages: list[str]) -> list[str]:
-    """Call straight from a study, so that the warning points at the user's line."""
+    """Issue the messages as one warning, and return them. Called from a study, it names the user's line."""
     if messages:
         warnings.warn("\n".join(messages), SimulationWarning, stacklevel=3)
     return messages

@@ -41,10 +41,13 @@ from .level import Level
 from .multilevel import Multilevel, least_work
 
 MAX_WORK = 1e11  # steps of paths: some minutes on a laptop
-_MORE_STEPS = (1, 2, 4, 8, 16, 32, 128, 512, 2048)  # factors on the fewest that the first level may have
-_MOST_FIRST_STEPS, _STEPS_IF_NONE_PASSES = 4096, 256  # unless the natural step asks for more
-_MOST_STEPS_SCANNED = 2**16  # for features in t that fall between them; the scan holds the whole grid
-_NATURAL_STEPS = 4  # the most in a step of the first level, so that the third level resolves the equation
+# tests/accuracy/test_time_scale.py has means that need this bound on the steps of the first level.
+_NATURAL_STEPS = 4  # so that the third level, which always runs, resolves the equation
+# The rest limit the search for the first level, and are arbitrary.
+_MORE_STEPS = (1, 2, 4, 8, 16, 32, 128, 512, 2048)  # factors on the fewest steps that it may have
+_MOST_FIRST_STEPS = 4096  # unless the natural step asks for more
+_STEPS_IF_NONE_PASSES = 256
+_MOST_STEPS_SCANNED = 2**16  # when looking for pulses in t, since that scan holds the whole grid in memory
 _FEWEST_STEPS_TO_DROP_PATHS = 64  # in a shorter run, sifting them out costs more than it saves
 
 
@@ -194,7 +197,7 @@ def expectation(
         needed = breakpoints_for(carried.integrand, experiment.check(step, dt))
         experiment.settle(breakpoints=tuple(needed.tolist()))
     sampler = _Sampler(experiment, step, dt, carried)
-    if sampling is None and sampler.check.blows_up:  # it takes the many random paths to meet one that does
+    if sampling is None and sampler.check.blows_up:  # Sobol points are too few to meet a rare blow-up
         sampling = "random"
     estimate = Multilevel(sampler, sampler.first_grid.steps, tol, max_work, sampling)
     with np.errstate(all="ignore"):
@@ -237,7 +240,7 @@ def _is_auto(scheme: Scheme | str) -> bool:
 
 
 def _read_sampling(sampling: Any, scheme: Scheme | str) -> str | None:
-    """None leaves the choice to a trial. A named scheme has none, so that its seeded results never change."""
+    """Check `sampling`. None leaves it to a trial, but a named scheme gets "random" for stable results."""
     if sampling is None:
         return None if _is_auto(scheme) else "random"
     if not isinstance(sampling, str) or sampling.lower() not in ("random", "sobol"):
@@ -246,6 +249,7 @@ def _read_sampling(sampling: Any, scheme: Scheme | str) -> str | None:
 
 
 def _read_payoff(experiment: Experiment, payoff: Formula, integrand: Formula) -> Payoff:
+    """Read the payoff and the integrand, and tell the experiment which formulas the paths will read."""
     sde = experiment.sde
     formula = read("payoff", payoff, (t, x, *FEATURES), sde.params)
     if clashes := [name.name for name in FEATURES if name.name in sde.params and formula.has(name)]:
@@ -263,9 +267,9 @@ def _read_payoff(experiment: Experiment, payoff: Formula, integrand: Formula) ->
 def _first_level(
     experiment: Experiment, scheme: Scheme | str, payoff: Payoff, max_work: float
 ) -> tuple[Step, float]:
-    """The scheme, and the longest step at which it passes its check; the experiment gets its breakpoints.
+    """Choose the scheme and the longest dt at which it passes its check. Record the grid's breakpoints.
 
-    That step is at most a few natural steps. If none passes, the finest level has to, once it is known.
+    That step is at most a few natural steps. If none passes, the check is repeated at the finest level.
     """
     sde, setting, choices = experiment.sde, experiment.setting, [scheme]
     likely_step = experiment.step_without_substeps(scheme, None)
@@ -317,7 +321,8 @@ class _Sampler:
         )
         self.finer, self.coarser = (with_payoff(walled, payoff, coarser) for coarser in (False, True))
         self.sequences: dict[int, SobolSequence] = {}  # by level; each goes on from where it stopped
-        self.seen, self.left, self.lost = 0, 0.0, 0.0  # the last two count a path by its weight
+        # Counts of paths. Those that left the domain or were lost are counted by their weights.
+        self.seen, self.left, self.lost = 0, 0.0, 0.0
         self.lowest = self.highest = experiment.starts[0]  # of all paths
 
     def __call__(self, level: Level, paths: range) -> Iterator[tuple[np.ndarray, np.ndarray | float]]:
@@ -335,7 +340,7 @@ class _Sampler:
         until = self.finer.row(FINISHED) if drops else None
         job = Job(lanes, self.first_grid.divided(finer), experiment.seed << 32 | steps, until=until)
         restarts = index == paths.start == 0 and level.sampling == "random"
-        if restarts and not (self.check.blows_up or experiment.sde.exits):  # then the old step was to blame
+        if restarts and not (self.check.blows_up or experiment.sde.exits):  # the longer step was to blame
             self.seen, self.left, self.lost = 0, 0.0, 0.0
         (lower, upper), row = experiment.sde.domain, self.finer.row(VALUE)
         points = None

@@ -32,7 +32,7 @@ _QUANTILES = 64
 
 
 class Experiment:
-    """The arguments that all studies take, once checked. `sde` is then a `Problem`."""
+    """The arguments that all studies take, once checked, and the means to run a job with them."""
 
     def __init__(
         self,
@@ -73,7 +73,7 @@ class Experiment:
         self.setting = replace(self.setting, **known)
 
     def read(self, name: str, formula: Formula, variables: Sequence[sp.Symbol]) -> sp.Expr:
-        """A barrier or an integrand, made ready for the times of this run as the coefficients are."""
+        """Read a barrier or an integrand, check that its curves cover the run, and fill in its 0/0 in t."""
         found = read(name, formula, variables, self.sde.params)
         self.require_curves_cover(found)
         return self.sde.with_limits_in_time(found)
@@ -104,7 +104,7 @@ class Experiment:
         return check_of(self.sde, step, replace(self.setting, dt=dt))
 
     def is_accurate(self, scheme: Scheme | str, dt: float) -> bool:
-        """Whether the scheme applies, and passes its check."""
+        """Tell whether the scheme applies, and passes its check."""
         try:
             return self.check(self.step(scheme, dt), dt).passes
         except NotApplicable:
@@ -116,16 +116,17 @@ class Experiment:
     def run(
         self, job: Job, given: np.ndarray | SobolSequence | None = None, paths: range | None = None
     ) -> contextlib.AbstractContextManager[Iterator[Outcome]]:
-        """Use in a `with`, so that the workers stop if the caller is interrupted between blocks.
+        """Start a job. Use the result in a `with`, so that the workers stop if the caller is interrupted.
 
-        `given` replaces the seeded noise. `paths` replaces the experiment's own, all from its first start.
+        `given` replaces the seeded noise. `paths` replaces the experiment's own, and all begin at its first
+        start.
         """
         x0, first = (self.x0, 0) if paths is None else (np.broadcast_to(self.x0[0], len(paths)), paths.start)
         return contextlib.closing(outcomes(job, x0, given, self.threads, self.executor, self.progress, first))
 
 
 def _quantiles(starts: np.ndarray) -> tuple[float, ...]:
-    """Equally likely values that stand for the starts, in a pilot."""
+    """Pick equally likely values that stand for the starts in a pilot."""
     if len(starts) == 1:
         return (starts.item(),)
     middles = (2 * np.arange(_QUANTILES) + 1) * len(starts) // (2 * _QUANTILES)
@@ -134,6 +135,7 @@ def _quantiles(starts: np.ndarray) -> tuple[float, ...]:
 
 @cached
 def _curves_in_time(*formulas: sp.Expr) -> list[tuple[sp.Symbol, sp.Expr]]:
+    """List each curve that the formulas read at a function of t alone, with that argument."""
     calls = sorted(sp.Tuple(*formulas).atoms(curve), key=str)
     return [call.args[:2] for call in calls if call.args[1].has(t) and not call.args[1].has(x, *FEATURES)]
 
@@ -147,5 +149,5 @@ def require_room(paths: int, times: int, remedy: str) -> None:
 
 
 def default_paths(paths: int | None, x0: Any) -> int | None:
-    """For a study of means: one path per start if there are several, else 10,000."""
+    """Return `paths`, or its default: 10,000 for one start, and None (one for each) for several."""
     return 10_000 if paths is None and not np.iterable(x0) else paths

@@ -218,10 +218,10 @@ def first_passage(
 def _share_of_step(
     before: np.ndarray, after: np.ndarray, variance: np.ndarray | float, draws: np.ndarray
 ) -> np.ndarray:
-    """The share s of its step after which a bridge that crosses does so, from three uniform `draws`.
+    """Draw the share s of the step after which a bridge that crosses does so, from three uniform `draws`.
 
-    s / (1 - s) is inverse Gaussian. The usual way to draw that is to solve a quadratic in a squared normal,
-    and to pick one of its two roots at random.
+    s / (1 - s) is inverse Gaussian. We draw it as Michael, Schucany and Haas (1976) do: solve a quadratic in
+    a squared normal, and pick one of its two roots at random.
     """
     squared_normal = -2 * np.log(draws[0]) * np.cos(2 * np.pi * draws[1]) ** 2
     ratio, spread = after / before, squared_normal * variance / (2 * before) / before

@@ -7,14 +7,18 @@ import numpy as np
 
 from ..engine.sobol import SHIFTS
 
+# The first two are conventions. tests/studies/test_sampling.py has heavy tails that they must warn of.
 HIGHEST_KURTOSIS = 100  # above it, a level's variance comes from rare paths
-FEW = 30  # of those rare paths are too few to estimate it from
-PRICE_OF_A_POINT = 8  # in random paths of as many steps; we measured from 3 (at two steps) to 13
+FEW = 30  # a variance is unreliable if fewer paths than this account for it
+PRICE_OF_A_POINT = 8  # a path from a Sobol point takes as long as so many random ones; we measured 3 to 13
 
 
 @dataclass
 class Level:
-    """The samples are payoffs on the first level; on the others, their change from half as many steps."""
+    """The statistics of a level. On level 0 a sample is a payoff; on the others, a correction.
+
+    A correction is the payoff with `steps` steps, less the payoff on the same noise with half as many.
+    """
 
     index: int
     steps: int
@@ -23,7 +27,7 @@ class Level:
     sums: np.ndarray = field(default_factory=lambda: np.zeros(4))  # of the first four powers
     steps_saved: float = 0.0  # by dropping paths that had stopped
     sampling = "random"
-    price = 1  # of one of its steps
+    price = 1  # the time of one of its steps, relative to a random path's
 
     def add(self, samples: np.ndarray, weights: np.ndarray | float) -> None:
         self.centre = self.centre if self.paths else float(samples.mean())
@@ -58,7 +62,7 @@ class Level:
 
     @property
     def kurtosis(self) -> float:
-        """About the number of paths that it takes to meet one of those that carry the variance."""
+        """The kurtosis, which is roughly how many paths it takes to meet one that carries the variance."""
         first, second, third, fourth = self.sums / self.paths
         return float(
             (fourth - 4 * third * first + 6 * second * first**2 - 3 * first**4) / (second - first**2) ** 2
@@ -76,27 +80,27 @@ class Level:
 
     @property
     def plain_variance(self) -> float:
-        """That of random paths, with no weights."""
+        """The variance that the samples would have with random paths, and so with no weights."""
         return self.variance
 
     @property
     def effective_variance(self) -> float:
-        """With which as many independent samples would have the same standard error."""
+        """The variance at which as many independent samples would have this level's standard error."""
         return self.variance
 
     def rounded(self, paths: int) -> int:
-        """The fewest paths that it can have, if it needs so many."""
+        """Round a number of paths up to one that the level can have."""
         return paths
 
 
 @dataclass
 class SobolLevel(Level):
-    """Its paths come from Sobol points. Their weights act on the distance from a `centre` that is given."""
+    """A level whose paths come from Sobol points. A path's weight multiplies its distance from `centre`."""
 
     sums_by_shift: np.ndarray = field(default_factory=lambda: np.zeros(SHIFTS))
     # Each path's share of the variance that random paths would have: their sum, and that of their squares.
     shares: np.ndarray = field(default_factory=lambda: np.zeros(2))
-    # The share of their steps that random paths take. These take all, since their noise is made at once.
+    # The share of the horizon that random paths run before they stop. Sobol paths always run all of it.
     share_run: float = 1.0
     sampling = "sobol"
     price = PRICE_OF_A_POINT
@@ -115,13 +119,16 @@ class SobolLevel(Level):
 
     @property
     def fragile(self) -> bool:
-        """Also if a few paths carry the plain variance: the weights tame a heavy tail, and would hide it."""
+        """Whether a few paths carry the variance, with or without the weights, which can hide a tail."""
         total, squares = self.shares
         return super().fragile or bool(total * total < FEW * squares)
 
     @property
     def se(self) -> float:
-        """From the scatter of the shifts. At a jump they can all agree, and be off by one path's worth."""
+        """The standard error from the scatter of the shifts, plus one path's share of any jump.
+
+        At a jump in the payoff all shifts can agree, and still be off by that much.
+        """
         return math.hypot(math.sqrt(SHIFTS) * self.sums_by_shift.std(ddof=1), self.jump) / self.paths
 
     @property

@@ -170,7 +170,7 @@ def simulate(
 
 
 def _noise_warnings(increments: np.ndarray, dt: float) -> list[str]:
-    """A warning if the user's increments are far too large for the step, as unit normals are."""
+    """Warn if the user's increments are far too large for the step, as unit normals would be."""
     sample = increments[:100, :100]
     # By the median, since a few large increments may be meant.
     size = float(np.median(np.abs(sample))) / _MEDIAN_OF_ABS_NORMAL

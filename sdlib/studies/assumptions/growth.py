@@ -16,14 +16,14 @@ from .scan import Finding, Scan, with_values, witness
 
 
 def _polynomial(expression: sp.Expr, *variables: sp.Symbol) -> Any:
-    """As a polynomial with numbers for coefficients, or None."""
+    """Convert to a polynomial whose coefficients are numbers, or return None."""
     if expression.free_symbols - {*variables}:
         return None
     return try_sympy(sp.Poly, expression, *variables)
 
 
 def khasminskii(scan: Scan, p: float) -> Finding:
-    """Assumption 3: x a + (p - 1) b^2 / 2 <= K (1 + x^2)."""
+    """Check Assumption 3: x a + (p - 1) b^2 / 2 <= K (1 + x^2)."""
     sde = scan.sde
     pull, spread = x * sde.drift, sde.diffusion**2
     growth, what = pull + number((p - 1) / 2) * spread, f"x a + {(p - 1) / 2:g} b^2"
@@ -58,7 +58,7 @@ def khasminskii(scan: Scan, p: float) -> Finding:
 
 
 def _pole_of(formula: sp.Expr, probe: Probe, region: Domain) -> float | None:
-    """A place in the region, or at one of its ends, near which the formula is unbounded."""
+    """Find a place in the region, or at an end of it, near which the formula is unbounded; or return None."""
     lower, upper = region
     places = [lower, *Coefficients(formula, sp.S.One, probe).candidate_boundaries(0.0), upper]
     for place, side in itertools.product(filter(np.isfinite, places), (1, -1)):
@@ -69,13 +69,13 @@ def _pole_of(formula: sp.Expr, probe: Probe, region: Domain) -> float | None:
 
 
 def bounded_by_mu(scan: Scan, truncation: Truncation) -> Finding:
-    """Condition (6): |f| and |g| are at most mu(u) (1 + |x|), for |x_n| <= u and u >= 1."""
+    """Check condition (6): |f| and |g| are at most mu(u) (1 + |x|), for |x_n| <= u and u >= 1."""
     mu = with_values(truncation.mu, truncation.values)
     polynomials = (_polynomial(with_values(part, scan.sde.values), x_n, x) for part in scan.freeze.values())
     if all(_dominated(polynomial, mu) for polynomial in polynomials):
         return Finding("holds", "symbolic", "term by term, |f| and |g| are at most mu(u) (1 + |x|)")
     for name, formula in scan.freeze.items():
-        for _, points in scan.lines(sp.Tuple(formula, x_n, x), 6):  # the bound needs both
+        for _, points in scan.lines(sp.Tuple(formula, x_n, x), 6):  # the bound uses x_n and x
             reach = np.maximum(1, np.abs(points[x_n]))
             with np.errstate(all="ignore"):
                 bound = truncation.mu_at(reach) * (1 + np.abs(points[x]))
@@ -89,7 +89,7 @@ def bounded_by_mu(scan: Scan, truncation: Truncation) -> Finding:
 
 
 def _dominated(polynomial: Any, mu: sp.Expr) -> bool:
-    """Whether the factors of x^0 and x^1 are each at most mu(u) for |x_n| <= u and u >= 1."""
+    """Tell whether the factors of x^0 and x^1 are each at most mu(u), for |x_n| <= u and u >= 1."""
     if polynomial is None or polynomial.degree(x) > 1:
         return False
     for degree in (0, 1):
@@ -102,7 +102,7 @@ def _dominated(polynomial: Any, mu: sp.Expr) -> bool:
 
 
 def admissible_h(truncation: Truncation) -> Finding:
-    """Condition (7): h decreases strictly from infinity to h(1) >= mu(1), and dt^(1/6) h(dt) is bounded."""
+    """Check condition (7): h falls strictly from infinity to h(1) >= mu(1), and dt^(1/6) h is bounded."""
     steps = np.geomspace(1, 1e-300, 3001)
     heights, least = truncation.h_at(steps), truncation.mu_at(1)
     if not heights[0] >= least * (1 - 1e-12):

@@ -17,6 +17,7 @@ _LIPSCHITZ_FUNCTIONS = (
 
 
 def _is_lipschitz_form(node: sp.Expr) -> bool:
+    """Tell whether an expression is built only from locally Lipschitz functions."""
     if node.is_number or node.is_Symbol:
         return True
     if node.is_Pow:
@@ -26,7 +27,7 @@ def _is_lipschitz_form(node: sp.Expr) -> bool:
 
 
 def locally_lipschitz(scan: Scan) -> Finding:
-    """Assumption 1: on each bounded set, f and g have bounded slopes in all four variables."""
+    """Check Assumption 1: on each bounded set, f and g have bounded slopes in all four variables."""
     parts = (with_values(part, scan.sde.values) for part in scan.freeze.values())
     if all(try_sympy(_is_lipschitz_form, part) for part in parts):
         return Finding("holds", "symbolic", "f and g are built from locally Lipschitz functions")
@@ -45,7 +46,7 @@ def locally_lipschitz(scan: Scan) -> Finding:
 
 
 def lipschitz_once_truncated(scan: Scan, truncation: Truncation, h_finding: Finding) -> Finding:
-    """Assumption 2: with x_n truncated, no slope of f or g exceeds h(dt)."""
+    """Check Assumption 2: with x_n truncated, no slope of f or g exceeds h(dt)."""
     parts = scan.freeze.values()
     plain = parts if all(map(_is_lipschitz_form, parts)) else ()
     slopes = [with_values(derivative(part, name), scan.sde.values) for part in plain for name in VARIABLES]

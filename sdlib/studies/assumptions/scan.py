@@ -40,7 +40,7 @@ class Finding:
 
 
 def with_values(expression: sp.Expr, values: Mapping[sp.Symbol, Any]) -> sp.Expr:
-    """With numbers for its parameters: exact ones, unless so large that a power of them would be slow."""
+    """Put numbers in for the parameters: fractions, or floats where a power of a fraction would be slow."""
     numbers = {name: value for name, value in values.items() if isinstance(value, float)}
     return expression.xreplace(
         {name: number(value) if abs(value) <= 1000 else sp.Float(value) for name, value in numbers.items()}
@@ -61,7 +61,7 @@ class Scan:
     def lines(
         self, formula: sp.Expr, decades: int
     ) -> Iterator[tuple[sp.Symbol, dict[sp.Symbol, np.ndarray]]]:
-        """For each variable, points in rows along which only that variable changes.
+        """Yield each variable, with rows of points along which only that variable changes.
 
         The others are held at their two extremes, and at 60 random values.
         """
@@ -85,7 +85,7 @@ class Scan:
     def steepest(
         self, formula: sp.Expr, moving: sp.Symbol, points: Any, radius: float = np.inf
     ) -> tuple[float, Any, float]:
-        """The largest difference quotient of neighbours, the first of the two, and the second's place."""
+        """Find the steepest pair of neighbours. Return their slope, one point, and the other's place."""
         values = self.value(formula, points, radius)
         with np.errstate(all="ignore"):
             rise = np.abs(np.diff(values)) - 1e-14 * np.abs(values[:, 1:])  # less what rounding could add
