@@ -16,7 +16,7 @@ from ..schemes.quadratic_exponential import QuadraticExponential
 from ..semidiscrete.scheme import SemiDiscrete
 from ..steps.scheme import Scheme, step_for
 from ..steps.step import NotApplicable, Setting, Step
-from .pilot import GOOD, TOLERANCE, PilotError
+from .pilot import GOOD, TOLERANCE, Measurement
 from .step_check import check_of
 
 _SD, _QE, _EULER = SemiDiscrete(), QuadraticExponential(), Euler()
@@ -34,22 +34,22 @@ _MERITS = {
 class Auto(Scheme):
     """Takes the first candidate that a pilot finds accurate or, if there is none, the most accurate."""
 
-    def _step_with_boundaries(self, sde: Problem, setting: Setting) -> Step:
+    def _step_with_boundaries(self, problem: Problem, setting: Setting) -> Step:
         remarks: dict[Scheme, str] = {}  # why each was passed over
         chosen = least_error = None
-        for scheme in _candidates(sde.without_walls):
+        for scheme in _candidates(problem.without_walls):
             try:
-                step = step_for(sde, scheme, setting)
+                step = step_for(problem, scheme, setting)
             except NotApplicable as refusal:
                 remarks[scheme] = _ADVICE.split(str(refusal))[0]
                 continue
-            if not step.keeps_domain and not sde.without_walls.exits:
+            if not step.keeps_domain and not problem.without_walls.exits:
                 remarks[scheme] = f"{step.name} could leave the domain"
                 continue
             if setting.dt is None or setting.starts is None:  # without both, no pilot can be run
                 chosen = scheme
                 break
-            check = check_of(sde, step, setting)
+            check = check_of(problem, step, setting)
             if check.inconsistency:
                 remarks[scheme] = f"{step.name} does not solve this equation: {check.inconsistency}"
                 continue
@@ -60,13 +60,13 @@ class Auto(Scheme):
                 if least_error.least <= GOOD or step.exact_in_law or (least_error.lost and check.blows_up):
                     break
         if chosen is None:
-            step_for(sde, _EULER, setting)  # if even this is refused, its reason holds for every scheme
+            step_for(problem, _EULER, setting)  # if even this is refused, its reason holds for every scheme
             raise NotApplicable(
                 f"'auto' found no scheme that is sure to keep the domain: {_each_once(remarks)}. "
                 "Name one, such as 'implicit', and the result will count the paths that leave"
             )
         remarks.pop(chosen, None)
-        step = step_for(sde, chosen, setting)
+        step = step_for(problem, chosen, setting)
         others = f" Passed over: {_each_once(remarks)}." if remarks else ""
         return replace(
             step, reason=f"{step.reason} Chosen automatically, since {_MERITS[chosen]}.{others}".strip()
@@ -78,28 +78,30 @@ def _each_once(remarks: dict[Scheme, str]) -> str:
     return "; ".join(dict.fromkeys(remarks.values()))
 
 
-def _clearly_better(new: PilotError, old: PilotError) -> bool:
+def _clearly_better(new: Measurement, old: Measurement) -> bool:
     """Tell whether the new error is surely under half the old, or surely below an old one that fails."""
     return 2 * new.most < old.least or (old.least > TOLERANCE and new.most < old.least)
 
 
-def _candidates(sde: Problem) -> Iterator[Scheme]:
+def _candidates(problem: Problem) -> Iterator[Scheme]:
     """Yield the schemes to try, best first. Implicit ones come late where they could hide a blow-up."""
 
     def growth(coefficient: sp.Expr) -> float:
-        return max((sde.probe.growth(coefficient, side) for side in infinite_sides(sde.domain)), default=0)
+        return max(
+            (problem.probe.growth(coefficient, side) for side in infinite_sides(problem.domain)), default=0
+        )
 
     # If superlinear noise outgrows the drift, rare paths go so far out that an explicit step loses them.
-    noise = growth(sde.diffusion)
-    if noise > 1 + FLAT and growth(sde.drift) < 2 * noise - 1 - FLAT and not sde.blows_up():
+    noise = growth(problem.diffusion)
+    if noise > 1 + FLAT and growth(problem.drift) < 2 * noise - 1 - FLAT and not problem.blows_up():
         yield _LAMPERTI
-    if sde.ends:
+    if problem.ends:
         yield _SD
-        yield from (_QE, _LAMPERTI) if any(end.reachable for end in sde.ends) else (_LAMPERTI, _QE)
-        yield from (_EULER, _IMPLICIT) if sde.exits else (_IMPLICIT,)
-    elif is_linear(sde.drift):
+        yield from (_QE, _LAMPERTI) if any(end.reachable for end in problem.ends) else (_LAMPERTI, _QE)
+        yield from (_EULER, _IMPLICIT) if problem.exits else (_IMPLICIT,)
+    elif is_linear(problem.drift):
         yield from (_SD, _LAMPERTI, _IMPLICIT)
-    elif growth(sde.drift) <= 1 + FLAT or sde.blows_up():
+    elif growth(problem.drift) <= 1 + FLAT or problem.blows_up():
         yield from (_EULER, _IMPLICIT, _SD, _LAMPERTI)
     else:
         yield from (_SD, _IMPLICIT, _LAMPERTI, _EULER)

@@ -29,14 +29,14 @@ _NEGLIGIBLE = np.array([[2e-3], [2e-2]])  # relative defects: of the drift, and 
 
 @np.errstate(all="ignore")
 def inconsistency(
-    sde: Problem, lane: Lane, states: np.ndarray, time: float, size: float, duration: float
+    problem: Problem, lane: Lane, states: np.ndarray, time: float, size: float, duration: float
 ) -> str | None:
     """Describe how a very short step from one of the `states` differs from the equation, or return None.
 
     A defect is ignored if over the `duration` it adds little to the solution's `size`.
     """
     dt = max(_TINY_STEP * duration, 1e-13 * abs(time))
-    true, found = _of_the_equation(sde, states, time), _of_the_step(lane, states, time, dt)
+    true, found = _of_the_equation(problem, states, time), _of_the_step(lane, states, time, dt)
     rounding = 1e-14 * np.abs(states) / np.array([[dt], [math.sqrt(dt)]])
     least_scale = np.array([[size / duration], [1e-3 * size / math.sqrt(duration)]])
     floor = _NEGLIGIBLE * least_scale + rounding
@@ -49,23 +49,26 @@ def inconsistency(
         # Excuse states from which the step reaches an end or a switch.
         reach = 3 * (np.abs(true[0]) * dt + true[1] * math.sqrt(dt))
         for side in (-1, 1):
-            beside = _of_the_equation(sde, states + side * reach, time + dt)
+            beside = _of_the_equation(problem, states + side * reach, time + dt)
             shift = np.abs(beside - true)
             wrong &= (shift < defects / 4) & (shift <= 0.1 * np.abs(true) + floor).all(axis=0)
     if not wrong.any():
         return None
     place, part = np.argwhere(wrong.T)[0]
-    when = "" if sde.autonomous else f" at t = {time:.3g}"
+    when = "" if problem.autonomous else f" at t = {time:.3g}"
     return (
         f"however short, a step from x = {states[place]:.3g}{when} has the {('drift', 'diffusion')[part]} "
         f"{found[part, place]:.4g} where the equation has {true[part, place]:.4g}"
     )
 
 
-def _of_the_equation(sde: Problem, states: np.ndarray, time: float) -> np.ndarray:
+def _of_the_equation(problem: Problem, states: np.ndarray, time: float) -> np.ndarray:
     """Return the equation's drift and the size of its diffusion at each state."""
     return np.array(
-        [sde.value_of(sde.drift, time, states), np.abs(sde.value_of(sde.diffusion, time, states))]
+        [
+            problem.value_of(problem.drift, time, states),
+            np.abs(problem.value_of(problem.diffusion, time, states)),
+        ]
     )
 
 

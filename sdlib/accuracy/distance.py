@@ -45,7 +45,7 @@ class _View(NamedTuple):
 
 @np.errstate(all="ignore")
 def distance_between_laws(
-    sde: Problem, x0: np.ndarray, values: np.ndarray, clocks: np.ndarray | None, groups: int
+    problem: Problem, x0: np.ndarray, values: np.ndarray, clocks: np.ndarray | None, groups: int
 ) -> Distance:
     """Measure the distance between the coarse and the fine paths.
 
@@ -61,7 +61,7 @@ def distance_between_laws(
             return Distance(math.inf, math.inf, math.nan, -1)
         values, x0, clocks = values[..., kept], x0[kept], None if clocks is None else clocks[:, kept]
 
-    views, size = _views(sde, x0, values, clocks)
+    views, size = _views(problem, x0, values, clocks)
     paths = np.array([view.paths for view in views])
     scales = np.maximum([view.scale for view in views], 1e-300)
     count = paths.shape[-1] // groups * groups
@@ -95,12 +95,12 @@ def _least_mean_gap(gaps: np.ndarray) -> float:
 
 
 def _views(
-    sde: Problem, x0: np.ndarray, values: np.ndarray, clocks: np.ndarray | None
+    problem: Problem, x0: np.ndarray, values: np.ndarray, clocks: np.ndarray | None
 ) -> tuple[list[_View], float]:
     """List the quantities to compare, and return the solution's size too."""
     count, ranked = len(x0), np.sort(values[:, FINE])
     low, high = ranked[:, count // _TRIMMED, None], ranked[:, -1 - count // _TRIMMED, None]
-    sizes = _sizes(sde, x0, ranked.clip(low, high))
+    sizes = _sizes(problem, x0, ranked.clip(low, high))
     size, least_spread = float(sizes.max()), _LEAST_SPREAD * sizes[-1]
     *earlier, final = values.clip(low[..., None] - size, high[..., None] + size)
     centred = final - final.mean(axis=1, keepdims=True)
@@ -110,11 +110,11 @@ def _views(
     views.append(_View(final, max(sizes[-1], spread), has_noisy_tails=False))
     views.append(_View(centred, (spread + least_spread) / _SPREAD_WEIGHT))
     # The distance from the nearest well, since the distance between wells would hide the spread in each.
-    if len(wells := _wells(sde, low[-1, 0] - spread, high[-1, 0] + spread)) > 1:
+    if len(wells := _wells(problem, low[-1, 0] - spread, high[-1, 0] + spread)) > 1:
         within = final - wells[np.searchsorted((wells[:-1] + wells[1:]) / 2, final)]
         views.append(_View(within, (_larger_rms(within) + least_spread) / _WELL_WEIGHT))
     # The logarithm of the distance from an end that paths approach and never reach.
-    for end in sde.quiet_ends:
+    for end in problem.quiet_ends:
         logs = np.log(np.abs(final - end))
         if np.isfinite(fine := logs[FINE]).all():
             views.append(_View(logs.clip(fine.min() - 1, fine.max() + 1), max(1, fine.std())))
@@ -135,20 +135,20 @@ def _larger_rms(view: np.ndarray) -> float:
     return math.sqrt((view * view).mean(axis=1).max())
 
 
-def _wells(sde: Problem, low: float, high: float) -> np.ndarray:
+def _wells(problem: Problem, low: float, high: float) -> np.ndarray:
     """Find the stable rest points of the drift at t1 in this range, by interpolation on a fine grid."""
     states = low + (high - low) * _SHARES_OF_THE_RANGE
-    a = sde.value_of(sde.drift, sde.t1, states)
+    a = problem.value_of(problem.drift, problem.t1, states)
     last = np.flatnonzero((a[:-1] > 0) & (a[1:] <= 0))  # the last point before each
     return states[last] + (states[1] - states[0]) * a[last] / (a[last] - a[last + 1])
 
 
-def _sizes(sde: Problem, x0: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _sizes(problem: Problem, x0: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Return the solution's size at each look: its spread or, if larger, its distance from an end or zero.
 
     So that a large offset cannot hide an error, that distance is capped at four times the change in the mean.
     """
     means = values.mean(axis=1)
-    distances = np.abs(means[:, None] - ([end.place for end in sde.ends] or [0.0])).min(axis=1)
+    distances = np.abs(means[:, None] - ([end.place for end in problem.ends] or [0.0])).min(axis=1)
     travel = np.abs(means - x0.mean()).max()
     return np.maximum(np.maximum(values.std(axis=1), np.minimum(distances, 4 * travel)), 1e-9 * np.abs(means))

@@ -12,8 +12,8 @@ import sympy as sp
 
 from ..equations.landmarks import Axis, triggers
 from ..equations.probe import Domain
-from ..equations.sde import SDE
-from ..equations.timeline import PARTS_PER_STEP, TOLERANCE
+from ..equations.problem import Problem
+from ..equations.timeline import LARGEST_STRAY, PARTS_PER_STEP
 from ..formulas.symbols import x
 
 _SCAN_POINTS = 1025  # arbitrary, since the landmarks are added to them
@@ -42,16 +42,16 @@ class Hazard(NamedTuple):
 
 
 def narrow_features(
-    sde: SDE, observed: tuple[sp.Expr, ...], axis: Axis, region: Domain, dt: float, size: float
+    problem: Problem, observed: tuple[sp.Expr, ...], axis: Axis, region: Domain, dt: float, size: float
 ) -> Iterator[Hazard]:
     """Find the peaks and dips in `region` that are narrower than a step's move, and strong enough to matter.
 
     `observed` lists the formulas that the study reads along the paths, and `size` is the solution's.
     """
-    formulas = sp.Tuple(sde.drift, sde.diffusion, *observed)
+    formulas = sp.Tuple(problem.drift, problem.diffusion, *observed)
     if not any(triggers(formula, x) for formula in formulas):
         return
-    scan = _Scan(sde, formulas, axis, region, dt)
+    scan = _Scan(problem, formulas, axis, region, dt)
     yield from scan.features_of_the_drift()
     yield from scan.features_of_the_noise(size)
     for formula in observed:
@@ -61,25 +61,25 @@ def narrow_features(
 class _Scan:
     """The drift, the noise and a step's move, at points of x that hold every landmark of the formulas."""
 
-    def __init__(self, sde: SDE, formulas: sp.Basic, axis: Axis, region: Domain, dt: float) -> None:
-        self.sde, self.axis, self.region, self.dt = sde, axis, region, dt
+    def __init__(self, problem: Problem, formulas: sp.Basic, axis: Axis, region: Domain, dt: float) -> None:
+        self.problem, self.axis, self.region, self.dt = problem, axis, region, dt
         points = axis.landmarks(formulas, np.linspace(*region, _SCAN_POINTS), _MOST_LANDMARKS).points
         self.points = axis.refined(formulas, points, 1e-10 * (region[1] - region[0]))
-        self.drift = axis(sde.drift, self.points)
-        self.noise = np.abs(axis(sde.diffusion, self.points))
+        self.drift = axis(problem.drift, self.points)
+        self.noise = np.abs(axis(problem.diffusion, self.points))
         self.drift_move = np.abs(self.drift) * dt
         self.noise_move = _move_across(self.points, self.noise * math.sqrt(dt))
         self.move = self.drift_move + self.noise_move
 
     def features_of_the_drift(self) -> Iterator[Hazard]:
         """Find where the drift leaves its background, and puts up a potential barrier that matters."""
-        excess = np.abs(self.drift - self._background(self.sde.drift, _NARROW * self.move))
+        excess = np.abs(self.drift - self._background(self.problem.drift, _NARROW * self.move))
         stands_out = excess * self.dt > _LEAST_KICK * self.move
         return self._strong_stretches(stands_out, 2 * excess / self.noise**2, _LEAST_POTENTIAL, "drift")
 
     def features_of_the_noise(self, size: float) -> Iterator[Hazard]:
         """Find where the noise leaves its background, and changes the time to cross the solution's size."""
-        usual = np.abs(self._background(self.sde.diffusion, _NARROW * self.move))
+        usual = np.abs(self._background(self.problem.diffusion, _NARROW * self.move))
         smaller = np.minimum(self.noise, usual)
         larger = np.maximum(self.noise, usual)
         delay = (larger**2 - smaller**2) / (smaller**2 + np.abs(self.drift) * size) / size
@@ -90,7 +90,7 @@ class _Scan:
         heights = self.axis(formula, self.points)
         skipped = PARTS_PER_STEP * (self.drift_move - self.noise_move).clip(0)
         excess = np.abs(heights - self._background(formula, skipped))
-        return self._strong_stretches(excess > TOLERANCE * np.ptp(heights), excess, 0, "integrand")
+        return self._strong_stretches(excess > LARGEST_STRAY * np.ptp(heights), excess, 0, "integrand")
 
     def _background(self, formula: sp.Expr, width: np.ndarray) -> np.ndarray:
         """Evaluate a formula without its peaks below this width. A running median keeps slopes and jumps."""
@@ -117,7 +117,7 @@ def _move_across(points: np.ndarray, moves: np.ndarray) -> np.ndarray:
     return np.minimum(from_below, from_above) / _NARROW
 
 
-def shielded_barrier(sde: SDE, axis: Axis, level: float, start: float, dt: float) -> Iterator[Hazard]:
+def shielded_barrier(problem: Problem, axis: Axis, level: float, start: float, dt: float) -> Iterator[Hazard]:
     """Yield a hazard if the equation repels paths within one move of a barrier, as a pole of the drift does.
 
     Cut the way to the barrier into moves of the noise. Over each, take the rise of the scale function s,
@@ -126,7 +126,7 @@ def shielded_barrier(sde: SDE, axis: Axis, level: float, start: float, dt: float
     """
     points = level + (start - level) * np.r_[0, np.geomspace(1e-12, 1, _SCAN_POINTS)]
     middles, widths = (points[:-1] + points[1:]) / 2, np.diff(points)
-    drift, noise = axis(sde.drift, middles), np.abs(axis(sde.diffusion, middles))
+    drift, noise = axis(problem.drift, middles), np.abs(axis(problem.diffusion, middles))
     moves = np.r_[0, np.cumsum(np.abs(widths) / noise)] / math.sqrt(dt)  # distances from the barrier
     scale = np.r_[0, np.cumsum(np.exp(-np.cumsum(2 * drift / noise**2 * widths)) * np.abs(widths))]
     move = min(1, moves[-1] / 4)

@@ -7,7 +7,7 @@ from ..engine.block import run_block
 from ..engine.grid import Grid
 from ..engine.job import Block, Job
 from ..equations.landmarks import variation
-from ..equations.timeline import TOLERANCE
+from ..equations.timeline import LARGEST_STRAY
 from .step_check import StepCheck
 from .time_scale import SEED
 
@@ -21,17 +21,17 @@ _STANDARD_ERRORS = 5
 @np.errstate(all="ignore")
 def breakpoints_for(integrand: sp.Expr, check: StepCheck) -> np.ndarray:
     """Return the grid's breakpoints, plus those that it needs to follow the integrand's mean over paths."""
-    sde, timeline, known = check.sde, check.timeline, np.array(check.setting.breakpoints)
-    early = timeline.not_near(sde.t0 + sde.span * _EARLY_SHARES, np.r_[sde.t0, known])
-    dt = max(sde.span / _STEPS, timeline.shortest_step)
-    grid = Grid.uniform(sde.t0, sde.t1, dt).including(np.union1d(known, early).tolist())
+    problem, timeline, known = check.problem, check.timeline, np.array(check.setting.breakpoints)
+    early = timeline.not_near(problem.t0 + problem.span * _EARLY_SHARES, np.r_[problem.t0, known])
+    dt = max(problem.span / _STEPS, timeline.shortest_step)
+    grid = Grid.uniform(problem.t0, problem.t1, dt).including(np.union1d(known, early).tolist())
     # Leave out t0. If the integrand jumps right after the start, the levels show that by themselves.
     job = Job([check.pilot.lane], grid, SEED, saved=np.arange(1, grid.steps + 1))
     paths, times = run_block(Block(job, 0, np.full(_PATHS, check.starts[0]))).x, grid.times(1, grid.steps)
-    values = sde.value_of(integrand, times[:, None], paths)
+    values = problem.value_of(integrand, times[:, None], paths)
     means, errors = values.mean(axis=1), values.std(axis=1) / np.sqrt(_PATHS)
     if not np.isfinite(errors).all():
         return known
     # Use the largest standard error: at a time when few paths contribute, their own scatter says little.
-    allowed = TOLERANCE * variation(means) + _STANDARD_ERRORS * errors.max()
-    return timeline.following(min(round(sde.span / check.dt), 4 * _STEPS), known, times, means, allowed)
+    allowed = LARGEST_STRAY * variation(means) + _STANDARD_ERRORS * errors.max()
+    return timeline.following(min(round(problem.span / check.dt), 4 * _STEPS), known, times, means, allowed)

@@ -51,7 +51,7 @@ _ENDLESS = 2**62  # given as the total of steps, so that the engine never takes 
 
 
 @dataclass(frozen=True)
-class PilotError:
+class Measurement:
     """What a pilot found. The step's error, as a share of `size`, lies between `least` and `most`."""
 
     least: float
@@ -68,41 +68,46 @@ class PilotError:
 class Pilot:
     """Measures the error of a step, at its own dt or another."""
 
-    def __init__(self, sde: Problem, step: Step, setting: Setting) -> None:
-        self.sde, self.step, self.setting, self.timeline = sde, step, setting, setting.timeline(sde)
+    def __init__(self, problem: Problem, step: Step, setting: Setting) -> None:
+        self.problem, self.step, self.setting, self.timeline = (
+            problem,
+            step,
+            setting,
+            setting.timeline(problem),
+        )
         # The finer steps keep the run's radius: the error of truncation is the user's choice.
-        self.lane = lane_of(sde, step, setting.dt)
-        self.time_scale = time_scale_of(sde, step, replace(setting, dt=None, breakpoints=()))
+        self.lane = lane_of(problem, step, setting.dt)
+        self.time_scale = time_scale_of(problem, step, replace(setting, dt=None, breakpoints=()))
         self.natural_step = math.inf if step.exact_in_law else self.time_scale.tightest.step
 
     def side_by_side(self, x0: np.ndarray, t0: float, finer: int) -> Runner:
         """Make a runner whose lane 0 takes one step for every `finer` steps of lane 1."""
         return Runner([replace(self.lane, stride=finer), self.lane], x0, t0, SEED, _ENDLESS)
 
-    def error(self, dt: float, sizes: Sequence[tuple[int, int]] = ()) -> PilotError:
+    def error(self, dt: float, sizes: Sequence[tuple[int, int]] = ()) -> Measurement:
         """Measure the error of the step dt over the whole horizon.
 
         If it passes against finer steps that are still longer than the natural step, it must also agree with
         natural steps. Where those cost too much, they cover only the part of the horizon that needs the
         shortest.
         """
-        sde, starts = self.sde, np.array(self.setting.quantiles)
-        grid, finer = Grid.uniform(sde.t0, sde.t1, dt), math.ceil(dt / self.natural_step)
+        problem, starts = self.problem, np.array(self.setting.quantiles)
+        grid, finer = Grid.uniform(problem.t0, problem.t1, dt), math.ceil(dt / self.natural_step)
         found = self._with_enough_paths(grid, starts, 1, sizes)
         if finer <= FINER_AT_FIRST or found.least > TOLERANCE:
             return found
         if finer > _MOST_FINER:
             return replace(found, least=math.inf, most=math.inf, measured=False)
         if (steps := math.ceil(_MOST_REFINED_STEPS / finer)) < grid.steps:
-            start, states = sde.t0, starts
+            start, states = problem.t0, starts
             if not self.time_scale.autonomous:
                 start, _, _, states = self.time_scale.tightest
-            grid, starts = Grid.uniform(start, min(sde.t1, start + steps * dt), dt), np.sort(states)
+            grid, starts = Grid.uniform(start, min(problem.t1, start + steps * dt), dt), np.sort(states)
         return max(found, self._with_enough_paths(grid, starts, finer, sizes), key=lambda error: error.least)
 
     def _with_enough_paths(
         self, grid: Grid, starts: np.ndarray, finer: int, sizes: Sequence[tuple[int, int]]
-    ) -> PilotError:
+    ) -> Measurement:
         """Measure with the fewest paths, then with the larger `sizes` until it is clear whether dt passes."""
         grid = grid.including([time for time in self.setting.breakpoints if grid.t0 < time < grid.t1])
         found, done = self._measure(grid, starts, _FEWEST_PATHS, max(finer, FINER_AT_FIRST)), 0
@@ -118,9 +123,9 @@ class Pilot:
                 break
         return found
 
-    def _measure(self, grid: Grid, starts: np.ndarray, paths: int, finer: int) -> PilotError:
+    def _measure(self, grid: Grid, starts: np.ndarray, paths: int, finer: int) -> Measurement:
         """Run one pilot on this grid, and compare its coarse and fine paths."""
-        sde, step = self.sde, self.step
+        problem, step = self.problem, self.step
         extra_times, looks = self._times_in_features(grid.dt), self._looks(grid)
         if not step.exact_in_law:
             extra_times = np.union1d(extra_times, self.time_scale.graded_times(grid.dt / finer))
@@ -140,9 +145,9 @@ class Pilot:
 
         clocks = state[:, layout.CARRIED + step.row(CLOCK)] if can_stop else None
         groups = 1 if paths == _FEWEST_PATHS else _GROUPS
-        least, most, size, worst = distance_between_laws(sde, x0, values, clocks, groups)
+        least, most, size, worst = distance_between_laws(problem, x0, values, clocks, groups)
         lowest, highest = np.sort(state[FINE, [layout.LOWEST, layout.HIGHEST]]).tolist()
-        return PilotError(
+        return Measurement(
             least,
             most,
             size,

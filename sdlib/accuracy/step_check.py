@@ -16,7 +16,7 @@ from ..steps.lanes import lane_of
 from ..steps.step import Setting, Step
 from .consistency import inconsistency
 from .hazards import Hazard, narrow_features, shielded_barrier
-from .pilot import FINER_AT_FIRST, SIZES, TOLERANCE, Pilot, PilotError
+from .pilot import FINER_AT_FIRST, SIZES, TOLERANCE, Measurement, Pilot
 from .tails import trusted_range
 
 # These limit the cost of the check, and are arbitrary.
@@ -29,20 +29,20 @@ _MOST_WITNESSES = 32
 class StepCheck:
     """The checks of one step in one setting. Get it from `check_of`, so that a repeated run repeats none."""
 
-    def __init__(self, sde: Problem, step: Step, setting: Setting) -> None:
-        assert setting.dt is not None and sde.starts is not None
-        self.sde, self.step, self.setting, self.starts = sde, step, setting, sde.starts
-        self.dt, self.pilot = min(setting.dt, sde.span), Pilot(sde, step, setting)
+    def __init__(self, problem: Problem, step: Step, setting: Setting) -> None:
+        assert setting.dt is not None and problem.starts is not None
+        self.problem, self.step, self.setting, self.starts = problem, step, setting, problem.starts
+        self.dt, self.pilot = min(setting.dt, problem.span), Pilot(problem, step, setting)
         self.timeline, self.time_scale = self.pilot.timeline, self.pilot.time_scale
 
     @functools.cached_property
-    def error(self) -> PilotError:
+    def error(self) -> Measurement:
         """The pilot's measurement of the step. For a long run it tries coarser steps first, which cost less.
 
         If a coarser step passes, so does the run's. But the coarser one must follow every feature in t, and
         its finer steps must be within the natural step, or it could pass by missing what matters.
         """
-        span, steps = self.sde.span, _FEWEST_STEPS if self.sde.autonomous else 8 * _FEWEST_STEPS
+        span, steps = self.problem.span, _FEWEST_STEPS if self.problem.autonomous else 8 * _FEWEST_STEPS
         steps = max(steps, math.ceil(span / FINER_AT_FIRST / self.pilot.natural_step))
         if self.timeline.parts and 2 * steps * self.dt < span:
             steps = max(steps, math.ceil(span / self.timeline.short_steps[1].min()))
@@ -54,9 +54,9 @@ class StepCheck:
             steps *= 8
         return self.pilot.error(self.dt, SIZES[:-1] if self.setting.multilevel else SIZES)
 
-    def _visited(self, found: PilotError) -> np.ndarray:
+    def _visited(self, found: Measurement) -> np.ndarray:
         """List the starts, and a few states inside the domain that paths usually visit."""
-        (low, high), (lower, upper) = found.usual, self.sde.domain
+        (low, high), (lower, upper) = found.usual, self.problem.domain
         visited = [low + (high - low) * k / 4 for k in range(5)]
         return np.array([*self.starts, *(state for state in visited if lower < state < upper)])
 
@@ -71,7 +71,7 @@ class StepCheck:
     @property
     def size(self) -> float:
         """The solution's size, or a stand-in if the pilot lost its paths."""
-        return self.error.size if self.error.size > 0 else self.sde.unit
+        return self.error.size if self.error.size > 0 else self.problem.unit
 
     @functools.cached_property
     def trusted(self) -> Domain:
@@ -84,15 +84,15 @@ class StepCheck:
 
         It is tested where paths go, on both sides of each switch, and across the domain.
         """
-        sde, unit = self.sde, self.sde.unit
-        witnesses = sde.coefficients.witnesses(sde.domain, unit)
+        problem, unit = self.problem, self.problem.unit
+        witnesses = problem.coefficients.witnesses(problem.domain, unit)
         nearest = witnesses[np.argsort(np.abs(witnesses - self.starts[0]))[:_MOST_WITNESSES]]
-        across = thinned(samples(sde.domain, 2, unit), _STATES_ACROSS_THE_DOMAIN)
+        across = thinned(samples(problem.domain, 2, unit), _STATES_ACROSS_THE_DOMAIN)
         states = np.concatenate([self._visited(self.error), nearest, across])
-        lane = lane_of(sde, self.step.without_boundaries or self.step, None)
-        duration = min(sde.span, _LONG_RUN * self.time_scale.tightest.step)
+        lane = lane_of(problem, self.step.without_boundaries or self.step, None)
+        duration = min(problem.span, _LONG_RUN * self.time_scale.tightest.step)
         for time in self.timeline.sample_times.tolist():
-            if found := inconsistency(sde, lane, states, time, self.size, duration):
+            if found := inconsistency(problem, lane, states, time, self.size, duration):
                 return found
         return None
 
@@ -107,21 +107,21 @@ class StepCheck:
     @np.errstate(all="ignore")
     def _hazards_at(self, dt: float) -> list[Hazard]:
         """List the places that steps of this length can jump over without the pilot's seeing it."""
-        sde, setting = self.sde, self.setting
+        problem, setting = self.problem, self.setting
         found: list[Hazard] = []
         for time in self.timeline.sample_times.tolist():
-            axis = Axis(x, {**sde.values, t: time})
+            axis = Axis(x, {**problem.values, t: time})
             if self.step.order != math.inf:  # an exact solution cannot step over a feature
-                found += narrow_features(sde, setting.observed, axis, self._region(), dt, self.size)
+                found += narrow_features(problem, setting.observed, axis, self._region(), dt, self.size)
             for level, start in self._levels_in_reach(axis):
-                found += shielded_barrier(sde, axis, level, start, dt)
+                found += shielded_barrier(problem, axis, level, start, dt)
         return found
 
     def _levels_in_reach(self, axis: Axis) -> Iterator[tuple[float, float]]:
         """Yield each barrier or absorbing wall that paths can reach, with the start that is nearest to it."""
-        sde = self.sde
-        unreachable = [end.place for end in sde.ends if not end.reachable]
-        sides = zip(self.setting.barriers, sde.walls, sde.domain, self.starts, strict=True)
+        problem = self.problem
+        unreachable = [end.place for end in problem.ends if not end.reachable]
+        sides = zip(self.setting.barriers, problem.walls, problem.domain, self.starts, strict=True)
         for barrier, wall, end, start in sides:
             level = end if barrier is None else float(axis(barrier, np.array(start)))
             if (barrier is not None or wall == "absorb") and level not in unreachable:
@@ -130,14 +130,14 @@ class StepCheck:
     def _region(self) -> Domain:
         """Return where paths could go: the range of the pilot's paths, and as much again on each side."""
         low, high = self.error.reach if math.isfinite(sum(self.error.reach)) else self.starts
-        low, high, (lower, upper) = min(low, self.starts[0]), max(high, self.starts[1]), self.sde.domain
+        low, high, (lower, upper) = min(low, self.starts[0]), max(high, self.starts[1]), self.problem.domain
         width = high - low + self.size
         return max(low - width, lower + 1e-9 * width), min(high + width, upper - 1e-9 * width)
 
     @property
     def blows_up(self) -> bool:
         """Whether true solutions can reach infinity, on a side where no barrier stops them."""
-        return self.sde.blows_up(self.setting.barriers)
+        return self.problem.blows_up(self.setting.barriers)
 
 
 check_of = functools.lru_cache(maxsize=256)(StepCheck)

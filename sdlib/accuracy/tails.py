@@ -6,7 +6,7 @@ import numpy as np
 
 from ..engine import layout
 from ..equations.probe import Domain
-from .pilot import Pilot, PilotError
+from .pilot import Measurement, Pilot
 
 # These are arbitrary.
 _RUNGS = 2.0 ** (np.arange(1, 25) ** 2 / 16)  # factors on a distance: close together at first, and up to 2^36
@@ -15,17 +15,17 @@ _FINER = 32
 _GRADING = 5  # the fine times go like this power, so that the first steps can follow a fast fall
 
 
-def trusted_range(pilot: Pilot, measured: PilotError, dt: float) -> Domain:
+def trusted_range(pilot: Pilot, measured: Measurement, dt: float) -> Domain:
     """Find the nearest states, below and above the usual ones, from which a single step fails at all times.
 
     The search follows a ladder of states from the usual ones toward each end of the domain.
     """
-    sde = pilot.sde
-    times = sde.t0 + (sde.span - dt) * np.linspace(0, 1, 1 if sde.autonomous else 4)
+    problem = pilot.problem
+    times = problem.t0 + (problem.span - dt) * np.linspace(0, 1, 1 if problem.autonomous else 4)
     size = max(measured.size, (measured.usual[1] - measured.usual[0]) / 2)
     ladders = [
         end + (edge - end) / _RUNGS if math.isfinite(end) else edge + math.copysign(size, end) * (_RUNGS - 1)
-        for edge, end in zip(measured.usual, sde.domain, strict=True)
+        for edge, end in zip(measured.usual, problem.domain, strict=True)
     ]
     states = np.concatenate(ladders)
     wrong = np.logical_and.reduce([goes_wrong(pilot, states, size, dt, time) for time in times])
@@ -51,7 +51,7 @@ def goes_wrong(pilot: Pilot, states: np.ndarray, size: float, dt: float, time: f
     coarse, fine = runner.row(layout.VALUE)
     with np.errstate(all="ignore"):
         wrong = ~(np.abs(coarse - fine) <= np.maximum(size, 0.75 * np.abs(fine - x0)) + 1e-9 * np.abs(x0))
-        for end in pilot.sde.quiet_ends:
+        for end in pilot.problem.quiet_ends:
             resolved = np.abs(fine - end) > 1e-9 * abs(end) + 1e-12 * np.abs(x0 - end)
             wrong |= resolved & (np.abs(np.log(np.abs((coarse - end) / (fine - end)))) > 1)
             wrong |= pilot.step.stays_inside & (coarse == end) & (np.abs(x0 - end) > 1e-9 * abs(end))

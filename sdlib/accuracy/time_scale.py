@@ -70,17 +70,17 @@ class TimeScale:
     """
 
     @np.errstate(all="ignore")
-    def __init__(self, sde: Problem, step: Step, setting: Setting) -> None:
-        self.sde, self.step, self.barriers = sde, step, setting.barriers
-        self.autonomous = sde.autonomous and not any(
+    def __init__(self, problem: Problem, step: Step, setting: Setting) -> None:
+        self.problem, self.step, self.barriers = problem, step, setting.barriers
+        self.autonomous = problem.autonomous and not any(
             level is not None and level.has(t) for level in self.barriers
         )
         self.starts = states = np.resize(setting.quantiles, _SCOUTS)
         self.covered = states.min(), states.max()
         self.stretches: list[Stretch] = []
-        now, natural = sde.t0, self.natural_step(sde.t0, states) or _BLIND_STEP * sde.span
+        now, natural = problem.t0, self.natural_step(problem.t0, states) or _BLIND_STEP * problem.span
         share_running, lifetime, self.mean_duration = 1.0, math.inf, 0.0
-        while now < sde.t1 and share_running > _NEGLIGIBLE_SHARE:
+        while now < problem.t1 and share_running > _NEGLIGIBLE_SHARE:
             end = self._end_of_stretch(now, natural, states, _LIFETIMES * lifetime)
             later, survival = self._advance(states, now, end, natural)
             natural_later = self.natural_step(end, later) or natural
@@ -90,10 +90,10 @@ class TimeScale:
             lifetime = (end - now) / -math.log(survival) if survival < 1 else math.inf
             now, states, natural = end, later, natural_later
 
-        ran, last = now - sde.t0, self.stretches[-1]
+        ran, last = now - problem.t0, self.stretches[-1]
         lasting = [s for s in self.stretches if s.end - s.start > min(_BRIEF * s.step, ran / 16)]
         self.tightest: Stretch = min(lasting or [last], key=lambda stretch: stretch.step)
-        self.ends_in_a_pole = sde.t1 - last.start <= _LAST_MOMENT * sde.span and bool(
+        self.ends_in_a_pole = problem.t1 - last.start <= _LAST_MOMENT * problem.span and bool(
             np.median(self._coefficients_and_move(last.start, last.states, last.end - last.start)[2])
             > _SMALL_CHANGE * np.ptp(self.covered)
         )
@@ -108,19 +108,19 @@ class TimeScale:
 
         It is 0 if no step does, and infinite if the whole horizon does.
         """
-        sde, steps, states = self.sde, self.sde.span * _RUNGS, np.sort(states)[1::4]
+        problem, steps, states = self.problem, self.problem.span * _RUNGS, np.sort(states)[1::4]
         a, b, move = self._coefficients_and_move(time, states, steps)
         lower, upper = (
-            end if level is None else sde.value_of(level, time).item()
-            for end, level in zip(sde.domain, self.barriers, strict=True)
+            end if level is None else problem.value_of(level, time).item()
+            for end, level in zip(problem.domain, self.barriers, strict=True)
         )
         moved = np.clip([states - move, states + move], lower, upper)
-        change_by_drift = np.abs(sde.value_of(sde.drift, time, moved) - a) * steps
-        change_by_noise = np.abs(sde.value_of(sde.diffusion, time, moved) - b) * np.sqrt(steps)
+        change_by_drift = np.abs(problem.value_of(problem.drift, time, moved) - a) * steps
+        change_by_noise = np.abs(problem.value_of(problem.diffusion, time, moved) - b) * np.sqrt(steps)
         # Beside the zero of a square root, the noise changes much over any move, but such moves are tiny.
         change = change_by_drift + (change_by_noise - _SMALL_CHANGE * np.ptp(self.covered)).clip(0)
         resolved = (change <= move / 2).all(axis=0) & (move <= upper - lower)
-        for edge, level, wall in zip((lower, upper), self.barriers, sde.walls, strict=True):
+        for edge, level, wall in zip((lower, upper), self.barriers, problem.walls, strict=True):
             if level is not None or wall == "absorb":
                 # A path that has come nearer than it started is about to stop, and need not be resolved.
                 distance = np.maximum(np.abs(states - edge), np.abs(self.starts - edge).min())
@@ -134,7 +134,7 @@ class TimeScale:
 
         Too long means more than so many `natural_steps`.
         """
-        t0, t1, found = self.sde.t0, self.sde.t1, [np.zeros(0)]
+        t0, t1, found = self.problem.t0, self.problem.t1, [np.zeros(0)]
         for start, end, step, _ in self.stretches:
             if step < min(dt / natural_steps, self.tightest.step):
                 spacing = dt / 2 ** min(math.ceil(math.log2(dt / natural_steps / step)), _MOST_HALVINGS)
@@ -145,21 +145,23 @@ class TimeScale:
     def _coefficients_and_move(
         self, time: float, states: np.ndarray, step: np.ndarray | float
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        a, b = (self.sde.value_of(part, time, states) for part in (self.sde.drift, self.sde.diffusion))
+        a, b = (
+            self.problem.value_of(part, time, states) for part in (self.problem.drift, self.problem.diffusion)
+        )
         return a, b, np.abs(a) * step + np.abs(b) * np.sqrt(step)
 
     def _end_of_stretch(self, now: float, natural: float, states: np.ndarray, longest: float) -> float:
         """Choose where the next stretch ends, early enough that the natural step changes little in it."""
-        sde, left = self.sde, self.sde.t1 - now
-        length = min(max(now - sde.t0, 4 * natural), longest, left)
+        problem, left = self.problem, self.problem.t1 - now
+        length = min(max(now - problem.t0, 4 * natural), longest, left)
         if not self.autonomous:
-            length, here = min(length, sde.span / 8), self.natural_step(now, states)
-            while length > _LAST_MOMENT * sde.span:
+            length, here = min(length, problem.span / 8), self.natural_step(now, states)
+            while length > _LAST_MOMENT * problem.span:
                 shorter, longer = sorted((here, self.natural_step(now + length, states)))
                 if 4 * shorter >= min(longer, length):
                     break
                 length /= 2
-        return sde.t1 if length >= left else max(now + length, math.nextafter(now, math.inf))
+        return problem.t1 if length >= left else max(now + length, math.nextafter(now, math.inf))
 
     def _advance(
         self, states: np.ndarray, now: float, end: float, natural: float
@@ -171,14 +173,16 @@ class TimeScale:
         steps = int(min(max(2 * (end - now) / natural, _FEWEST_STEPS), _MOST_STEPS))
         start = max(now, end - steps * natural)
         runner = Runner(
-            [lane_of(self.sde, self.step, None)], states, start, SEED + len(self.stretches), steps
+            [lane_of(self.problem, self.step, None)], states, start, SEED + len(self.stretches), steps
         )
         runner.advance(np.linspace(start, end, steps + 1))
         later, running = runner.row(layout.VALUE)[0], np.ones(_SCOUTS, bool)
         if SIDE in dict(self.step.memory):
             running = runner.row(layout.CARRIED + self.step.row(SIDE))[0] == 0
         survival = max(float(running.mean()), 1 / _SCOUTS)
-        running &= (self.sde.domain[0] < later) & (later < self.sde.domain[1])  # neither lost nor extinct
+        running &= (self.problem.domain[0] < later) & (
+            later < self.problem.domain[1]
+        )  # neither lost nor extinct
         if np.count_nonzero(running) < _FEWEST_SURVIVORS:
             return states, survival
         later = np.resize(later[running], _SCOUTS)

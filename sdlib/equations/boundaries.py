@@ -55,7 +55,7 @@ class Boundary:
         self.noise = b = probe.near(diffusion, place, inward)
         gap = max(a.gap, b.gap)
         with np.errstate(all="ignore"):
-            repulsion = 2 * inward * a.at(gap) * gap / b.at(gap) ** 2
+            repulsion = 2 * inward * a.extrapolated(gap) * gap / b.extrapolated(gap) ** 2
         reachable = (repulsion < 1 - _MARGIN) & (a.is_steeper_than_linear | b.is_steeper_than_linear)
         self.reachable, self.crossing = reachable.any(), None
         if (reachable & b.is_nonzero).any():

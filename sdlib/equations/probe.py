@@ -73,7 +73,7 @@ class Near(NamedTuple):
     exponent: np.ndarray
     gap: float
 
-    def at(self, gap: float) -> np.ndarray:
+    def extrapolated(self, gap: float) -> np.ndarray:
         """Extrapolate the value to another small distance."""
         return self.value * (gap / self.gap) ** np.where(np.isfinite(self.exponent), self.exponent, 0)
 

@@ -20,8 +20,8 @@ _MOST_SAMPLED_PIECES = 8
 # How far a part may stray from the broken line through a grid, as a share of its range. A formula's pulse is
 # a part with a range of its own, but in a table a small pulse may lie beside a large one, so tables get less.
 # Both are empirical; tests/studies/test_time_features.py tests the means that result.
-TOLERANCE = 0.1
-_TOLERANCE_FOR_DATA = 0.01
+LARGEST_STRAY = 0.1
+_LARGEST_STRAY_OF_DATA = 0.01
 _SAMPLE_SHARES = np.array([0.07, 0.41, 0.83])  # of the horizon; in no simple ratio, to avoid a cycle's phase
 # `expectation` always runs three levels, so the steps of its first need only resolve a feature in quarters.
 PARTS_PER_STEP = 4
@@ -83,7 +83,7 @@ class Timeline:
         for part in self.parts:
             heights = self.axis(part, self._scan)
             if np.isfinite(heights).all():  # at a pole or an overflow, rely on the other parts
-                tolerance = _TOLERANCE_FOR_DATA if isinstance(part, curve) else TOLERANCE
+                tolerance = _LARGEST_STRAY_OF_DATA if isinstance(part, curve) else LARGEST_STRAY
                 added = self.following(steps, added, self._scan, heights, tolerance * variation(heights))
         return added
 

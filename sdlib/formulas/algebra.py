@@ -163,7 +163,7 @@ def ito_correction(diffusion: sp.Expr, variable: sp.Symbol) -> sp.Expr:
 
 
 @cached
-def at(expression: sp.Expr, variable: sp.Symbol, point: Any) -> sp.Expr:
+def evaluated_at(expression: sp.Expr, variable: sp.Symbol, point: Any) -> sp.Expr:
     """Substitute a point at which the expression is known to be finite, taking 0**q as 0."""
     value = expression.xreplace({variable: sp.S(point)})
     return value.replace(lambda node: node.is_Pow and node.base == 0, lambda node: sp.S.Zero)

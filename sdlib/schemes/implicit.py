@@ -21,8 +21,8 @@ _AT_STEP_END = {t: t_n + dt, x: y}
 _STRONGER_THAN_A_LOGARITHM = -0.1  # a logarithm's measured exponent lies above this; the margin is arbitrary
 
 
-def _require_drift_at_the_end(name: str, sde: Problem, setting: Setting) -> None:
-    if setting.dt is not None and sde.ends_in_a_pole():
+def _require_drift_at_the_end(name: str, problem: Problem, setting: Setting) -> None:
+    if setting.dt is not None and problem.ends_in_a_pole():
         raise NotApplicable(
             f"{name!r} takes the drift at the end of each step, and it is not finite at t1; use 'auto'"
         )

@@ -67,12 +67,12 @@ class QuadraticExponential(Scheme):
         )
 
 
-def _signed_increment(sde: Problem) -> sp.Expr:
+def _signed_increment(problem: Problem) -> sp.Expr:
     """Return dW times the sign of the diffusion, since the step uses only the diffusion's square."""
-    values = sde.probe(sde.diffusion, sde.points())
+    values = problem.probe(problem.diffusion, problem.points())
     if not (values < 0).any():
         return dW
-    return sp.Piecewise((-dW, sde.diffusion < 0), (dW, True)) if (values > 0).any() else -dW
+    return sp.Piecewise((-dW, problem.diffusion < 0), (dW, True)) if (values > 0).any() else -dW
 
 
 @cached

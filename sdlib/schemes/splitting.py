@@ -40,35 +40,36 @@ class Splitting(Scheme):
         return Step("splitting", formula, reason, order=1.5, keeps_domain=True, stages=tuple(stages))
 
 
-def _flow_of_the_noise(sde: Problem) -> flows.Flow:
+def _flow_of_the_noise(problem: Problem) -> flows.Flow:
     """Find the flow that follows the diffusion exactly, or refuse the scheme."""
-    if not sde.diffusion.has(x):
+    if not problem.diffusion.has(x):
         return flows.SHIFT
-    probe, points = sde.probe, sde.points()
-    for flow in flows.candidates(sde, sde.diffusion, highest_power=math.inf):
-        remade = flow.factor_in(sde.diffusion) * flow.shape
+    probe, points = problem.probe, problem.points()
+    for flow in flows.candidates(problem, problem.diffusion, highest_power=math.inf):
+        remade = flow.factor_in(problem.diffusion) * flow.shape
         fixed = not any(end.has(t) for end in flow.ends)
         if fixed and (
-            remade == sde.diffusion or agree(probe(remade, points), probe(sde.diffusion, points)).all()
+            remade == problem.diffusion
+            or agree(probe(remade, points), probe(problem.diffusion, points)).all()
         ):
             return flow
     raise NotApplicable(
-        f"'splitting' needs noise that it can follow exactly, and {sde.diffusion} is not a function of t "
+        f"'splitting' needs noise that it can follow exactly, and {problem.diffusion} is not a function of t "
         "times 1, a linear function, a power of the distance to an end, or the product of the distances to "
         "both ends or its root; use 'auto'"
     )
 
 
-def _require_domain_kept(sde: Problem, drift: sp.Expr) -> None:
+def _require_domain_kept(problem: Problem, drift: sp.Expr) -> None:
     """Refuse the scheme if the noise alone, or this Stratonovich `drift`, would leave the domain."""
-    refusal = f"'splitting' cannot keep the domain {describe(sde.domain)}"
-    for end in sde.ends:
+    refusal = f"'splitting' cannot keep the domain {describe(problem.domain)}"
+    for end in problem.ends:
         if end.crossing or end.noise.is_nonzero.any():
             raise NotApplicable(
                 f"{refusal}: the noise alone, or the true solution, crosses {end.place:g}; use 'auto'"
             )
         noise_reaches_it = (end.noise.exponent < AT_LEAST_LINEAR).any()
-        push = end.inward * sde.probe.near(drift, end.place, end.inward).value
+        push = end.inward * problem.probe.near(drift, end.place, end.inward).value
         if noise_reaches_it and (end.drift.vanishes | (push < -1e-9 * abs(end.drift.value))).any():
             raise NotApplicable(
                 f"{refusal}: the drift less its Itô term must push away from {end.place:g} (for CIR, "

@@ -7,7 +7,7 @@ import sympy as sp
 
 from ..equations.probe import samples
 from ..equations.problem import Problem
-from ..formulas.algebra import at, cached, substituted, try_sympy
+from ..formulas.algebra import cached, evaluated_at, substituted, try_sympy
 from ..formulas.symbols import THAWED, x, x_n
 from ..steps.step import NotApplicable
 from ..steps.truncation import Truncation
@@ -17,13 +17,14 @@ _NO_STEP_WILL_DO = 1e-12  # a grid cannot have a step below this share of the ho
 _ROUNDING = 1e-14
 
 
-def points_inward(sde: Problem, line: sp.Expr) -> bool:
+def points_inward(problem: Problem, line: sp.Expr) -> bool:
     """Tell whether a drift that is linear in x points inward at each end, whatever x_n it was frozen at."""
-    points = samples(sde.domain, 12)
-    size = np.abs(sde.probe(sde.drift, points))
+    points = samples(problem.domain, 12)
+    size = np.abs(problem.probe(problem.drift, points))
     rounding = 1e-9 * size + 1e-12 * np.nanmedian(size)
     return not any(
-        (end.inward * sde.probe(_thawed_at(line, end.formula), points) < -rounding).any() for end in sde.ends
+        (end.inward * problem.probe(_thawed_at(line, end.formula), points) < -rounding).any()
+        for end in problem.ends
     )
 
 
@@ -35,7 +36,7 @@ def _thawed_at(line: sp.Expr, end: sp.Expr) -> sp.Expr:
 
 
 def split_conditions(
-    sde: Problem, inflow: sp.Expr, dt: float | None, truncation: Truncation | None
+    problem: Problem, inflow: sp.Expr, dt: float | None, truncation: Truncation | None
 ) -> tuple[str, ...]:
     """List the conditions under which z = x + inflow dt stays in the domain. Refuse if one fails.
 
@@ -44,17 +45,17 @@ def split_conditions(
     """
     if inflow == 0:
         return ()
-    speed, points, conditions = substituted(inflow, *THAWED.items()), samples(sde.domain, 100), []
+    speed, points, conditions = substituted(inflow, *THAWED.items()), samples(problem.domain, 100), []
     radius = truncation.radius(dt) if truncation and dt else math.inf
-    terms = [sde.probe(term, points.clip(-radius, radius)) for term in sp.Add.make_args(speed)]
+    terms = [problem.probe(term, points.clip(-radius, radius)) for term in sp.Add.make_args(speed)]
     with np.errstate(all="ignore"):  # terms that cancel must not leave a speed that is only rounding
         total, rounding = sum(terms), _ROUNDING * sum(map(np.abs, terms))
         speeds = np.sign(total) * np.maximum(np.abs(total) - rounding, 0)
 
     longest = math.inf
-    for end in sde.ends:
+    for end in problem.ends:
         outward, inner, condition = _sides(speed, end.formula, end.inward)
-        push, pull = np.broadcast_arrays(sde.probe(outward, end.place), sde.probe(inner, end.place))
+        push, pull = np.broadcast_arrays(problem.probe(outward, end.place), problem.probe(inner, end.place))
         if outward != 0 and outward.free_symbols | inner.free_symbols:
             conditions.append(condition)
         if np.any(push - pull > _ROUNDING * np.abs(push)):
@@ -66,13 +67,13 @@ def split_conditions(
         with np.errstate(all="ignore"):
             time_to_end = np.where(end.inward * speeds < 0, np.abs((points - end.place) / speeds), math.inf)
         longest = min(longest, time_to_end.min())
-        if longest < _NO_STEP_WILL_DO * sde.span:
+        if longest < _NO_STEP_WILL_DO * problem.span:
             raise NotApplicable(
                 f"its split step needs x + ({speed})*dt to stay in the domain, and near x = "
                 f"{points[time_to_end.min(axis=0).argmin()]:.3g} no dt is small enough. Use {_ALTERNATIVE}"
             )
 
-    if dt and min(dt, sde.span) > longest * (1 + _ROUNDING):
+    if dt and min(dt, problem.span) > longest * (1 + _ROUNDING):
         raise NotApplicable(
             f"its split step stays in the domain only if dt <= {longest:.4g} (for CIR, κ·dt ≤ 1), but "
             f"dt = {dt:g}. Use a smaller dt, or {_ALTERNATIVE}"
@@ -88,7 +89,7 @@ def _sides(velocity: sp.Expr, end: sp.Expr, inward: int) -> tuple[sp.Expr, sp.Ex
 
     The sides have no minus signs and no factor 1/4, so that for CIR it reads sigma**2 <= 4*kappa*theta.
     """
-    speed = inward * at(velocity, x, end)
+    speed = inward * evaluated_at(velocity, x, end)
     terms = sp.Add.make_args(try_sympy(sp.expand, speed) or speed)
     scale = 4 if any(term.as_coeff_Mul(rational=True)[0].q == 4 for term in terms) else 1
     negative, positive = sp.sift(terms, lambda term: term.could_extract_minus_sign(), binary=True)

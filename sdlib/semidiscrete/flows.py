@@ -10,7 +10,7 @@ import sympy as sp
 from ..equations.boundaries import Boundary
 from ..equations.probe import samples
 from ..equations.problem import Problem
-from ..formulas.algebra import at, cached, derivative, factored, try_sympy
+from ..formulas.algebra import cached, derivative, evaluated_at, factored, try_sympy
 from ..formulas.numeric import agree, evaluate
 from ..formulas.symbols import Snap, x
 
@@ -58,7 +58,7 @@ class Flow:
     @cached
     def factor_in(self, diffusion: sp.Expr) -> sp.Expr:
         """Return the beta in diffusion = beta G. The caller must check that the diffusion has that form."""
-        return at(diffusion / self.shape, x, self.inside)
+        return evaluated_at(diffusion / self.shape, x, self.inside)
 
     @cached
     def parts_of(self, f: sp.Expr, beta: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
@@ -67,10 +67,13 @@ class Flow:
         The caller must check that the drift has that form.
         """
         drift, rate = f - beta**2 * self.ito_term, sp.S.Zero
-        inflow = at(drift, x, self.ends[0] if self.multiplicative else self.inside)
+        inflow = evaluated_at(drift, x, self.ends[0] if self.multiplicative else self.inside)
         if self.multiplicative:
-            rises = (at(term, x, self.inside) - at(term, x, self.ends[0]) for term in sp.Add.make_args(drift))
-            rate = sp.Add(*(rise / at(self.shape, x, self.inside) for rise in rises))
+            rises = (
+                evaluated_at(term, x, self.inside) - evaluated_at(term, x, self.ends[0])
+                for term in sp.Add.make_args(drift)
+            )
+            rate = sp.Add(*(rise / evaluated_at(self.shape, x, self.inside) for rise in rises))
         return drift, sp.S.Zero if try_sympy(sp.expand, inflow) == 0 else inflow, rate
 
 
@@ -133,28 +136,30 @@ def vanishing_at(ends: Sequence[Boundary], linearly: bool) -> Flow:
     return (exponential if linearly else root)(ends[0].formula, ends[0].inward)
 
 
-def candidates(sde: Problem, diffusion: sp.Expr, highest_power: float = 1) -> Iterator[Flow]:
+def candidates(problem: Problem, diffusion: sp.Expr, highest_power: float = 1) -> Iterator[Flow]:
     """Yield the flows whose shape a diffusion might have, on this equation's domain."""
-    if len(sde.ends) == 2:
-        yield from (vanishing_at(sde.ends, True), vanishing_at(sde.ends, False))
-    for end in sde.ends:
+    if len(problem.ends) == 2:
+        yield from (vanishing_at(problem.ends, True), vanishing_at(problem.ends, False))
+    for end in problem.ends:
         yield from (vanishing_at([end], True), vanishing_at([end], False))
         for power in sorted(diffusion.atoms(sp.Pow), key=str):
             base, exponent = power.args
             # On the domain, max(x, 0) and abs(x) are x.
             of_the_distance = end.inward * (x - end.formula) in (base, *base.args)
-            if of_the_distance and exponent.free_symbols <= sde.values.keys():
-                value = evaluate(exponent, sde.values)
+            if of_the_distance and exponent.free_symbols <= problem.values.keys():
+                value = evaluate(exponent, problem.values)
                 if 0.5 <= value < highest_power and abs(value - 1) > 1e-6:
                     yield root(end.formula, end.inward, exponent)
     yield exponential(sp.S.Zero, 1)
     if (slope := derivative(diffusion, x)) != 0 and not slope.has(x):
-        yield exponential(-at(diffusion, x, 0) / slope, 1)
+        yield exponential(-evaluated_at(diffusion, x, 0) / slope, 1)
 
 
-def quotient(numerator: sp.Expr, denominator: sp.Expr, zeros: Sequence[Boundary], sde: Problem) -> sp.Expr:
+def quotient(
+    numerator: sp.Expr, denominator: sp.Expr, zeros: Sequence[Boundary], problem: Problem
+) -> sp.Expr:
     """Write numerator / denominator so that it also has a value at the `zeros`, where both vanish."""
-    probe, first, (lower, upper) = sde.probe, zeros[0], sde.domain
+    probe, first, (lower, upper) = problem.probe, zeros[0], problem.domain
     for rewrite in (_as_one_power, _term_by_term, _factored):
         written = try_sympy(rewrite, numerator, denominator)
         if written is not None and np.isfinite(probe(written, [zero.place for zero in zeros])).all():
@@ -162,14 +167,14 @@ def quotient(numerator: sp.Expr, denominator: sp.Expr, zeros: Sequence[Boundary]
     # SymPy could not cancel the zeros. Test numerically whether the quotient is a constant.
     plain = numerator / denominator
     if len(zeros) == 2:
-        inside, points = (first.formula + zeros[1].formula) / 2, samples(sde.domain, 2)
+        inside, points = (first.formula + zeros[1].formula) / 2, samples(problem.domain, 2)
     else:  # probe on both sides and at every scale, so that the answer does not depend on the units
         distances = abs(first.place) * 1e-3 + samples((0, np.inf), 30)
         inside, points = first.formula + first.inward, first.place + np.r_[-distances, distances]
-    in_branches = probe.witnesses(plain, sde.domain, abs(first.place) or 1)
+    in_branches = probe.witnesses(plain, problem.domain, abs(first.place) or 1)
     points = np.r_[points[(lower < points) & (points < upper)], in_branches]
     if agree(probe(plain, points), probe(plain, probe(inside, 0.0).item())).all():
-        return try_sympy(sp.simplify, at(plain, x, inside)) or at(plain, x, inside)
+        return try_sympy(sp.simplify, evaluated_at(plain, x, inside)) or evaluated_at(plain, x, inside)
     # Any value will do at a zero, where the quotient multiplies a distance of zero.
     return sp.Piecewise((0, sp.Or(*(sp.Eq(x, zero.formula) for zero in zeros))), (sp.powsimp(plain), True))
 

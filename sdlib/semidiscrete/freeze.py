@@ -6,28 +6,30 @@ import sympy as sp
 from ..equations.boundaries import Boundary
 from ..equations.probe import LINE
 from ..equations.problem import Problem
-from ..formulas.algebra import at, cached, derivative, is_linear
+from ..formulas.algebra import cached, derivative, evaluated_at, is_linear
 from ..formulas.symbols import FROZEN, damping, x, x_n
 from ..steps.step import NotApplicable, frozen
 from . import flows
 
 
-def find_freeze(sde: Problem) -> tuple[sp.Expr, sp.Expr]:
+def find_freeze(problem: Problem) -> tuple[sp.Expr, sp.Expr]:
     """Choose the paper's f and g, as formulas in t_n, x_n and x.
 
     The noise is written as beta G(x), where the shape G vanishes at the ends as the noise does. G keeps
     running, and beta is frozen. What becomes of the drift depends on whether it vanishes there too.
     """
-    if sde.domain == LINE:
-        return _on_the_line(sde)
-    inflows = [drift_at(sde, end) for end in sde.ends]
-    flow = flows.vanishing_at(sde.ends, linearly=all(end.noise_dies_out for end in sde.ends))
-    beta = flows.quotient(sde.diffusion, flow.shape, sde.ends, sde)
+    if problem.domain == LINE:
+        return _on_the_line(problem)
+    inflows = [drift_at(problem, end) for end in problem.ends]
+    flow = flows.vanishing_at(problem.ends, linearly=all(end.noise_dies_out for end in problem.ends))
+    beta = flows.quotient(problem.diffusion, flow.shape, problem.ends, problem)
     if not flow.multiplicative:
-        return _with_frozen_drift(sde.drift, flow, beta)
-    if all(inflow == 0 for inflow in inflows) and all(end.drift.vanishes_linearly.all() for end in sde.ends):
-        return _with_frozen_rate(flows.quotient(sde.drift, flow.shape, sde.ends, sde), flow, beta)
-    return _with_linear_drift(sde.drift, flow, beta)
+        return _with_frozen_drift(problem.drift, flow, beta)
+    if all(inflow == 0 for inflow in inflows) and all(
+        end.drift.vanishes_linearly.all() for end in problem.ends
+    ):
+        return _with_frozen_rate(flows.quotient(problem.drift, flow.shape, problem.ends, problem), flow, beta)
+    return _with_linear_drift(problem.drift, flow, beta)
 
 
 @cached
@@ -65,33 +67,36 @@ def safe_slope(drift: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
     return slope if is_linear(drift) else -damping(slope, drift, x, lower, upper)
 
 
-def drift_at(sde: Problem, end: Boundary) -> sp.Expr:
+def drift_at(problem: Problem, end: Boundary) -> sp.Expr:
     """Return the drift's limit at an end. Refuse the scheme if it is infinite."""
     if not end.drift.is_finite.all():
         raise NotApplicable(
             f"it needs a drift with a finite value at {end.place:g}; use 'lamperti' or 'implicit'"
         )
     # It may vanish there and yet not evaluate to zero: as 0/0, or at an end that is known only to rounding.
-    if end.drift.vanishes.all() and sde.probe(sde.drift, end.place).any():
+    if end.drift.vanishes.all() and problem.probe(problem.drift, end.place).any():
         return sp.S.Zero
-    return at(sde.drift, x, end.formula)
+    return evaluated_at(problem.drift, x, end.formula)
 
 
-def _on_the_line(sde: Problem) -> tuple[sp.Expr, sp.Expr]:
+def _on_the_line(problem: Problem) -> tuple[sp.Expr, sp.Expr]:
     """Freeze an equation on the whole line: make the drift linear in x, and the noise if both vanish at 0."""
-    if not all(np.isfinite(sde.probe(part, 0.0)).all() for part in (sde.drift, sde.diffusion)):
-        return frozen(sde)
-    inflow = at(sde.drift, x, 0)
+    if not all(np.isfinite(problem.probe(part, 0.0)).all() for part in (problem.drift, problem.diffusion)):
+        return frozen(problem)
+    inflow = evaluated_at(problem.drift, x, 0)
 
     def linear_at_zero(expression: sp.Expr) -> bool:
-        return all(sde.probe.near(expression, 0.0, side).vanishes_linearly.all() for side in (1, -1))
+        return all(problem.probe.near(expression, 0.0, side).vanishes_linearly.all() for side in (1, -1))
 
     def made_linear(expression: sp.Expr) -> sp.Expr:
-        return flows.quotient(expression, x, [sde.coefficients.boundary(0.0, 1)], sde).xreplace(FROZEN) * x
+        return (
+            flows.quotient(expression, x, [problem.coefficients.boundary(0.0, 1)], problem).xreplace(FROZEN)
+            * x
+        )
 
-    if not linear_at_zero(sp.expand_mul(sde.drift - inflow)):
-        return frozen(sde)
-    drift = inflow.xreplace(FROZEN) + made_linear(sde.drift - inflow)
-    if inflow == 0 and linear_at_zero(sde.diffusion):
-        return drift, made_linear(sde.diffusion)
-    return drift, frozen(sde)[1]
+    if not linear_at_zero(sp.expand_mul(problem.drift - inflow)):
+        return frozen(problem)
+    drift = inflow.xreplace(FROZEN) + made_linear(problem.drift - inflow)
+    if inflow == 0 and linear_at_zero(problem.diffusion):
+        return drift, made_linear(problem.diffusion)
+    return drift, frozen(problem)[1]

@@ -61,31 +61,33 @@ class SemiDiscrete(Scheme):
 
     def freeze(self, sde: SDE, setting: Setting) -> tuple[sp.Expr, sp.Expr]:
         """Give the paper's f and g, having checked that they give back the equation's drift and diffusion."""
-        sde = _as_problem(sde, setting)
-        if (step := self._singular(sde)) and step.freeze:
+        problem = _as_problem(sde, setting)
+        if (step := self._singular(problem)) and step.freeze:
             return step.freeze
         if self.drift is None or self.diffusion is None:
-            freeze = find_freeze(sde)
-            if mismatch := _mismatch(freeze, sde):
+            freeze = find_freeze(problem)
+            if mismatch := _mismatch(freeze, problem):
                 raise NotApplicable(f"{mismatch}; use 'auto', or give a freeze yourself")
             return freeze
         f, g = (
-            read_once(self, f"the frozen {name}", formula, _FREEZE_VARIABLES, sde.params)
+            read_once(self, f"the frozen {name}", formula, _FREEZE_VARIABLES, problem.params)
             for name, formula in (("drift", self.drift), ("diffusion", self.diffusion))
         )
-        if mismatch := _mismatch((f, g), sde):
+        if mismatch := _mismatch((f, g), problem):
             raise ValueError(mismatch)
         return f, g
 
-    def _singular(self, sde: Problem) -> Step | None:
-        return singular_step(sde, bool(self.truncation)) if self.drift is None else None
+    def _singular(self, problem: Problem) -> Step | None:
+        return singular_step(problem, bool(self.truncation)) if self.drift is None else None
 
     def build(self, sde: SDE, setting: Setting) -> Step:
-        sde = _as_problem(sde, setting)
+        problem = _as_problem(sde, setting)
         try:
-            if (step := self._singular(sde)) is None:
-                f, g = self.freeze(sde, setting)
-                step = replace(FrozenEquation(sde, f, g, setting.dt, self.truncation).solve(), freeze=(f, g))
+            if (step := self._singular(problem)) is None:
+                f, g = self.freeze(problem, setting)
+                step = replace(
+                    FrozenEquation(problem, f, g, setting.dt, self.truncation).solve(), freeze=(f, g)
+                )
         except NotApplicable as refusal:
             raise NotApplicable(f"the semi-discrete method cannot be used here: {refusal}") from None
         method = "truncated semi-discrete" if self.truncation else "semi-discrete"
@@ -103,13 +105,15 @@ def _as_problem(sde: SDE, setting: Setting) -> Problem:
     return sde if isinstance(sde, Problem) else problem_of(sde, setting.starts, setting.t0, setting.t1)
 
 
-def _mismatch(freeze: tuple[sp.Expr, sp.Expr], sde: Problem) -> str | None:
+def _mismatch(freeze: tuple[sp.Expr, sp.Expr], problem: Problem) -> str | None:
     """Say how a freeze breaks the paper's condition that f(t, t, x, x) is a(t, x), or g likewise; or None."""
-    probe = sde.probe
-    for name, part, true in zip(("drift", "diffusion"), freeze, (sde.drift, sde.diffusion), strict=True):
+    probe = problem.probe
+    for name, part, true in zip(
+        ("drift", "diffusion"), freeze, (problem.drift, problem.diffusion), strict=True
+    ):
         if (thawed := substituted(part, *THAWED.items())) == true:
             continue
-        points = sde.points(4)
+        points = problem.points(4)
         found, expected = probe(thawed, points), probe(true, points)
         with np.errstate(all="ignore"):  # terms that cancel leave a rounding error of their own size
             rounding = 1e-9 * sum(np.abs(probe(term, points)) for term in sp.Add.make_args(thawed))

@@ -15,17 +15,19 @@ from ..steps.step import Step
 from ..steps.truncation import CLIPPED
 
 
-def singular_step(sde: Problem, truncated: bool) -> Step | None:
+def singular_step(problem: Problem, truncated: bool) -> Step | None:
     """Build the step if the domain is a half-line whose end repels in this way, or return None."""
-    if len(sde.ends) != 1:
+    if len(problem.ends) != 1:
         return None
-    (end,) = sde.ends
+    (end,) = problem.ends
     exponents = end.drift.exponent
     like_one_power = np.isfinite(exponents).all() and np.ptp(exponents) <= FLAT
     if not (end.drift.repels(end.inward) and like_one_power):
         return None
     pole = sp.Rational(float(-exponents[0])).limit_denominator(20)
-    return _step(sde.drift, sde.diffusion, end.formula, end.inward, pole, end.noise_dies_out, truncated)
+    return _step(
+        problem.drift, problem.diffusion, end.formula, end.inward, pole, end.noise_dies_out, truncated
+    )
 
 
 @cached

@@ -9,7 +9,7 @@ import sympy as sp
 
 from ..equations.probe import LINE
 from ..equations.problem import Problem
-from ..formulas.algebra import at, cached, derivative, is_linear, try_sympy
+from ..formulas.algebra import cached, derivative, evaluated_at, is_linear, try_sympy
 from ..formulas.numeric import agree, evaluate
 from ..formulas.read import require_supported
 from ..formulas.symbols import Snap, dt, dW, exprel, t, t_n, x, x_n
@@ -27,11 +27,11 @@ class FrozenEquation:
     """dx = f dt + g dW on one step, where x runs and x_n is frozen. `solve` gives its `Step`."""
 
     def __init__(
-        self, sde: Problem, f: sp.Expr, g: sp.Expr, step_size: float | None, truncation: Truncation | None
+        self, problem: Problem, f: sp.Expr, g: sp.Expr, step_size: float | None, truncation: Truncation | None
     ) -> None:
-        self.sde, self.f, self.g, self.step_size, self.truncation = sde, f, g, step_size, truncation
+        self.problem, self.f, self.g, self.step_size, self.truncation = problem, f, g, step_size, truncation
         self.remark = ""
-        self._nothing_frozen = sde.autonomous and not sp.Tuple(f, g).has(x_n, t_n)
+        self._nothing_frozen = problem.autonomous and not sp.Tuple(f, g).has(x_n, t_n)
 
     def solve(self) -> Step:
         step = self._by_shape_of_noise()
@@ -45,10 +45,10 @@ class FrozenEquation:
     def _by_shape_of_noise(self) -> Step:
         """Pick the solver that fits the way in which g depends on the running x."""
         # With no noise at all, prefer a flow on a bounded domain: its step can promise to stay inside.
-        if not self.g.has(x) and (self.g != 0 or self.sde.domain == LINE):
+        if not self.g.has(x) and (self.g != 0 or self.problem.domain == LINE):
             return self._additive()
         for same in (_identical, self._same):
-            for flow in flows.candidates(self.sde, self.g):
+            for flow in flows.candidates(self.problem, self.g):
                 if same(self.g, (beta := flow.factor_in(self.g)) * flow.shape):
                     return (self._multiplicative if flow.multiplicative else self._reflecting)(flow, beta)
         raise NotApplicable(
@@ -62,7 +62,7 @@ class FrozenEquation:
         x' = x exp(rate dt) + inflow dt exprel(rate dt) + g sqrt(exprel(2 rate dt)) dW, which is Euler's step
         if the rate is zero.
         """
-        inflow, rate = at(self.f, x, 0), at(derivative(self.f, x), x, 0)
+        inflow, rate = evaluated_at(self.f, x, 0), evaluated_at(derivative(self.f, x), x, 0)
         if not self._same(self.f, inflow + rate * x):
             raise NotApplicable(f"the frozen drift {self.f} is not linear in x; write x_n for some of its x")
         if rate.has(t) and (inflow != 0 or self.g != 0):
@@ -143,7 +143,7 @@ class FrozenEquation:
             raise self._wrong_drift("free of x")
         formula = flow.move(x_n + self._over_step(inflow), self._clipped(beta) * dW)
         spans = self._spans_domain(flow)
-        conditions = split_conditions(self.sde, inflow, self.step_size, self.truncation) if spans else ()
+        conditions = split_conditions(self.problem, inflow, self.step_size, self.truncation) if spans else ()
         name = "power" if flow.name == "square-root" and beta.has(x_n) else flow.name
         if inflow != 0:
             self.remark += ", first adding the drift less its Itô term and then following the noise exactly"
@@ -152,9 +152,9 @@ class FrozenEquation:
     def _conditions_to_follow(self, line: sp.Expr) -> tuple[str, ...] | None:
         """Return the conditions under which this linear drift keeps the domain, or None if it does not."""
         if line.has(x):
-            return () if points_inward(self.sde, line) else None
+            return () if points_inward(self.problem, line) else None
         try:
-            return split_conditions(self.sde, line, self.step_size, self.truncation)
+            return split_conditions(self.problem, line, self.step_size, self.truncation)
         except NotApplicable:
             return None  # a wholly frozen drift makes no promise, and its step is defined anywhere
 
@@ -165,7 +165,7 @@ class FrozenEquation:
         )
 
     def _spans_domain(self, flow: flows.Flow) -> bool:
-        return (flow.lower, flow.upper) == self.sde.bounds
+        return (flow.lower, flow.upper) == self.problem.bounds
 
     def _clipped(self, expression: sp.Expr) -> sp.Expr:
         return expression.xreplace(CLIPPED) if self.truncation else expression
@@ -208,7 +208,7 @@ class FrozenEquation:
 
         The test is that over a very short step, the integral must be the step times the integrand.
         """
-        short = {**self._trial, t: self._trial[t_n], dt: 1e-7 * self.sde.span}
+        short = {**self._trial, t: self._trial[t_n], dt: 1e-7 * self.problem.span}
         found, expected = evaluate(integral / dt, short), evaluate(integrand, short)
         return bool(np.median(np.abs(found - expected)) > 0.01 * np.mean(np.abs(expected)))
 
@@ -216,9 +216,9 @@ class FrozenEquation:
     def _trial(self) -> dict[sp.Symbol, Any]:
         """Random values of all variables, at which formulas are compared."""
         random = np.random.default_rng(0)
-        points = random.choice(self.sde.points(), (2, _TRIALS))
-        times = random.uniform(self.sde.t0, self.sde.t1, (2, _TRIALS))
-        return {**self.sde.values, x: points[0], x_n: points[1], t_n: times.min(0), t: times.max(0)}
+        points = random.choice(self.problem.points(), (2, _TRIALS))
+        times = random.uniform(self.problem.t0, self.problem.t1, (2, _TRIALS))
+        return {**self.problem.values, x: points[0], x_n: points[1], t_n: times.min(0), t: times.max(0)}
 
     def _same(self, first: sp.Expr, second: sp.Expr) -> bool:
         """Tell whether two formulas are equal, by algebra or else by their values at random points."""

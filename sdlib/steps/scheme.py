@@ -65,13 +65,13 @@ class Scheme:
         """
         raise NotImplementedError
 
-    def _step_with_boundaries(self, sde: Problem, setting: Setting) -> Step:
+    def _step_with_boundaries(self, problem: Problem, setting: Setting) -> Step:
         """Call `build` under the limit on symbolic work, and put the walls and barriers around its step."""
-        free = sde.without_walls
+        free = problem.without_walls
         step = within_limit(self.build, free, setting, tasks=TASKS_PER_DERIVATION)
         step = replace(step, domain=free.domain, keeps_domain=step.keeps_domain or free.domain == LINE)
-        if any(sde.walls) or setting.barriers != (None, None):
-            return within_limit(with_boundaries, step, sde, setting, tasks=TASKS_PER_DERIVATION)
+        if any(problem.walls) or setting.barriers != (None, None):
+            return within_limit(with_boundaries, step, problem, setting, tasks=TASKS_PER_DERIVATION)
         return step
 
     def step(self, sde: SDE) -> sp.Expr:
@@ -94,22 +94,22 @@ class Scheme:
         return f"{type(self).__name__}({given})"
 
 
-def step_for(sde: Problem, scheme: Scheme, setting: Setting) -> Step:
+def step_for(problem: Problem, scheme: Scheme, setting: Setting) -> Step:
     """Derive a scheme's step for a run. The result is cached while the scheme's attributes stay the same."""
     state = tuple(vars(scheme).values())
     try:
         hash((scheme, state))
     except TypeError:
-        return _built.__wrapped__(sde, scheme, setting, state)
-    return _built(sde, scheme, setting, state)
+        return _built.__wrapped__(problem, scheme, setting, state)
+    return _built(problem, scheme, setting, state)
 
 
 @functools.lru_cache(maxsize=256)
-def _built(sde: Problem, scheme: Scheme, setting: Setting, state: tuple[object, ...]) -> Step:
+def _built(problem: Problem, scheme: Scheme, setting: Setting, state: tuple[object, ...]) -> Step:
     """Derive the step, and word what the limit on symbolic work did. `state` is only a key for the cache."""
     try:
         with limits_reached() as met:
-            step = scheme._step_with_boundaries(sde, setting)
+            step = scheme._step_with_boundaries(problem, setting)
     except (WorkLimitReached, RecursionError):
         raise NotApplicable(
             f"SymPy could not finish deriving {scheme!r} for this equation within the limit on symbolic "

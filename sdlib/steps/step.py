@@ -34,11 +34,11 @@ class Setting:
     observed: tuple[sp.Expr, ...] = ()  # formulas in t and x that the study reads along the paths
     multilevel: bool = False  # whether finer levels follow, and correct this one
 
-    def timeline(self, sde: Problem) -> Timeline:
+    def timeline(self, problem: Problem) -> Timeline:
         """Return the timeline of the coefficients, the barriers and the observed formulas."""
         barriers = (level for level in self.barriers if level is not None)
-        formulas = (sde.drift, sde.diffusion, *barriers, *self.observed)
-        return timeline_of(formulas, sde.values, max(self.starts or (1.0,), key=abs), self.t0, self.t1)
+        formulas = (problem.drift, problem.diffusion, *barriers, *self.observed)
+        return timeline_of(formulas, problem.values, max(self.starts or (1.0,), key=abs), self.t0, self.t1)
 
 
 @dataclass(frozen=True, repr=False)

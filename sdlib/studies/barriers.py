@@ -13,16 +13,22 @@ from .experiment import Experiment
 
 def place_barriers(experiment: Experiment, lower: Any, upper: Any) -> None:
     """Read the barriers, check them against the starts and the domain, and record them in the experiment."""
-    sde, times = experiment.sde, np.linspace(experiment.sde.t0, experiment.sde.t1, 257)
+    problem, times = experiment.problem, np.linspace(experiment.problem.t0, experiment.problem.t1, 257)
     levels: list[sp.Expr | None] = []
     for name, given, side, start, end, wall in zip(
-        ("lower", "upper"), (lower, upper), (-1, 1), experiment.starts, sde.domain, sde.walls, strict=True
+        ("lower", "upper"),
+        (lower, upper),
+        (-1, 1),
+        experiment.starts,
+        problem.domain,
+        problem.walls,
+        strict=True,
     ):
         if given is None or (isinstance(given, numbers.Real) and given == side * math.inf):
             levels.append(None)
             continue
         levels.append(level := experiment.read(name, given, (t,)))
-        heights = sde.value_of(level, times)
+        heights = problem.value_of(level, times)
         if not np.isfinite(heights).all():
             raise ValueError(f"{name} has no finite value at t = {times[~np.isfinite(heights)][0]:g}")
         if side * (start - heights[0]) > 0:

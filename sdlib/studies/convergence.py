@@ -228,7 +228,7 @@ def convergence(
     if norm not in ("sup", "final"):
         raise checks.unknown("norm", str(norm), ("sup", "final"))
     experiment = Experiment(sde, x0, t0, t1, default_paths(paths, x0), seed, threads, executor, progress)
-    if len(set(levels)) < len(levels) or levels.max() > experiment.sde.span * (1 + 1e-9):
+    if len(set(levels)) < len(levels) or levels.max() > experiment.problem.span * (1 + 1e-9):
         raise ValueError(
             "dts must differ from each other and be no longer than t1 - t0; drop those that do not"
         )

@@ -41,7 +41,7 @@ def choose_reference(
 
 
 def _default_reference(experiment: Experiment, dt: Any) -> str:
-    if experiment.sde.exact is not None:
+    if experiment.problem.exact is not None:
         return "exact"
     return "splitting" if experiment.is_accurate("splitting", dt) else "auto"
 
@@ -94,7 +94,7 @@ class Plan:
         def add(step: Step, dt: float, stride: int, against: int | None = None) -> int:
             parts = stride * split
             self.monitors.append(PathMonitor(experiment, step, dt, len(self.lanes)))
-            lane = lane_of(experiment.sde, step, dt)
+            lane = lane_of(experiment.problem, step, dt)
             self.lanes.append(
                 replace(lane, stride=parts // step.substeps, reference=against, compare_stride=parts)
             )

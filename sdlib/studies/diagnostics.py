@@ -90,7 +90,7 @@ class PathMonitor:
         self, grid: Grid, dW: np.ndarray | None = None, **options: Any
     ) -> Iterator[Iterator[tuple[slice, Outcome]]]:
         """Run the step alone, with these options of a `Job`. Yield each block's paths and its outcome."""
-        lane = lane_of(self.check.sde, self.step, self.dt)
+        lane = lane_of(self.check.problem, self.step, self.dt)
         job = Job([lane], grid, self.experiment.seed, substeps=self.step.substeps, **options)
         with self.experiment.run(job, dW) as outcomes, np.errstate(all="ignore"):
             yield ((self.add(outcome), outcome) for outcome in outcomes)
@@ -135,7 +135,7 @@ class PathMonitor:
 
     def warnings(self, advise: bool = True) -> list[str]:
         """List the warnings. With `advise`, further pilot runs look for a step that would do."""
-        check, counts, exits = self.check, self.counts, self.experiment.sde.exits
+        check, counts, exits = self.check, self.counts, self.experiment.problem.exits
         lost = counts["lost inside" if exits else "lost"]  # beyond an exit, any path is lost
         blew_up = lost and (check.error.lost or not check.too_coarse) and check.blows_up
         troubles = {_EXITED if exits else _LEFT: counts["left"]}
@@ -163,9 +163,11 @@ class PathMonitor:
     def _advice(self) -> str:
         """Look for a smaller dt that passes the check, and say also whether 'auto' would pass at this one."""
         dt, advice = self.check.dt, "; try a smaller dt"
-        if self.check.sde.ends_in_a_pole():
+        if self.check.problem.ends_in_a_pole():
             return "; the drift is infinite at t1, so no dt will do: end the run a little earlier"
-        while self.check.sde.span / dt <= _MOST_STEPS_ADVISED / 4 and dt > 8 * self.check.timeline.instant:
+        while (
+            self.check.problem.span / dt <= _MOST_STEPS_ADVISED / 4 and dt > 8 * self.check.timeline.instant
+        ):
             dt = float(f"{dt / 4:.3g}")
             smaller = self.experiment.check(self.step, dt)
             if smaller.pilot.error(dt).least <= 2 * TOLERANCE and smaller.error.most <= TOLERANCE:

@@ -26,8 +26,8 @@ from ..steps.path_functionals.boundary_conditions import barriers_of, with_bound
 from ..steps.path_functionals.payoff import (
     FEATURES,
     FINISHED,
+    PAYOFF,
     STEPS_TAKEN,
-    VALUE,
     Payoff,
     integral,
     with_payoff,
@@ -205,7 +205,7 @@ def expectation(
         rows = [
             {
                 "level": level.index,
-                "dt": experiment.sde.span / level.steps,
+                "dt": experiment.problem.span / level.steps,
                 "paths": level.paths,
                 "mean": Estimate(level.mean, level.se, level.fragile),
                 "variance": level.variance,
@@ -250,18 +250,18 @@ def _read_sampling(sampling: Any, scheme: Scheme | str) -> str | None:
 
 def _read_payoff(experiment: Experiment, payoff: Formula, integrand: Formula) -> Payoff:
     """Read the payoff and the integrand, and tell the experiment which formulas the paths will read."""
-    sde = experiment.sde
-    formula = read("payoff", payoff, (t, x, *FEATURES), sde.params)
-    if clashes := [name.name for name in FEATURES if name.name in sde.params and formula.has(name)]:
+    problem = experiment.problem
+    formula = read("payoff", payoff, (t, x, *FEATURES), problem.params)
+    if clashes := [name.name for name in FEATURES if name.name in problem.params and formula.has(name)]:
         raise ValueError(f"params: {clashes[0]!r} has a meaning in a payoff; rename the parameter")
     experiment.require_curves_cover(formula)
     inner = experiment.read("integrand", integrand, (t, x))
-    barriers = barriers_of(sde, experiment.setting)
+    barriers = barriers_of(problem, experiment.setting)
     observed = [inner] if formula.has(integral) else []
     if barriers:  # then the payoff is read at any time, and its switches in t count
         observed += [part for part in parts(formula, t) if not part.has(x, *FEATURES)]
     experiment.settle(observed=tuple(observed), multilevel=True)
-    return Payoff(formula, inner, barriers, sde.diffusion, sde.bounds)
+    return Payoff(formula, inner, barriers, problem.diffusion, problem.bounds)
 
 
 def _first_level(
@@ -271,19 +271,19 @@ def _first_level(
 
     That step is at most a few natural steps. If none passes, the check is repeated at the finest level.
     """
-    sde, setting, choices = experiment.sde, experiment.setting, [scheme]
+    problem, setting, choices = experiment.problem, experiment.setting, [scheme]
     likely_step = experiment.step_without_substeps(scheme, None)
-    timeline, time_scale = setting.timeline(sde), time_scale_of(sde, likely_step, setting)
-    fewest = 2 ** math.ceil(math.log2(max(2, sde.span / _NATURAL_STEPS / time_scale.tightest.step)))
+    timeline, time_scale = setting.timeline(problem), time_scale_of(problem, likely_step, setting)
+    fewest = 2 ** math.ceil(math.log2(max(2, problem.span / _NATURAL_STEPS / time_scale.tightest.step)))
     # Between grid points a path is known to first order only, so there the splitting would gain nothing.
-    looks_between = payoff.barriers or payoff.extremes or "reflect" in sde.walls
+    looks_between = payoff.barriers or payoff.extremes or "reflect" in problem.walls
     if likely_step.exact_in_law and fewest > 2 and not (looks_between or payoff.formula.has(integral)):
         fewest = 2  # the final value is right at any step
     elif _is_auto(scheme) and not looks_between:
         choices.insert(0, "splitting")
 
     def step_with(choice: Scheme | str, steps: int) -> tuple[Step, float]:
-        dt = sde.span / steps
+        dt = problem.span / steps
         if (work := least_work(time_scale.mean_duration / dt)) > max_work:
             raise ValueError(
                 f"with dt = {dt:.3g}, which this equation needs, the first levels alone would take about "
@@ -317,7 +317,7 @@ class _Sampler:
         self.experiment = experiment
         self.check, self.first_grid = experiment.check(step, dt), experiment.grid(dt)
         walled = with_boundaries(
-            step.without_boundaries or step, experiment.sde, experiment.setting, stop_at_barriers=False
+            step.without_boundaries or step, experiment.problem, experiment.setting, stop_at_barriers=False
         )
         self.finer, self.coarser = (with_payoff(walled, payoff, coarser) for coarser in (False, True))
         self.sequences: dict[int, SobolSequence] = {}  # by level; each goes on from where it stopped
@@ -329,9 +329,9 @@ class _Sampler:
         experiment, index, steps = self.experiment, level.index, level.steps
         finer = steps // self.first_grid.steps
         dt = self.first_grid.dt / finer
-        lanes = [lane_of(experiment.sde, self.finer, dt)]
+        lanes = [lane_of(experiment.problem, self.finer, dt)]
         if index > 0:
-            lanes.append(lane_of(experiment.sde, self.coarser, 2 * dt, stride=2))
+            lanes.append(lane_of(experiment.problem, self.coarser, 2 * dt, stride=2))
         drops = (
             FINISHED in dict(self.finer.memory)
             and level.sampling == "random"
@@ -340,9 +340,9 @@ class _Sampler:
         until = self.finer.row(FINISHED) if drops else None
         job = Job(lanes, self.first_grid.divided(finer), experiment.seed << 32 | steps, until=until)
         restarts = index == paths.start == 0 and level.sampling == "random"
-        if restarts and not (self.check.blows_up or experiment.sde.exits):  # the longer step was to blame
+        if restarts and not (self.check.blows_up or experiment.problem.exits):  # the longer step was to blame
             self.seen, self.left, self.lost = 0, 0.0, 0.0
-        (lower, upper), row = experiment.sde.domain, self.finer.row(VALUE)
+        (lower, upper), row = experiment.problem.domain, self.finer.row(PAYOFF)
         points = None
         if level.sampling == "sobol":
             if paths.start == 0:
@@ -374,7 +374,7 @@ class _Sampler:
         if hazard := self.check.hazard_met(dt, self.lowest, self.highest):
             messages.append(f"{at_finest} paths met {hazard.what}, so the value may be far off")
         if left:
-            messages.append(f"{left:,} {of_all} left the domain {describe(self.experiment.sde.domain)}")
+            messages.append(f"{left:,} {of_all} left the domain {describe(self.experiment.problem.domain)}")
         if lost:
             cause = (
                 "the equation's own solutions can blow up" if self.check.blows_up else "try another scheme"

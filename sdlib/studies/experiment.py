@@ -55,7 +55,7 @@ class Experiment:
             raise ValueError(f"x0 has {len(starts)} values for {self.paths} paths; give one, or one per path")
         self.x0 = np.broadcast_to(starts, self.paths)
         self.starts = float(starts.min()), float(starts.max())
-        self.sde = problem_of(sde, self.starts, t0, t1)
+        self.problem = problem_of(sde, self.starts, t0, t1)
         self.seed = checks.seed(seed)
         self.threads = available_cores() if threads is None else checks.whole("threads", threads)
         if not (isinstance(executor, Executor | None) or hasattr(executor, "get_executor")):
@@ -66,7 +66,7 @@ class Experiment:
             raise TypeError(f"progress must be True, False or None, not {progress!r}")
         self.executor, self.progress = executor, progress
         self.setting = Setting(t0, t1, None, self.starts, quantiles=_quantiles(starts))
-        self.require_curves_cover(self.sde.drift, self.sde.diffusion)
+        self.require_curves_cover(self.problem.drift, self.problem.diffusion)
 
     def settle(self, **known: Any) -> None:
         """Record more of what is known of the run, as fields of its `Setting`."""
@@ -74,14 +74,17 @@ class Experiment:
 
     def read(self, name: str, formula: Formula, variables: Sequence[sp.Symbol]) -> sp.Expr:
         """Read a barrier or an integrand, check that its curves cover the run, and fill in its 0/0 in t."""
-        found = read(name, formula, variables, self.sde.params)
+        found = read(name, formula, variables, self.problem.params)
         self.require_curves_cover(found)
-        return self.sde.with_limits_in_time(found)
+        return self.problem.with_limits_in_time(found)
 
     def require_curves_cover(self, *formulas: sp.Expr) -> None:
-        sde = self.sde
+        problem = self.problem
         for name, argument in _curves_in_time(*formulas):
-            data, needed = data_of(name, sde.values), sde.value_of(argument, np.linspace(sde.t0, sde.t1, 257))
+            data, needed = (
+                data_of(name, problem.values),
+                problem.value_of(argument, np.linspace(problem.t0, problem.t1, 257)),
+            )
             first, last = data.span
             slack = 1e-9 * (last - first)
             if not data.period and (needed.min() < first - slack or needed.max() > last + slack):
@@ -91,7 +94,7 @@ class Experiment:
                 )
 
     def step(self, scheme: Scheme | str, dt: float | None) -> Step:
-        return step_for(self.sde, as_scheme(scheme), replace(self.setting, dt=dt))
+        return step_for(self.problem, as_scheme(scheme), replace(self.setting, dt=dt))
 
     def step_without_substeps(self, scheme: Scheme | str, dt: float | None) -> Step:
         if (step := self.step(scheme, dt)).substeps > 1:
@@ -101,7 +104,7 @@ class Experiment:
         return step
 
     def check(self, step: Step, dt: float) -> StepCheck:
-        return check_of(self.sde, step, replace(self.setting, dt=dt))
+        return check_of(self.problem, step, replace(self.setting, dt=dt))
 
     def is_accurate(self, scheme: Scheme | str, dt: float) -> bool:
         """Tell whether the scheme applies, and passes its check."""
@@ -111,7 +114,7 @@ class Experiment:
             return False
 
     def grid(self, dt: float) -> Grid:
-        return Grid.uniform(self.sde.t0, self.sde.t1, dt).including(self.setting.breakpoints)
+        return Grid.uniform(self.problem.t0, self.problem.t1, dt).including(self.setting.breakpoints)
 
     def run(
         self, job: Job, given: np.ndarray | SobolSequence | None = None, paths: range | None = None

@@ -169,18 +169,18 @@ def first_passage(
     dt = checks.positive("dt", dt)
     experiment = Experiment(sde, x0, t0, t1, default_paths(paths, x0), seed, threads, executor, progress)
     place_barriers(experiment, lower, upper)
-    sde, barriers = experiment.sde, experiment.setting.barriers
+    problem, barriers = experiment.problem, experiment.setting.barriers
     levels = {side: level for side, level in zip((-1, 1), barriers, strict=True) if level is not None}
     if not levels:
         raise ValueError("there is no barrier; give lower, upper or both")
     require_room(experiment.paths, 2, "use fewer paths, or expectation() for a mean")
-    timeline = timeline_of(levels.values(), sde.values, 0.0, sde.t0, sde.t1)
+    timeline = timeline_of(levels.values(), problem.values, 0.0, problem.t0, problem.t1)
     experiment.settle(breakpoints=tuple(timeline.around_jumps.tolist()))
     step = experiment.step_without_substeps(scheme, dt)
     monitor = PathMonitor(experiment, step, dt)
     time, x = np.full(experiment.paths, math.inf), np.empty(experiment.paths)
     side = np.zeros(experiment.paths, int)
-    noisy = {barrier.side: barrier.noisy for barrier in barriers_of(sde, experiment.setting)}
+    noisy = {barrier.side: barrier.noisy for barrier in barriers_of(problem, experiment.setting)}
     with monitor.run(experiment.grid(dt), until=step.row(SIDE)) as blocks:
         for places, outcome in blocks:
             x[places], carried = outcome.final[0], outcome.carried[0]
@@ -197,7 +197,7 @@ def first_passage(
                 time[stopped], side[stopped] = since + share * length, way
                 # A path that the barrier jumped past keeps its own value. The others end on the barrier.
                 met = stopped[length > timeline.shortest_step]
-                x[met] = sde.value_of(level, time[met])
+                x[met] = problem.value_of(level, time[met])
     time[np.isnan(x)] = math.nan
     messages = warn(monitor.warnings())
     return FirstPassage(
@@ -205,8 +205,8 @@ def first_passage(
         side,
         x,
         tuple(levels),
-        sde.t0,
-        sde.t1,
+        problem.t0,
+        problem.t1,
         dt,
         experiment.seed,
         step,

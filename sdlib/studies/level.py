@@ -9,7 +9,7 @@ from ..engine.sobol import SHIFTS
 
 # The first two are conventions. tests/studies/test_sampling.py has heavy tails that they must warn of.
 HIGHEST_KURTOSIS = 100  # above it, a level's variance comes from rare paths
-FEW = 30  # a variance is unreliable if fewer paths than this account for it
+FEW_RARE_PATHS = 30  # a variance is unreliable if fewer paths than this account for it
 PRICE_OF_A_POINT = 8  # a path from a Sobol point takes as long as so many random ones; we measured 3 to 13
 
 
@@ -70,7 +70,7 @@ class Level:
 
     @property
     def fragile(self) -> bool:
-        return self.kurtosis > max(HIGHEST_KURTOSIS, self.paths / FEW)
+        return self.kurtosis > max(HIGHEST_KURTOSIS, self.paths / FEW_RARE_PATHS)
 
     @property
     def jump(self) -> float:
@@ -121,7 +121,7 @@ class SobolLevel(Level):
     def fragile(self) -> bool:
         """Whether a few paths carry the variance, with or without the weights, which can hide a tail."""
         total, squares = self.shares
-        return super().fragile or bool(total * total < FEW * squares)
+        return super().fragile or bool(total * total < FEW_RARE_PATHS * squares)
 
     @property
     def se(self) -> float:

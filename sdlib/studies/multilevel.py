@@ -12,7 +12,7 @@ import numpy as np
 from . import sobol_trials
 from .bias import remaining_bias
 from .hierarchy import FIRST_PATHS, Hierarchy, Wanted, first_paths
-from .level import FEW, HIGHEST_KURTOSIS, Level
+from .level import FEW_RARE_PATHS, HIGHEST_KURTOSIS, Level
 
 # Shares of the tolerance. Their squares add up to well under 1, since both are themselves estimated.
 # tests/studies/test_bias.py and test_expectation.py check the true error that results, over 30 seeds.
@@ -145,7 +145,7 @@ class Multilevel(Hierarchy):
         for level, (variance, cost) in zip(self.levels, terms, strict=True):
             count = max(effort * math.sqrt(variance / cost), self.least_paths(level.index))
             if self.matters(level) and level.kurtosis > HIGHEST_KURTOSIS:
-                count = max(count, min(2 * FEW * level.kurtosis, 8 * count))
+                count = max(count, min(2 * FEW_RARE_PATHS * level.kurtosis, 8 * count))
             wanted.append((level, math.ceil(min(count, 1e300))))
         return wanted
 

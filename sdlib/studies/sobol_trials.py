@@ -11,7 +11,7 @@ affect the cost and not the accuracy. tests/studies/test_sampling.py tests the c
 import math
 
 from .hierarchy import Hierarchy, Wanted, first_paths
-from .level import FEW, PRICE_OF_A_POINT, Level, SobolLevel
+from .level import FEW_RARE_PATHS, PRICE_OF_A_POINT, Level, SobolLevel
 
 _TRIAL_SHARE = 1 / 8  # a trial may cost this share of what the level's random paths would
 _MOST_TRIAL_PATHS = 2**17
@@ -60,7 +60,10 @@ def rare_paths_are_harmless(estimate: Hierarchy) -> bool:
         return False
     estimate.extend(look, paths)
     estimate.discarded_work += look.paths * look.cost
-    return look.kurtosis < look.paths / FEW and abs(look.mean - first.mean) + 4 * look.se < estimate.tol / 5
+    return (
+        look.kurtosis < look.paths / FEW_RARE_PATHS
+        and abs(look.mean - first.mean) + 4 * look.se < estimate.tol / 5
+    )
 
 
 def _points_win_a_trial(estimate: Hierarchy, level: Level, count: int) -> bool:
@@ -74,7 +77,7 @@ def _points_win_a_trial(estimate: Hierarchy, level: Level, count: int) -> bool:
     share_run = level.cost / Level(index, level.steps).cost
     affordable = _TRIAL_SHARE * count * share_run / PRICE_OF_A_POINT
     may_gain = count > PRICE_OF_A_POINT * estimate.least_paths(index) and not estimate.levels[0].fragile
-    to_meet_rare_paths = min(level.paths, FEW * level.kurtosis)
+    to_meet_rare_paths = min(level.paths, FEW_RARE_PATHS * level.kurtosis)
     within_the_limit = (estimate.max_work - estimate.work) / level.cost / 2
     paths = max(first_paths(index), min(to_meet_rare_paths, within_the_limit))
     if not (required or (may_gain and paths <= affordable)):

@@ -8,7 +8,7 @@ from backward import backward_mean
 from support import assert_mean
 
 import sdlib as sd
-from sdlib.formulas.algebra import at
+from sdlib.formulas.algebra import evaluated_at
 from sdlib.formulas.symbols import x
 from sdlib.semidiscrete import flows, scheme
 
@@ -35,7 +35,7 @@ def test_sd_keeps_both_branches_of_a_drift(text, drift):
 @pytest.fixture
 def one_sided(monkeypatch):
     """A fault in the freeze: it takes a quotient's value at x = 1 for its value everywhere."""
-    monkeypatch.setattr(flows, "quotient", lambda above, below, *rest: at(above / below, x, 1))
+    monkeypatch.setattr(flows, "quotient", lambda above, below, *rest: evaluated_at(above / below, x, 1))
 
 
 def test_a_derived_freeze_must_thaw_to_the_equation(one_sided):

@@ -25,13 +25,13 @@ class Barrier(NamedTuple):
     noisy: bool = True  # if the noise vanishes there, a path arrives only where the scheme lands on it
     in_reach: Boolean = sp.true  # a condition on t; false while it lies at an end that no solution reaches
 
-    def at(self, share: sp.Expr | float) -> sp.Expr:
+    def level_after(self, share: sp.Expr | float) -> sp.Expr:
         """Return the level after this share of the step."""
         return self.level.xreplace({t: t_n + share * dt})
 
     def is_reached(self, value: sp.Expr) -> Boolean:
         """Build the condition that this value, at the end of the step, is on or beyond the barrier."""
-        return (self.side * value >= self.side * self.at(1)) & self.counts
+        return (self.side * value >= self.side * self.level_after(1)) & self.counts
 
     @property
     def counts(self) -> Boolean:
@@ -44,7 +44,7 @@ class Barrier(NamedTuple):
             return self.level
         reach = _REACH * sp.Abs(diffusion.xreplace(FROZEN), evaluate=False) * sp.sqrt(dt)
         low, high = smaller(x_n, reached) - reach, larger(x_n, reached) + reach
-        return larger(low, smaller(self.at(share), high))
+        return larger(low, smaller(self.level_after(share), high))
 
 
 def smaller(*values: sp.Expr) -> sp.Expr:
@@ -60,11 +60,11 @@ def noises(barrier: Barrier, diffusion: sp.Expr, reached: sp.Expr) -> tuple[sp.E
     """Return the size of the noise on the way to the barrier, from the step's start and from its end."""
     diffusion = diffusion.xreplace({t: t_n + dt / 2})
     before, after = (
-        _noise_between(diffusion, x_n, barrier.at(0)),
-        _noise_between(diffusion, reached, barrier.at(1)),
+        _noise_between(diffusion, x_n, barrier.level_after(0)),
+        _noise_between(diffusion, reached, barrier.level_after(1)),
     )
     if diffusion.has(x):  # beyond the barrier the noise may have no value
-        after = sp.Piecewise((after, barrier.side * (barrier.at(1) - reached) > 0), (before, True))
+        after = sp.Piecewise((after, barrier.side * (barrier.level_after(1) - reached) > 0), (before, True))
     return before, after
 
 
@@ -90,7 +90,10 @@ def distances(
     stages: Stages, barrier: Barrier, diffusion: sp.Expr, reached: sp.Expr
 ) -> tuple[sp.Expr, sp.Expr]:
     """Return the distances to the barrier at both ends of the step, over the noise; negative beyond it."""
-    gap_before, gap_after = barrier.side * (barrier.at(0) - x_n), barrier.side * (barrier.at(1) - reached)
+    gap_before, gap_after = (
+        barrier.side * (barrier.level_after(0) - x_n),
+        barrier.side * (barrier.level_after(1) - reached),
+    )
     if not barrier.noisy:
         return gap_before, gap_after
     before, after = noises(barrier, diffusion, reached)

@@ -16,7 +16,7 @@ from .bridge import Barrier, chance_of_crossing, distances, extreme, larger, sma
 from .stops import CHANCE, FURTHEST, SIDE
 
 side, lowest, highest, integral = FEATURES = tuple(map(symbol, ("side", "lowest", "highest", "integral")))
-VALUE, _PAYOFF_SO_FAR, _CROSSED_PROBABILITY, _INTEGRAL, _DEPTH, _HEIGHT = sp.symbols(
+PAYOFF, _PAYOFF_SO_FAR, _CROSSED_PROBABILITY, _INTEGRAL, _DEPTH, _HEIGHT = sp.symbols(
     "value paid gone area depth height", cls=sp.Dummy, real=True
 )
 # Whether the path's payoff is final, so that it can be dropped; and the steps that it took until then.
@@ -43,10 +43,10 @@ class Payoff(NamedTuple):
 
 @cached
 def with_payoff(step: Step, payoff: Payoff, coarser: bool) -> Step:
-    """Extend a step so that it carries `VALUE`, the path's payoff if the run ends after that step.
+    """Extend a step so that it carries `PAYOFF`, the path's payoff if the run ends after that step.
 
     No path is stopped at random. With S its probability of having survived and p a step's chance of a
-    crossing, each step adds S p times the payoff at the barrier, and S falls to S (1 - p). `VALUE` is that
+    crossing, each step adds S p times the payoff at the barrier, and S falls to S (1 - p). `PAYOFF` is that
     sum, plus S times the payoff where the path now is. The integral is taken by the trapezoidal rule.
     The `coarser` step of a pair knows the noise at its midpoint, and uses it where it can.
     """
@@ -114,9 +114,9 @@ def _results(value: sp.Expr, reached: sp.Expr, finished: sp.Basic) -> dict[sp.Sy
     is_lost = sp.Ne(reached, reached, evaluate=False)
     value = sp.Piecewise((sp.nan, is_lost), (value, True), evaluate=False)
     if finished == sp.false:
-        return {VALUE: value}
+        return {PAYOFF: value}
     return {
-        VALUE: sp.Piecewise((VALUE, finished), (value, True), evaluate=False),
+        PAYOFF: sp.Piecewise((PAYOFF, finished), (value, True), evaluate=False),
         FINISHED: sp.Piecewise((1, finished), (0, True)),
         STEPS_TAKEN: sp.Piecewise((STEPS_TAKEN, finished | is_lost), (STEPS_TAKEN + 1, True), evaluate=False),
     }

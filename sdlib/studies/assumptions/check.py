@@ -82,10 +82,10 @@ def check_assumptions(
     if checks.real("p", p) < 2:
         raise ValueError(f"p must be at least 2, as in Assumption 3, not {p}")
     setting, scheme = Setting(*checks.horizon(t0, t1)), as_scheme(scheme)
-    sde = problem_of(sde, None, setting.t0, setting.t1)
-    freeze, truncation = _freeze(sde, scheme, setting)
-    real = sde.coefficients.undefined_at(LINE) is None
-    scan = Scan(sde, LINE if real and not sde.declared_domain else sde.domain, freeze or ())
+    problem = problem_of(sde, None, setting.t0, setting.t1)
+    freeze, truncation = _freeze(problem, scheme, setting)
+    real = problem.coefficients.undefined_at(LINE) is None
+    scan = Scan(problem, LINE if real and not problem.declared_domain else problem.domain, freeze or ())
 
     lack = "the scheme has no truncation" if freeze else "the scheme has no freeze for this equation"
     findings = dict.fromkeys(
@@ -100,11 +100,11 @@ def check_assumptions(
     return Assumptions(findings, scan.region)
 
 
-def _freeze(sde: Problem, scheme: Scheme, setting: Setting) -> tuple[Any, Truncation | None]:
+def _freeze(problem: Problem, scheme: Scheme, setting: Setting) -> tuple[Any, Truncation | None]:
     try:
         if isinstance(scheme, SemiDiscrete):  # its hypotheses make sense even where its step is refused
-            return scheme.freeze(sde, setting), scheme.truncation
-        step = step_for(sde, scheme, setting)
+            return scheme.freeze(problem, setting), scheme.truncation
+        step = step_for(problem, scheme, setting)
     except NotApplicable:
         return None, None
     return step.freeze, step.truncation

@@ -24,12 +24,12 @@ def _polynomial(expression: sp.Expr, *variables: sp.Symbol) -> Any:
 
 def khasminskii(scan: Scan, p: float) -> Finding:
     """Check Assumption 3: x a + (p - 1) b^2 / 2 <= K (1 + x^2)."""
-    sde = scan.sde
-    pull, spread = x * sde.drift, sde.diffusion**2
+    problem = scan.problem
+    pull, spread = x * problem.drift, problem.diffusion**2
     growth, what = pull + number((p - 1) / 2) * spread, f"x a + {(p - 1) / 2:g} b^2"
-    probe, sides = sde.probe, infinite_sides(scan.region)
+    probe, sides = problem.probe, infinite_sides(scan.region)
 
-    polynomials = [_polynomial(with_values(part, sde.values), x) for part in (growth, pull, spread)]
+    polynomials = [_polynomial(with_values(part, problem.values), x) for part in (growth, pull, spread)]
     if None not in polynomials:  # then the leading term decides
         degree, of_pull, of_spread = (polynomial.degree() for polynomial in polynomials)
         for side in sides:
@@ -49,7 +49,7 @@ def khasminskii(scan: Scan, p: float) -> Finding:
             return Finding("undecided", "sampled", f"{what} overflows for large |x|")
         if probe.growth(ratio, side) > FLAT:
             return Finding("fails", "sampled", f"{what} outgrows 1 + x^2", {"x": side * 1e8, "p": p})
-    in_time = ratio.xreplace(SWAPPED), Probe(probe.values, samples(scan.region, 1)), (sde.t0, sde.t1)
+    in_time = ratio.xreplace(SWAPPED), Probe(probe.values, samples(scan.region, 1)), (problem.t0, problem.t1)
     for name, pole in (("x", _pole_of(ratio, probe, scan.region)), ("t", _pole_of(*in_time))):
         if pole is not None:
             return Finding("fails", "sampled", f"{what} is unbounded near the witness", {name: pole, "p": p})
@@ -71,7 +71,9 @@ def _pole_of(formula: sp.Expr, probe: Probe, region: Domain) -> float | None:
 def bounded_by_mu(scan: Scan, truncation: Truncation) -> Finding:
     """Check condition (6): |f| and |g| are at most mu(u) (1 + |x|), for |x_n| <= u and u >= 1."""
     mu = with_values(truncation.mu, truncation.values)
-    polynomials = (_polynomial(with_values(part, scan.sde.values), x_n, x) for part in scan.freeze.values())
+    polynomials = (
+        _polynomial(with_values(part, scan.problem.values), x_n, x) for part in scan.freeze.values()
+    )
     if all(_dominated(polynomial, mu) for polynomial in polynomials):
         return Finding("holds", "symbolic", "term by term, |f| and |g| are at most mu(u) (1 + |x|)")
     for name, formula in scan.freeze.items():

@@ -28,7 +28,7 @@ def _is_lipschitz_form(node: sp.Expr) -> bool:
 
 def locally_lipschitz(scan: Scan) -> Finding:
     """Check Assumption 1: on each bounded set, f and g have bounded slopes in all four variables."""
-    parts = (with_values(part, scan.sde.values) for part in scan.freeze.values())
+    parts = (with_values(part, scan.problem.values) for part in scan.freeze.values())
     if all(try_sympy(_is_lipschitz_form, part) for part in parts):
         return Finding("holds", "symbolic", "f and g are built from locally Lipschitz functions")
     for name, formula in scan.freeze.items():
@@ -49,7 +49,9 @@ def lipschitz_once_truncated(scan: Scan, truncation: Truncation, h_finding: Find
     """Check Assumption 2: with x_n truncated, no slope of f or g exceeds h(dt)."""
     parts = scan.freeze.values()
     plain = parts if all(map(_is_lipschitz_form, parts)) else ()
-    slopes = [with_values(derivative(part, name), scan.sde.values) for part in plain for name in VARIABLES]
+    slopes = [
+        with_values(derivative(part, name), scan.problem.values) for part in plain for name in VARIABLES
+    ]
     linear = slopes and all(slope.is_number for slope in slopes)
     if linear and max(map(abs, slopes)) <= truncation.h_at(1) and h_finding.verdict == "holds":
         return Finding("holds", h_finding.method, "f and g are linear, with slopes of at most h(1)")

@@ -54,8 +54,8 @@ def witness(point: Mapping[sp.Symbol, float], **more: float) -> dict[str, float]
 class Scan:
     """Evaluates a freeze along lines through the region where the conditions are checked."""
 
-    def __init__(self, sde: Problem, region: Domain, freeze: tuple[sp.Expr, ...]) -> None:
-        self.sde, self.region = sde, region
+    def __init__(self, problem: Problem, region: Domain, freeze: tuple[sp.Expr, ...]) -> None:
+        self.problem, self.region = problem, region
         self.freeze = dict(zip("fg", freeze, strict=False))
 
     def lines(
@@ -68,7 +68,7 @@ class Scan:
         lower, upper = self.region
         edges = [point for point in (lower, upper, 0.0) if lower <= point <= upper and np.isfinite(point)]
         space = np.union1d(samples(self.region, decades), edges)
-        time = np.linspace(self.sde.t0, self.sde.t1, 65)
+        time = np.linspace(self.problem.t0, self.problem.t1, 65)
         axes, random = {t_n: time, t: time, x_n: space, x: space}, np.random.default_rng(0)
         used = [variable for variable in VARIABLES if formula.has(variable)]
         for moving in used:
@@ -80,7 +80,7 @@ class Scan:
 
     def value(self, formula: sp.Expr, points: Mapping[sp.Symbol, Any], radius: float = np.inf) -> np.ndarray:
         clipped = {x_n: np.clip(points[x_n], -radius, radius)} if x_n in points else {}
-        return evaluate(formula, {**self.sde.values, **points, **clipped})
+        return evaluate(formula, {**self.problem.values, **points, **clipped})
 
     def steepest(
         self, formula: sp.Expr, moving: sp.Symbol, points: Any, radius: float = np.inf
