@@ -19,8 +19,11 @@ from ..steps.step import NotApplicable, Setting, Step
 from .pilot import GOOD, TOLERANCE, Measurement
 from .step_check import check_of
 
-_SD, _QE, _EULER = SemiDiscrete(), QuadraticExponential(), Euler()
-_LAMPERTI, _IMPLICIT = Lamperti(), Implicit()
+_SD = SemiDiscrete()
+_QE = QuadraticExponential()
+_EULER = Euler()
+_LAMPERTI = Lamperti()
+_IMPLICIT = Implicit()
 _ADVICE = re.compile(r"\. Use |; use |; try ")  # where the advice at the end of a refusal begins
 _MERITS = {
     _SD: "it is explicit and keeps the domain",
@@ -55,7 +58,8 @@ class Auto(Scheme):
                 continue
             remarks[scheme] = f"{step.name} is less accurate at this dt"
             if least_error is None or _clearly_better(check.error, least_error):
-                chosen, least_error = scheme, check.error
+                chosen = scheme
+                least_error = check.error
                 # If true solutions blow up, stop here: a scheme that loses fewer paths would hide that.
                 if least_error.least <= GOOD or step.exact_in_law or (least_error.lost and check.blows_up):
                     break

@@ -36,7 +36,8 @@ def inconsistency(
     A defect is ignored if over the `duration` it adds little to the solution's `size`.
     """
     dt = max(_TINY_STEP * duration, 1e-13 * abs(time))
-    true, found = _of_the_equation(problem, states, time), _of_the_step(lane, states, time, dt)
+    true = _of_the_equation(problem, states, time)
+    found = _of_the_step(lane, states, time, dt)
     rounding = 1e-14 * np.abs(states) / np.array([[dt], [math.sqrt(dt)]])
     least_scale = np.array([[size / duration], [1e-3 * size / math.sqrt(duration)]])
     floor = _NEGLIGIBLE * least_scale + rounding
@@ -74,7 +75,8 @@ def _of_the_equation(problem: Problem, states: np.ndarray, time: float) -> np.nd
 
 def _of_the_step(lane: Lane, states: np.ndarray, time: float, dt: float) -> np.ndarray:
     """Measure the drift and the diffusion that one step of this length has from each state."""
-    dt, x0 = (time + dt) - time, states.repeat(_NODES)
+    dt = (time + dt) - time
+    x0 = states.repeat(_NODES)
     runner = Runner([lane], x0, time, SEED, total=1)
     runner.advance(np.array([time, time + dt]), noise=[np.tile(_NORMALS * math.sqrt(dt), len(states))])
     moves = (runner.row(layout.VALUE)[0] - x0).reshape(len(states), _NODES)

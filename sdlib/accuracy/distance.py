@@ -56,10 +56,13 @@ def distance_between_laws(
     finite = np.isfinite(values[-1])
     lost_differently = 0.0
     if not finite.all():
-        lost_differently, kept = abs(finite[COARSE].mean() - finite[FINE].mean()), finite.all(axis=0)
+        lost_differently = abs(finite[COARSE].mean() - finite[FINE].mean())
+        kept = finite.all(axis=0)
         if kept.mean() < 0.5:
             return Distance(math.inf, math.inf, math.nan, -1)
-        values, x0, clocks = values[..., kept], x0[kept], None if clocks is None else clocks[:, kept]
+        values = values[..., kept]
+        x0 = x0[kept]
+        clocks = None if clocks is None else clocks[:, kept]
 
     views, size = _views(problem, x0, values, clocks)
     paths = np.array([view.paths for view in views])
@@ -98,10 +101,13 @@ def _views(
     problem: Problem, x0: np.ndarray, values: np.ndarray, clocks: np.ndarray | None
 ) -> tuple[list[_View], float]:
     """List the quantities to compare, and return the solution's size too."""
-    count, ranked = len(x0), np.sort(values[:, FINE])
-    low, high = ranked[:, count // _TRIMMED, None], ranked[:, -1 - count // _TRIMMED, None]
+    count = len(x0)
+    ranked = np.sort(values[:, FINE])
+    low = ranked[:, count // _TRIMMED, None]
+    high = ranked[:, -1 - count // _TRIMMED, None]
     sizes = _sizes(problem, x0, ranked.clip(low, high))
-    size, least_spread = float(sizes.max()), _LEAST_SPREAD * sizes[-1]
+    size = float(sizes.max())
+    least_spread = _LEAST_SPREAD * sizes[-1]
     *earlier, final = values.clip(low[..., None] - size, high[..., None] + size)
     centred = final - final.mean(axis=1, keepdims=True)
     spread = _larger_rms(centred)

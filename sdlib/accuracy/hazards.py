@@ -62,7 +62,10 @@ class _Scan:
     """The drift, the noise and a step's move, at points of x that hold every landmark of the formulas."""
 
     def __init__(self, problem: Problem, formulas: sp.Basic, axis: Axis, region: Domain, dt: float) -> None:
-        self.problem, self.axis, self.region, self.dt = problem, axis, region, dt
+        self.problem = problem
+        self.axis = axis
+        self.region = region
+        self.dt = dt
         points = axis.landmarks(formulas, np.linspace(*region, _SCAN_POINTS), _MOST_LANDMARKS).points
         self.points = axis.refined(formulas, points, 1e-10 * (region[1] - region[0]))
         self.drift = axis(problem.drift, self.points)
@@ -125,8 +128,10 @@ def shielded_barrier(problem: Problem, axis: Axis, level: float, start: float, d
     If the one beside the barrier is well above it, true paths arrive more rarely than a bridge does.
     """
     points = level + (start - level) * np.r_[0, np.geomspace(1e-12, 1, _SCAN_POINTS)]
-    middles, widths = (points[:-1] + points[1:]) / 2, np.diff(points)
-    drift, noise = axis(problem.drift, middles), np.abs(axis(problem.diffusion, middles))
+    middles = (points[:-1] + points[1:]) / 2
+    widths = np.diff(points)
+    drift = axis(problem.drift, middles)
+    noise = np.abs(axis(problem.diffusion, middles))
     moves = np.r_[0, np.cumsum(np.abs(widths) / noise)] / math.sqrt(dt)  # distances from the barrier
     scale = np.r_[0, np.cumsum(np.exp(-np.cumsum(2 * drift / noise**2 * widths)) * np.abs(widths))]
     move = min(1, moves[-1] / 4)

@@ -21,15 +21,19 @@ _STANDARD_ERRORS = 5
 @np.errstate(all="ignore")
 def breakpoints_for(integrand: sp.Expr, check: StepCheck) -> np.ndarray:
     """Return the grid's breakpoints, plus those that it needs to follow the integrand's mean over paths."""
-    problem, timeline, known = check.problem, check.timeline, np.array(check.setting.breakpoints)
+    problem = check.problem
+    timeline = check.timeline
+    known = np.array(check.setting.breakpoints)
     early = timeline.not_near(problem.t0 + problem.span * _EARLY_SHARES, np.r_[problem.t0, known])
     dt = max(problem.span / _STEPS, timeline.shortest_step)
     grid = Grid.uniform(problem.t0, problem.t1, dt).including(np.union1d(known, early).tolist())
     # Leave out t0. If the integrand jumps right after the start, the levels show that by themselves.
     job = Job([check.pilot.lane], grid, SEED, saved=np.arange(1, grid.steps + 1))
-    paths, times = run_block(Block(job, 0, np.full(_PATHS, check.starts[0]))).x, grid.times(1, grid.steps)
+    paths = run_block(Block(job, 0, np.full(_PATHS, check.starts[0]))).x
+    times = grid.times(1, grid.steps)
     values = problem.value_of(integrand, times[:, None], paths)
-    means, errors = values.mean(axis=1), values.std(axis=1) / np.sqrt(_PATHS)
+    means = values.mean(axis=1)
+    errors = values.std(axis=1) / np.sqrt(_PATHS)
     if not np.isfinite(errors).all():
         return known
     # Use the largest standard error: at a time when few paths contribute, their own scatter says little.

@@ -69,12 +69,10 @@ class Pilot:
     """Measures the error of a step, at its own dt or another."""
 
     def __init__(self, problem: Problem, step: Step, setting: Setting) -> None:
-        self.problem, self.step, self.setting, self.timeline = (
-            problem,
-            step,
-            setting,
-            setting.timeline(problem),
-        )
+        self.problem = problem
+        self.step = step
+        self.setting = setting
+        self.timeline = setting.timeline(problem)
         # The finer steps keep the run's radius: the error of truncation is the user's choice.
         self.lane = lane_of(problem, step, setting.dt)
         self.time_scale = time_scale_of(problem, step, replace(setting, dt=None, breakpoints=()))
@@ -91,18 +89,22 @@ class Pilot:
         natural steps. Where those cost too much, they cover only the part of the horizon that needs the
         shortest.
         """
-        problem, starts = self.problem, np.array(self.setting.quantiles)
-        grid, finer = Grid.uniform(problem.t0, problem.t1, dt), math.ceil(dt / self.natural_step)
+        problem = self.problem
+        starts = np.array(self.setting.quantiles)
+        grid = Grid.uniform(problem.t0, problem.t1, dt)
+        finer = math.ceil(dt / self.natural_step)
         found = self._with_enough_paths(grid, starts, 1, sizes)
         if finer <= FINER_AT_FIRST or found.least > TOLERANCE:
             return found
         if finer > _MOST_FINER:
             return replace(found, least=math.inf, most=math.inf, measured=False)
         if (steps := math.ceil(_MOST_REFINED_STEPS / finer)) < grid.steps:
-            start, states = problem.t0, starts
+            start = problem.t0
+            states = starts
             if not self.time_scale.autonomous:
                 start, _, _, states = self.time_scale.tightest
-            grid, starts = Grid.uniform(start, min(problem.t1, start + steps * dt), dt), np.sort(states)
+            grid = Grid.uniform(start, min(problem.t1, start + steps * dt), dt)
+            starts = np.sort(states)
         return max(found, self._with_enough_paths(grid, starts, finer, sizes), key=lambda error: error.least)
 
     def _with_enough_paths(
@@ -110,7 +112,8 @@ class Pilot:
     ) -> Measurement:
         """Measure with the fewest paths, then with the larger `sizes` until it is clear whether dt passes."""
         grid = grid.including([time for time in self.setting.breakpoints if grid.t0 < time < grid.t1])
-        found, done = self._measure(grid, starts, _FEWEST_PATHS, max(finer, FINER_AT_FIRST)), 0
+        found = self._measure(grid, starts, _FEWEST_PATHS, max(finer, FINER_AT_FIRST))
+        done = 0
         if found.most <= GOOD or found.least >= _BEYOND_DOUBT:
             return found
         finer = max(finer, _FINER)
@@ -118,28 +121,36 @@ class Pilot:
         for most_paths, most_work in sizes:
             paths = min(most_paths, max(1, int(most_work / work_per_tile)) * layout.TILE)
             if paths > done:
-                found, done = self._measure(grid, starts, paths, finer), paths
+                found = self._measure(grid, starts, paths, finer)
+                done = paths
             if not found.least <= TOLERANCE < found.most:
                 break
         return found
 
     def _measure(self, grid: Grid, starts: np.ndarray, paths: int, finer: int) -> Measurement:
         """Run one pilot on this grid, and compare its coarse and fine paths."""
-        problem, step = self.problem, self.step
-        extra_times, looks = self._times_in_features(grid.dt), self._looks(grid)
+        problem = self.problem
+        step = self.step
+        extra_times = self._times_in_features(grid.dt)
+        looks = self._looks(grid)
         if not step.exact_in_law:
             extra_times = np.union1d(extra_times, self.time_scale.graded_times(grid.dt / finer))
         x0 = np.repeat(starts, paths // len(starts))
-        runner, can_stop = self.side_by_side(x0, grid.t0, finer), SIDE in dict(step.memory)
+        runner = self.side_by_side(x0, grid.t0, finer)
+        can_stop = SIDE in dict(step.memory)
         sieve = Sieve(runner, step.row(SIDE) if can_stop else None)
 
         values = np.empty((len(looks), 2, paths))
-        done, running, work = 0, paths, 0
+        done = 0
+        running = paths
+        work = 0
         for index, look in enumerate(looks):
             while done < look and running:
                 end = min(look, done + math.ceil(_FINE_STEPS_PER_CALL / finer))
                 _advance(runner, subdivided(grid.times(done, end), step.substeps), finer, extra_times)
-                done, work, running = end, work + (end - done) * running, sieve.sift()
+                work += (end - done) * running
+                done = end
+                running = sieve.sift()
             state = sieve.all_paths()
             values[index] = state[:, layout.VALUE]
 

@@ -31,9 +31,14 @@ class StepCheck:
 
     def __init__(self, problem: Problem, step: Step, setting: Setting) -> None:
         assert setting.dt is not None and problem.starts is not None
-        self.problem, self.step, self.setting, self.starts = problem, step, setting, problem.starts
-        self.dt, self.pilot = min(setting.dt, problem.span), Pilot(problem, step, setting)
-        self.timeline, self.time_scale = self.pilot.timeline, self.pilot.time_scale
+        self.problem = problem
+        self.step = step
+        self.setting = setting
+        self.starts = problem.starts
+        self.dt = min(setting.dt, problem.span)
+        self.pilot = Pilot(problem, step, setting)
+        self.timeline = self.pilot.timeline
+        self.time_scale = self.pilot.time_scale
 
     @functools.cached_property
     def error(self) -> Measurement:
@@ -42,7 +47,8 @@ class StepCheck:
         If a coarser step passes, so does the run's. But the coarser one must follow every feature in t, and
         its finer steps must be within the natural step, or it could pass by missing what matters.
         """
-        span, steps = self.problem.span, _FEWEST_STEPS if self.problem.autonomous else 8 * _FEWEST_STEPS
+        span = self.problem.span
+        steps = _FEWEST_STEPS if self.problem.autonomous else 8 * _FEWEST_STEPS
         steps = max(steps, math.ceil(span / FINER_AT_FIRST / self.pilot.natural_step))
         if self.timeline.parts and 2 * steps * self.dt < span:
             steps = max(steps, math.ceil(span / self.timeline.short_steps[1].min()))
@@ -56,7 +62,8 @@ class StepCheck:
 
     def _visited(self, found: Measurement) -> np.ndarray:
         """List the starts, and a few states inside the domain that paths usually visit."""
-        (low, high), (lower, upper) = found.usual, self.problem.domain
+        low, high = found.usual
+        lower, upper = self.problem.domain
         visited = [low + (high - low) * k / 4 for k in range(5)]
         return np.array([*self.starts, *(state for state in visited if lower < state < upper)])
 
@@ -84,7 +91,8 @@ class StepCheck:
 
         It is tested where paths go, on both sides of each switch, and across the domain.
         """
-        problem, unit = self.problem, self.problem.unit
+        problem = self.problem
+        unit = self.problem.unit
         witnesses = problem.coefficients.witnesses(problem.domain, unit)
         nearest = witnesses[np.argsort(np.abs(witnesses - self.starts[0]))[:_MOST_WITNESSES]]
         across = thinned(samples(problem.domain, 2, unit), _STATES_ACROSS_THE_DOMAIN)
@@ -107,7 +115,8 @@ class StepCheck:
     @np.errstate(all="ignore")
     def _hazards_at(self, dt: float) -> list[Hazard]:
         """List the places that steps of this length can jump over without the pilot's seeing it."""
-        problem, setting = self.problem, self.setting
+        problem = self.problem
+        setting = self.setting
         found: list[Hazard] = []
         for time in self.timeline.sample_times.tolist():
             axis = Axis(x, {**problem.values, t: time})
@@ -130,7 +139,9 @@ class StepCheck:
     def _region(self) -> Domain:
         """Return where paths could go: the range of the pilot's paths, and as much again on each side."""
         low, high = self.error.reach if math.isfinite(sum(self.error.reach)) else self.starts
-        low, high, (lower, upper) = min(low, self.starts[0]), max(high, self.starts[1]), self.problem.domain
+        low = min(low, self.starts[0])
+        high = max(high, self.starts[1])
+        lower, upper = self.problem.domain
         width = high - low + self.size
         return max(low - width, lower + 1e-9 * width), min(high + width, upper - 1e-9 * width)
 

@@ -71,15 +71,20 @@ class TimeScale:
 
     @np.errstate(all="ignore")
     def __init__(self, problem: Problem, step: Step, setting: Setting) -> None:
-        self.problem, self.step, self.barriers = problem, step, setting.barriers
+        self.problem = problem
+        self.step = step
+        self.barriers = setting.barriers
         self.autonomous = problem.autonomous and not any(
             level is not None and level.has(t) for level in self.barriers
         )
         self.starts = states = np.resize(setting.quantiles, _SCOUTS)
         self.covered = states.min(), states.max()
         self.stretches: list[Stretch] = []
-        now, natural = problem.t0, self.natural_step(problem.t0, states) or _BLIND_STEP * problem.span
-        share_running, lifetime, self.mean_duration = 1.0, math.inf, 0.0
+        now = problem.t0
+        natural = self.natural_step(problem.t0, states) or _BLIND_STEP * problem.span
+        share_running = 1.0
+        lifetime = math.inf
+        self.mean_duration = 0.0
         while now < problem.t1 and share_running > _NEGLIGIBLE_SHARE:
             end = self._end_of_stretch(now, natural, states, _LIFETIMES * lifetime)
             later, survival = self._advance(states, now, end, natural)
@@ -88,9 +93,12 @@ class TimeScale:
             self.mean_duration += share_running * (end - now)
             share_running *= survival
             lifetime = (end - now) / -math.log(survival) if survival < 1 else math.inf
-            now, states, natural = end, later, natural_later
+            now = end
+            states = later
+            natural = natural_later
 
-        ran, last = now - problem.t0, self.stretches[-1]
+        ran = now - problem.t0
+        last = self.stretches[-1]
         lasting = [s for s in self.stretches if s.end - s.start > min(_BRIEF * s.step, ran / 16)]
         self.tightest: Stretch = min(lasting or [last], key=lambda stretch: stretch.step)
         self.ends_in_a_pole = problem.t1 - last.start <= _LAST_MOMENT * problem.span and bool(
@@ -108,7 +116,9 @@ class TimeScale:
 
         It is 0 if no step does, and infinite if the whole horizon does.
         """
-        problem, steps, states = self.problem, self.problem.span * _RUNGS, np.sort(states)[1::4]
+        problem = self.problem
+        steps = self.problem.span * _RUNGS
+        states = np.sort(states)[1::4]
         a, b, move = self._coefficients_and_move(time, states, steps)
         lower, upper = (
             end if level is None else problem.value_of(level, time).item()
@@ -134,7 +144,9 @@ class TimeScale:
 
         Too long means more than so many `natural_steps`.
         """
-        t0, t1, found = self.problem.t0, self.problem.t1, [np.zeros(0)]
+        t0 = self.problem.t0
+        t1 = self.problem.t1
+        found = [np.zeros(0)]
         for start, end, step, _ in self.stretches:
             if step < min(dt / natural_steps, self.tightest.step):
                 spacing = dt / 2 ** min(math.ceil(math.log2(dt / natural_steps / step)), _MOST_HALVINGS)
@@ -152,10 +164,12 @@ class TimeScale:
 
     def _end_of_stretch(self, now: float, natural: float, states: np.ndarray, longest: float) -> float:
         """Choose where the next stretch ends, early enough that the natural step changes little in it."""
-        problem, left = self.problem, self.problem.t1 - now
+        problem = self.problem
+        left = self.problem.t1 - now
         length = min(max(now - problem.t0, 4 * natural), longest, left)
         if not self.autonomous:
-            length, here = min(length, problem.span / 8), self.natural_step(now, states)
+            length = min(length, problem.span / 8)
+            here = self.natural_step(now, states)
             while length > _LAST_MOMENT * problem.span:
                 shorter, longer = sorted((here, self.natural_step(now + length, states)))
                 if 4 * shorter >= min(longer, length):
@@ -176,7 +190,8 @@ class TimeScale:
             [lane_of(self.problem, self.step, None)], states, start, SEED + len(self.stretches), steps
         )
         runner.advance(np.linspace(start, end, steps + 1))
-        later, running = runner.row(layout.VALUE)[0], np.ones(_SCOUTS, bool)
+        later = runner.row(layout.VALUE)[0]
+        running = np.ones(_SCOUTS, bool)
         if SIDE in dict(self.step.memory):
             running = runner.row(layout.CARRIED + self.step.row(SIDE))[0] == 0
         survival = max(float(running.mean()), 1 / _SCOUTS)
