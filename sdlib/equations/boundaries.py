@@ -50,14 +50,18 @@ class Boundary:
     """
 
     def __init__(self, drift: sp.Expr, diffusion: sp.Expr, probe: Probe, place: float, inward: int) -> None:
-        self.place, self.inward, self._diffusion, self._values = place, inward, diffusion, probe.values
+        self.place = place
+        self.inward = inward
+        self._diffusion = diffusion
+        self._values = probe.values
         self.drift = a = probe.near(drift, place, inward)
         self.noise = b = probe.near(diffusion, place, inward)
         gap = max(a.gap, b.gap)
         with np.errstate(all="ignore"):
             repulsion = 2 * inward * a.extrapolated(gap) * gap / b.extrapolated(gap) ** 2
         reachable = (repulsion < 1 - _MARGIN) & (a.is_steeper_than_linear | b.is_steeper_than_linear)
-        self.reachable, self.crossing = reachable.any(), None
+        self.reachable = reachable.any()
+        self.crossing = None
         if (reachable & b.is_nonzero).any():
             self.crossing = f"the noise does not vanish at {place:g}, so the true solution crosses it"
         elif (reachable & a.is_nonzero & (inward * a.value < 0)).any():

@@ -140,7 +140,8 @@ class Coefficients:
             last = first_real(piece for piece in pieces if piece[0] <= starts[1] <= piece[1])
         if first is None or last is None:
             return None
-        lower, upper = first[0], max(first[1], last[1])
+        lower = first[0]
+        upper = max(first[1], last[1])
         for below in reversed(pieces):
             if below[1] == lower and self._passes_into(below, lower, inward=1):
                 lower = below[0]

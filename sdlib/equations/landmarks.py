@@ -46,14 +46,16 @@ class Axis:
     """Formulas as functions of one variable, with the other symbols held at `values`."""
 
     def __init__(self, variable: sp.Symbol, values: Mapping[sp.Symbol, Any]) -> None:
-        self.variable, self.values = variable, values
+        self.variable = variable
+        self.values = values
 
     def __call__(self, formula: sp.Expr, points: np.ndarray) -> np.ndarray:
         return evaluate(formula, {**self.values, self.variable: points})
 
     def landmarks(self, formula: sp.Basic, points: np.ndarray, most: int) -> Landmarks:
         """Find a formula's landmarks between the increasing `points`, up to `most` for each of its parts."""
-        switches, complete = [np.zeros(0)], True
+        switches = [np.zeros(0)]
+        complete = True
         for trigger in triggers(formula, self.variable):
             left, right, all_found = self._crossings(trigger, points, most)
             points = np.union1d(points, np.r_[left, right]) if left.size else points

@@ -119,7 +119,8 @@ class Probe:
     """Evaluates formulas in t and x at an equation's parameter values, with one row for each time."""
 
     def __init__(self, values: Mapping[sp.Symbol, Any], times: np.ndarray) -> None:
-        self.values, self.times = values, times
+        self.values = values
+        self.times = times
 
     def __call__(self, expression: sp.Expr, points: Any) -> np.ndarray:
         times = self.times if len(self.times) == 1 or expression.has(t) else self.times[:1]
@@ -186,7 +187,8 @@ class Probe:
         """Tell whether an expression has a jump in x inside the domain."""
         switches = self._landmarks(expression, domain, unit).switches
         offsets = _BESIDE_A_SWITCH * np.maximum(np.abs(switches), 1e-9 * unit)
-        left, right = self(expression, switches - offsets), self(expression, switches + offsets)
+        left = self(expression, switches - offsets)
+        right = self(expression, switches + offsets)
         return not np.allclose(left, right, rtol=_LEAST_JUMP, atol=0, equal_nan=True)
 
     def _landmarks(self, formula: sp.Basic, domain: Domain, unit: float) -> Landmarks:
@@ -197,7 +199,8 @@ class Probe:
         """Find the places where an expression changes sign, those nearest to `centre` first."""
         points = np.union1d(samples(LINE, 30), centre + samples(LINE))
         signs = np.nan_to_num(np.sign(self(expression, points)[0]))
-        points, signs = points[signs != 0], signs[signs != 0]
+        points = points[signs != 0]
+        signs = signs[signs != 0]
         changes = np.flatnonzero(signs[:-1] != signs[1:])
         changes = changes[np.argsort(np.abs(points[changes] - centre))[:_MOST_ZEROS]]
         # A change across zero needs no search, as zero is a candidate anyway.

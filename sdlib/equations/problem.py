@@ -40,13 +40,19 @@ class Problem(SDE):
         The one that a scheme is derived for; walls are put around its step afterwards.
     """
 
-    __eq__, __hash__ = object.__eq__, object.__hash__  # `problem_of` caches them, so identity will do
+    # `problem_of` caches its problems, so they can be compared by identity.
+    __eq__ = object.__eq__
+    __hash__ = object.__hash__
 
     def __init__(self, sde: SDE, starts: Domain | None, t0: float, t1: float, walled: bool = True) -> None:
         vars(self).update(vars(sde))
-        self.starts, self.t0, self.t1, self.span = starts, t0, t1, t1 - t0
+        self.starts = starts
+        self.t0 = t0
+        self.t1 = t1
+        self.span = t1 - t0
         if not walled:
-            self.walls, self.declared_domain = (None, None), None
+            self.walls = (None, None)
+            self.declared_domain = None
         self.drift, self.diffusion = map(self.with_limits_in_time, (sde.drift, sde.diffusion))
         found = coefficients_of(self, t0, t1)
         self.domain = domain = self._kept_domain(found, starts)
@@ -58,10 +64,12 @@ class Problem(SDE):
         self.probe = self.coefficients.probe
         self.ends = [self.coefficients.boundary(*end) for end in finite_ends(domain)]
         self.quiet_ends = [end.place for end in self.ends if end.noise_dies_out]
-        self.exits, self.without_walls = [end for end in self.ends if end.crossing], self
+        self.exits = [end for end in self.ends if end.crossing]
+        self.without_walls = self
         if any(self.walls):
             inside = starts or (float(np.median(samples(domain, 2))),) * 2
-            self.exits, self.without_walls = [], Problem(sde, inside, t0, t1, walled=False)
+            self.exits = []
+            self.without_walls = Problem(sde, inside, t0, t1, walled=False)
 
     def value_of(self, formula: sp.Expr, time: Any, state: Any = math.nan) -> np.ndarray:
         """Evaluate a formula in t and x at the equation's parameters."""
@@ -76,7 +84,8 @@ class Problem(SDE):
             return formula
         points = samples(self.domain, 2)
         typical = points[len(points) * 7 // 10]  # avoids the centre and 0, where formulas often vanish
-        swapped, horizon = formula.xreplace(SWAPPED), (self.t0, self.t1)
+        swapped = formula.xreplace(SWAPPED)
+        horizon = (self.t0, self.t1)
         in_time = Coefficients(
             swapped, sp.S.One, Probe(self.values, np.array([*(self.starts or ()), typical]))
         )

@@ -43,7 +43,10 @@ class Timeline:
     """
 
     def __init__(self, formula: sp.Basic, values: Mapping[sp.Symbol, Any], t0: float, t1: float) -> None:
-        self.formula, self.axis, self.t0, self.t1 = formula, Axis(t, values), t0, t1
+        self.formula = formula
+        self.axis = Axis(t, values)
+        self.t0 = t0
+        self.t1 = t1
         self.instant = 2.0**-26 * (t1 - t0) + 2.0**-40 * max(abs(t0), abs(t1))
         self.shortest_step = 2 * self.instant
         self._end_margin = self.instant / 4  # a switch this near to t0 or t1 lies on that end
@@ -61,7 +64,8 @@ class Timeline:
     @functools.cached_property
     def around_jumps(self) -> np.ndarray:
         """The times just before and just after each jump."""
-        before, after = self.switches - self.instant / 2, self.switches + self.instant / 2
+        before = self.switches - self.instant / 2
+        after = self.switches + self.instant / 2
         jumps = np.zeros(len(self.switches), bool)
         for part in self.parts if jumps.size else ():
             earlier, left, right, later = (
