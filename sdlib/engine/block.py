@@ -29,7 +29,8 @@ def run_block(
     block: Block, stop: threading.Event | None = None, report: Callable[[int], Any] | None = None
 ) -> Outcome:
     """Run a block over its whole grid. Setting `stop` cancels it, and `report` is told the steps done."""
-    job, paths = block.job, len(block.x0)
+    job = block.job
+    paths = len(block.x0)
     runner = Runner(
         job.lanes, block.x0, job.grid.t0, job.seed, job.grid.steps * job.substeps, block.first_path
     )
@@ -41,9 +42,11 @@ def run_block(
     sieve = Sieve(runner, job.until)
     x, w = np.empty((2, len(job.saved), paths))
     if job.saved.size and job.saved[0] == 0:
-        x[0], w[0] = block.x0, 0
+        x[0] = block.x0
+        w[0] = 0
 
-    done, length = 0, _FIRST_CALL / (paths * job.substeps * max(1, len(job.lanes)))
+    done = 0
+    length = _FIRST_CALL / (paths * job.substeps * max(1, len(job.lanes)))
     while done < job.grid.steps:
         if stop is not None and stop.is_set():
             raise CancelledError
@@ -60,14 +63,16 @@ def run_block(
         first, last = job.saved.searchsorted((done + 1, end + 1))
         columns = np.arange(first, last, dtype=np.int64)
         if len(columns) < len(times) - 1:
-            every, columns = columns, np.full(len(times), -1, np.int64)
+            every = columns
+            columns = np.full(len(times), -1, np.int64)
             columns[(job.saved[first:last] - done) * job.substeps - 1] = every
         runner.advance(times, columns, x, w, noise)
         if not sieve.sift():
             end = job.grid.steps
         if report:
             report((end - done) * paths)
-        done, length = end, (end - done) * _SECONDS_PER_CALL / (time.perf_counter() - began)
+        length = (end - done) * _SECONDS_PER_CALL / (time.perf_counter() - began)
+        done = end
 
     state = sieve.all_paths()
     final, lowest, highest, worst_error = state[:, : layout.CARRIED].swapaxes(0, 1)
@@ -82,10 +87,12 @@ class Sieve:
     """
 
     def __init__(self, runner: Runner, until: int | None) -> None:
-        self.runner, self.until = runner, until
+        self.runner = runner
+        self.until = until
         self.state = runner.lane_state[..., : runner.paths]
         if until is not None:
-            self.state, self.running = self.state.copy(), np.arange(runner.paths)
+            self.state = self.state.copy()
+            self.running = np.arange(runner.paths)
 
     def sift(self) -> int:
         """Take out stopped and lost paths, if there are enough of them. Return how many still run."""
@@ -114,7 +121,9 @@ class _SuppliedNoise:
     weights = 1.0
 
     def __init__(self, block: Block, dW: np.ndarray | None) -> None:
-        self.dW, self.substeps, self.w = dW, block.job.substeps, np.zeros(len(block.x0))
+        self.dW = dW
+        self.substeps = block.job.substeps
+        self.w = np.zeros(len(block.x0))
         self.own, self.bridge = (
             Runner([], block.x0, 0, block.job.seed, 0, block.first_path, use)
             for use in (layout.BROWNIAN, "bridge")

@@ -61,7 +61,8 @@ class Grid:
     def times(self, start: int, stop: int) -> np.ndarray:
         """Return the points from index `start` to index `stop`, both included."""
         if self.parts > 1:
-            first, last = start // self.parts, -(-stop // self.parts)
+            first = start // self.parts
+            last = -(-stop // self.parts)
             whole = replace(self, steps=self.steps // self.parts, parts=1).times(first, last)
             return subdivided(whole, self.parts)[start % self.parts :][: stop - start + 1]
         times = np.arange(start, stop + 1, dtype=float)

@@ -9,7 +9,9 @@ ROWS = 16
 BUFFER_SIZE = (1 + ROWS) * TILE  # the extra row, in front, is for the value before the first step
 
 # A stream of noise keeps these rows, with a column for each path: its value and SFC64's three words.
-NOISE, GENERATOR, STREAM_ROWS = 0, 1, 4
+NOISE = 0
+GENERATOR = 1
+STREAM_ROWS = 4
 # The streams: Brownian motion W, its integral over time, and a second motion for draws within a step.
 BROWNIAN, AREA, SPARE = STREAMS = ("brownian", "area", "spare")
 

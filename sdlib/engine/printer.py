@@ -57,7 +57,8 @@ def program_of(
 
     Each entry of that list is a float, a parameter, or the pair of a curve and the order of its derivative.
     """
-    printer, used = _Printer(), sp.Tuple(formula, *stages, *memory).free_symbols
+    printer = _Printer()
+    used = sp.Tuple(formula, *stages, *memory).free_symbols
     constants = {role: name for role, name in (("start", START), ("uniform", UNIFORM)) if name in used}
     presets = tuple((role, len(memory) + row) for row, role in enumerate(constants))
     memory += tuple((name, name) for name in constants.values())
@@ -189,7 +190,9 @@ class _Printer:
 
         Division is slow, so a divisor that all paths share is inverted once and goes into the numerator.
         """
-        above, below, one = [], [], self.value(sp.S.One)
+        above = []
+        below = []
+        one = self.value(sp.S.One)
         for factor in sp.Mul.make_args(node):
             if factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
                 divisor = self._power(factor.base, -factor.exp)

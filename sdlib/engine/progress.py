@@ -37,7 +37,9 @@ class Progress:
     """A bar that any thread may advance. With `show=None` it appears after a second, if anyone can see it."""
 
     def __init__(self, total: int, show: bool | None) -> None:
-        self.total, self.done, self.bar = total, 0, None
+        self.total = total
+        self.done = 0
+        self.bar = None
         self.enabled = (_in_notebook() or sys.stderr and sys.stderr.isatty()) if show is None else show
         self.due = time.monotonic() + (0 if show else _DELAY)
         self.lock = threading.Lock()

@@ -145,10 +145,14 @@ class Runner:
 
         `noise` holds the values at the later times of W, and perhaps of further streams. The rest are drawn.
         """
-        call, padded = self.call, np.concatenate([times, times[-1:].repeat(ROWS)])
+        call = self.call
+        padded = np.concatenate([times, times[-1:].repeat(ROWS)])
         columns = np.full(len(times), -1, np.int64) if columns is None else columns
-        call.steps, call.times, call.columns = len(times) - 1, _address(padded), _address(columns)
-        call.saved_x, call.saved_w = _address(x), _address(w)
+        call.steps = len(times) - 1
+        call.times = _address(padded)
+        call.columns = _address(columns)
+        call.saved_x = _address(x)
+        call.saved_w = _address(w)
         for stream, values in itertools.zip_longest(self.streams, noise):
             stream.supplied = None if values is None else _address(values)
         for lane in self.lanes:

@@ -76,11 +76,13 @@ def _streams_from(normals: np.ndarray, dt: np.ndarray, streams: tuple[str, ...])
 
     spare = []
     if SPARE in streams:
-        normals, spare = normals[: -len(dt)], [_running_sum(normals[-len(dt) :] * np.sqrt(dt))]
+        spare = [_running_sum(normals[-len(dt) :] * np.sqrt(dt))]
+        normals = normals[: -len(dt)]
     white = idct(normals, axis=0, norm="ortho", overwrite_x=True)
     if AREA not in streams:
         return [_running_sum(white * np.sqrt(dt)), *spare]
-    dW, H = (white[::2] + white[1::2]) * np.sqrt(dt / 2), (white[::2] - white[1::2]) * np.sqrt(dt / 24)
+    dW = (white[::2] + white[1::2]) * np.sqrt(dt / 2)
+    H = (white[::2] - white[1::2]) * np.sqrt(dt / 24)
     above_end = H - dW / 2  # the mean of W over a step, less its value at the end
     w = _running_sum(dW)
     return [w, _running_sum((w + above_end) * dt), *spare]

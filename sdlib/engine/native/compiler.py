@@ -27,7 +27,8 @@ def object_code(machine: Any, name: str, *details: Any) -> bytes:
 
 def optimised(machine: Any, text: str) -> bytes:
     module = llvm.parse_assembly(text)
-    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.triple = machine.triple
+    module.data_layout = str(machine.target_data)
     module.verify()
     options = llvm.create_pipeline_tuning_options(speed_level=1)
     options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False

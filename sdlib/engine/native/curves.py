@@ -10,7 +10,8 @@ def look_up(table: Memory, z: Value) -> Value:
     head = table.fields(CurveTable)
     starts = table + len(CurveTable._fields_)
     z = where(head.period > 0, z - head.period * floor((z - starts.load()) / head.period), z)
-    values, pieces = Memory.scratch(z.width), Memory.scratch(z.width)
+    values = Memory.scratch(z.width)
+    pieces = Memory.scratch(z.width)
     values.store(z)
     pieces.store(widened(0, z.width, INT))
     stride = Variable(head.slots >> 1)
@@ -22,7 +23,8 @@ def look_up(table: Memory, z: Value) -> Value:
         stride.set(stride.get() >> 1)
         more.set(stride.get() > 0)
     with loop(0, z.width) as i:
-        piece, total = (pieces + i).load(kind=INT), Variable(widened(0.0, 1, FLOAT))
+        piece = (pieces + i).load(kind=INT)
+        total = Variable(widened(0.0, 1, FLOAT))
         local = (values + i).load() - (starts + piece).load()
         with loop(0, head.powers) as power:
             total.set(fma(total.get(), local, (starts + (head.slots + piece * head.powers + power)).load()))

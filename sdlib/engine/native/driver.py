@@ -17,7 +17,8 @@ def drive(record: Memory, unused: Memory) -> None:
             lane = _entry(call.lanes, LaneRecord, index)
             lane.update(LaneRecord, time=lane.fields(LaneRecord).start_time)
         with loop(0, call.steps, ROWS) as start:
-            width, rows = least(call.paths - offset, TILE), least(call.steps - start, ROWS)
+            width = least(call.paths - offset, TILE)
+            rows = least(call.steps - start, ROWS)
             record.update(Call, offset=offset, width=width, start=start, rows=rows)
             with loop(0, call.stream_count) as index:
                 _advance_stream(record, _entry(call.streams, Stream, index))
@@ -41,7 +42,8 @@ def _copy(source: Memory, target: Memory, count: Value) -> None:
 
 def _advance_stream(call_record: Memory, record: Memory) -> None:
     """Fill a stream's buffer for the tile's rows, by drawing the noise or by copying the supplied noise."""
-    call, stream = call_record.fields(Call), record.fields(Stream)
+    call = call_record.fields(Call)
+    stream = record.fields(Stream)
     latest = stream.state + (NOISE * call.pitch + call.offset)
     _copy(latest, stream.buffer + -TILE, call.width)
     with when(~stream.supplied.is_set()):
@@ -57,7 +59,8 @@ def _advance_stream(call_record: Memory, record: Memory) -> None:
 
 def _advance_lane(call_record: Memory, record: Memory) -> None:
     """Take those of a lane's steps that end in the tile's rows, and compare it with its reference."""
-    call, lane = call_record.fields(Call), record.fields(LaneRecord)
+    call = call_record.fields(Call)
+    lane = record.fields(LaneRecord)
     before = call.done + call.start
 
     def first_due(stride: Value) -> Value:
@@ -82,7 +85,8 @@ def _compare(call: Any, lane: Any, row: Value) -> None:
     """Update the lane's worst error. A NaN is skipped; the caller finds it in the lane's value."""
     with loop(0, call.width, _WIDTH) as i:
         ours, theirs = ((buffer + (row * TILE + i)).load(_WIDTH) for buffer in (lane.buffer, lane.reference))
-        worst, error = lane.state + (WORST_ERROR * call.pitch + call.offset + i), abs(ours - theirs)
+        worst = lane.state + (WORST_ERROR * call.pitch + call.offset + i)
+        error = abs(ours - theirs)
         worst.store(where(error > worst.load(_WIDTH), error, worst.load(_WIDTH)))
 
 

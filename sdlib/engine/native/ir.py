@@ -12,7 +12,9 @@ from collections.abc import Iterator, Sequence
 from types import SimpleNamespace
 from typing import Any
 
-FLOAT, INT, BOOL = "double", "i64", "i1"
+FLOAT = "double"
+INT = "i64"
+BOOL = "i1"
 _FLOAT_TESTS = {"<": "olt", "<=": "ole", ">": "ogt", ">=": "oge", "==": "oeq", "!=": "une"}
 _INT_TESTS = {"<": "slt", "<=": "sle", ">": "sgt", ">=": "sge", "==": "eq", "!=": "ne"}
 
@@ -67,7 +69,9 @@ class Value:
     """A number or a vector of numbers. Python's own numbers, and single values, widen to match."""
 
     def __init__(self, name: str, kind: str, width: int = 1) -> None:
-        self.name, self.kind, self.width = name, kind, width
+        self.name = name
+        self.kind = kind
+        self.width = width
 
     def __str__(self) -> str:
         return f"{_type(self.kind, self.width)} {self.name}"
@@ -82,8 +86,12 @@ class Value:
     __xor__, __rxor__ = _operator("", "xor")
     __lshift__, __rlshift__ = _operator("", "shl")
     __rshift__, __rrshift__ = _operator("", "lshr")
-    __lt__, __le__, __gt__ = _comparison("<"), _comparison("<="), _comparison(">")
-    __ge__, __eq__, __ne__ = _comparison(">="), _comparison("=="), _comparison("!=")
+    __lt__ = _comparison("<")
+    __le__ = _comparison("<=")
+    __gt__ = _comparison(">")
+    __ge__ = _comparison(">=")
+    __eq__ = _comparison("==")
+    __ne__ = _comparison("!=")
 
     def __neg__(self) -> "Value":
         return Value(_emit(f"fneg {self}"), FLOAT, self.width)
@@ -135,7 +143,8 @@ def alike(*operands: Any, width: int = 1) -> list[Value]:
 def intrinsic(name: str, *operands: Any) -> Value:
     """Call one of LLVM's functions of floats, such as sqrt, fma or floor."""
     values = alike(*operands)
-    width, result = values[0].width, _type(FLOAT, values[0].width)
+    width = values[0].width
+    result = _type(FLOAT, values[0].width)
     suffix = f"v{width}f64" if width > 1 else "f64"
     function = f"{result} @llvm.{name}.{suffix}"
     Function.current.declarations[f"declare {function}({', '.join([result] * len(values))})"] = None
@@ -163,7 +172,8 @@ class Memory:
 
     @classmethod
     def table(cls, numbers: Sequence[float]) -> "Memory":
-        name, array = f"@table{next(Function.current.names)}", f"[{len(numbers)} x double]"
+        name = f"@table{next(Function.current.names)}"
+        array = f"[{len(numbers)} x double]"
         entries = ", ".join(f"double {_literal(number, FLOAT)}" for number in numbers)
         Function.current.declarations[f"{name} = private constant {array} [{entries}]"] = None
         return cls(_emit(f"bitcast {array}* {name} to double*"))
@@ -210,7 +220,9 @@ class Variable:
     """A value that changes in a loop or a branch."""
 
     def __init__(self, first: Value) -> None:
-        self.kind, self.width, self.type = first.kind, first.width, _type(first.kind, first.width)
+        self.kind = first.kind
+        self.width = first.width
+        self.type = _type(first.kind, first.width)
         self.place = _emit(f"alloca {self.type}", Function.current.stack)
         self.set(first)
 

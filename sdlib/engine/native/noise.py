@@ -30,8 +30,10 @@ def _generator_rows(call: Any, stream: Any, path: Value) -> list[Memory]:
 
 def seed(call_record: Memory, stream_record: Memory) -> None:
     """Write the kernel that seeds each path's generator."""
-    call, stream = call_record.fields(Call), stream_record.fields(Stream)
-    keys, offsets = [(stream.key + word).load(kind=INT) for word in range(3)], Memory.scratch(_WIDTH)
+    call = call_record.fields(Call)
+    stream = stream_record.fields(Stream)
+    keys = [(stream.key + word).load(kind=INT) for word in range(3)]
+    offsets = Memory.scratch(_WIDTH)
     for offset in range(_WIDTH):
         (offsets + offset).store(widened(offset, 1, INT))
     with loop(0, call.paths, _WIDTH) as path:
@@ -55,9 +57,11 @@ def _normal_outside_layers(key: Value, edges: Memory, heights: Memory, shares: M
         gap = where((shares + (gap + 2**bit)).load() < _uniform(word), gap + 2**bit, gap)
     z, used, rejected = (Variable(widened(1, 1, kind)) for kind in (FLOAT, INT, BOOL))
     with repeat(rejected):
-        u, v = _uniform(split_mix(key, used.get())), _uniform(split_mix(key, used.get() + 1))
+        u = _uniform(split_mix(key, used.get()))
+        v = _uniform(split_mix(key, used.get() + 1))
         used.set(used.get() + 2)
-        edge, height = (edges + gap).load(), (heights + gap).load()
+        edge = (edges + gap).load()
+        height = (heights + gap).load()
         with when(gap == 0):  # Marsaglia's method for the tail
             beyond = -log(u) / edge
             z.set(edge + beyond)
@@ -84,7 +88,8 @@ def _draw_words(call: Any, stream: Any, counter: Value, words: Memory, width: in
 def _look_up_layers(call: Any, words: Memory, table_of_layers: Memory, layers: Memory, width: int) -> None:
     """Look up each word's layer, one load at a time. A vector gather can be five times slower."""
     with loop(0, call.width, width) as i:
-        source, target = words + i, layers + i
+        source = words + i
+        target = layers + i
         for place in (row * TILE + offset for row in range(_GROUP) for offset in range(width)):
             (target + place).store(
                 (table_of_layers + ((source + place).load(kind=INT) >> (64 - LAYER_BITS))).load()
@@ -93,11 +98,13 @@ def _look_up_layers(call: Any, words: Memory, table_of_layers: Memory, layers: M
 
 def noise(call_record: Memory, stream_record: Memory, width: int, area: bool = False) -> None:
     """Fill the stream's buffer with W at the end of each row, or with `area`, with the integral of W."""
-    call, stream = call_record.fields(Call), stream_record.fields(Stream)
+    call = call_record.fields(Call)
+    stream = stream_record.fields(Stream)
     table_of_layers, *gaps = (Memory.table(table.tolist()) for table in tables())
     layers = Memory.scratch(_GROUP * TILE)
     with loop(0, call.rows, _GROUP) as start:
-        out, clock = stream.buffer + start * TILE, call.times + (call.start + start)
+        out = stream.buffer + start * TILE
+        clock = call.times + (call.start + start)
         _draw_words(call, stream, call.done + call.start + start + (_WARM_UP + 1), out, width)
         _look_up_layers(call, out, table_of_layers, layers, width)
         steps = [(clock + (row + 1)).load() - (clock + row).load() for row in range(_GROUP)]

@@ -21,12 +21,15 @@ def find_root(
     width = guess.width
     y = Variable(where((guess <= lower) | (guess >= upper), _between(lower, upper, guess), guess))
     below, above, last_move, root = (Variable(widened(v, width)) for v in (lower, upper, math.inf, math.nan))
-    searching, again = Variable(widened(True, width, BOOL)), Variable(widened(True, 1, BOOL))
-    rounds, resolution = Variable(widened(0, 1, INT)), Variable(widened(0.0, width))
+    searching = Variable(widened(True, width, BOOL))
+    again = Variable(widened(True, 1, BOOL))
+    rounds = Variable(widened(0, 1, INT))
+    resolution = Variable(widened(0.0, width))
     with repeat(again):
         now = y.get()
         residual, slope = equation(now)
-        low, high = where(residual < 0, now, below.get()), where(residual > 0, now, above.get())
+        low = where(residual < 0, now, below.get())
+        high = where(residual > 0, now, above.get())
         move = residual / slope
         proposal = now - move
         resolution.set(

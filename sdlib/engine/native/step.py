@@ -24,7 +24,8 @@ class _Values(dict[int, Value]):
     """The value of each line of a program, by its place."""
 
     def __init__(self, program: Program, numbers: Memory) -> None:
-        self.program, self.numbers = program, numbers
+        self.program = program
+        self.numbers = numbers
 
     def compute(self, level: int, inputs: dict[Any, Value], first: int = 0, stop: int | None = None) -> None:
         """Emit the code for the lines of one level, from `first` up to `stop`."""
@@ -73,7 +74,8 @@ class _Values(dict[int, Value]):
 
 def step(call_record: Memory, lane_record: Memory, program: Program, width: int) -> None:
     """Write the kernel for a program. It takes `width` paths at a time through all the rows of a tile."""
-    call, lane = call_record.fields(Call), lane_record.fields(LaneRecord)
+    call = call_record.fields(Call)
+    lane = lane_record.fields(LaneRecord)
     values = _Values(program, lane.numbers)
     values.compute(PER_RUN, {})
     by_row, steps = _per_step(call, lane, lane_record, values)
@@ -104,7 +106,9 @@ def step(call_record: Memory, lane_record: Memory, program: Program, width: int)
 
 def _per_step(call: Any, lane: Any, record: Memory, values: _Values) -> tuple[dict[int, Memory], Memory]:
     """Compute the lines that depend on time alone, for all rows at once. Return them, and each row's dt."""
-    starts, steps, time = Memory.scratch(ROWS), Memory.scratch(ROWS), Variable(lane.time)
+    starts = Memory.scratch(ROWS)
+    steps = Memory.scratch(ROWS)
+    time = Variable(lane.time)
     for place in (starts, steps):
         place.store(widened(0.0, ROWS))
     with loop(lane.first, call.rows, lane.stride) as row:

@@ -145,7 +145,8 @@ def power(x: Value, y: Value) -> Value:
     """Compute x**y, by products if all paths share an exponent that is a small multiple of 1/2."""
     if y.width > 1:
         return _power(x, y)
-    result, left = Variable(widened(1.0, x.width)), Variable(abs(y))
+    result = Variable(widened(1.0, x.width))
+    left = Variable(abs(y))
     simple = (floor(2 * y) == 2 * y) & (abs(y) <= _LONGEST_PRODUCT)
     with when(~simple):
         result.set(_power(x, y))
@@ -178,7 +179,8 @@ def _sin_plus_quarter_turns(x: Value, turns: int) -> Value:
     k = rounded - _ROUNDER
     r = fma(k, -_HALF_PI[2], fma(k, -_HALF_PI[1], fma(k, -_HALF_PI[0], x)))
     z = r * r
-    sine, cosine = fma(r * z, _polynomial(z, _SIN), r), fma(z, _polynomial(z, _COS), 1.0)
+    sine = fma(r * z, _polynomial(z, _SIN), r)
+    cosine = fma(z, _polynomial(z, _COS), 1.0)
     quadrant = rounded.reread(INT) + turns
     value = where((quadrant & 1) != 0, cosine, sine)
     return where(abs(x) <= LARGEST_ANGLE, where((quadrant & 2) != 0, -value, value), math.nan)
@@ -209,7 +211,8 @@ def asin_sqrt(x: Value) -> Value:
 
 
 def asin(x: Value) -> Value:
-    large, rest = x * x > 0.5, (1 - x) * (1 + x)
+    large = x * x > 0.5
+    rest = (1 - x) * (1 + x)
     return copysign(_angle(where(large, sqrt(rest), abs(x)), where(large, rest, x * x), large), x)
 
 
@@ -239,7 +242,8 @@ def tanh(x: Value) -> Value:
 
 
 def asinh(x: Value) -> Value:
-    size, huge = abs(x), abs(x) > _HUGE
+    size = abs(x)
+    huge = abs(x) > _HUGE
     above_one = where(huge, size, size + x * x / (1 + sqrt(fma(x, x, 1.0))))
     return copysign(log1p(above_one) + where(huge, _LN2[0], 0.0), x)
 

@@ -26,7 +26,8 @@ def _height(x: float) -> float:
 
 def _next_edge(edge: float) -> float | None:
     """Find the width of the layer that fits on one of width `edge`. Return None if none does."""
-    floor, layer = _height(edge), _AREA / LAYERS
+    floor = _height(edge)
+    layer = _AREA / LAYERS
 
     def is_too_wide(width: float) -> bool:
         return width * (_height(width) - floor) < layer
