@@ -66,7 +66,9 @@ def write_claims(folder: Path) -> None:
     sections: dict[str, list[dict[str, Any]]] = {
         title: [] for title in (*(title for title, _ in KINDS.values()), _UNSORTED, _CHANGED)
     }
-    notices, conclusions, settings = [], [], []
+    notices = []
+    conclusions = []
+    settings = []
     for path in sorted(folder.glob("claims_*.csv")):
         table, used = read_table(path)
         if changed := notice(used):

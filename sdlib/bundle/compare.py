@@ -34,7 +34,8 @@ def _difference(new_path: Path, old_path: Path) -> str:
         return f"the earlier one had another value of {', '.join(settings)}"
     if (new.columns, len(new.rows)) != (old.columns, len(old.rows)):
         return "its rows or columns are not the same"
-    verdicts, cells = [], []
+    verdicts = []
+    cells = []
     for number, (row, old_row) in enumerate(zip(new.rows, old.rows, strict=True), 1):
         for column in (column for column in row if not _agree(row[column], old_row[column])):
             change = f"was {old_row[column]!r} and is now {row[column]!r}"

@@ -70,7 +70,8 @@ def slope_between(errors: Errors, finest: float, coarsest: float) -> Estimate:
     steps = errors.dts[inside]
     if not steps.size or steps.max() * _SLACK < 10 * steps.min():
         return Estimate(errors.slope, math.inf)
-    value, se = errors.slope, errors.slope_se
+    value = errors.slope
+    se = errors.slope_se
     if not inside.all():  # this takes the steps as independent, which overstates the standard error
         value, se = log_slope(steps, errors.mse[inside], np.diag(errors.mse_se[inside] ** 2))
     return Estimate(value, se, bool(errors.fragile[inside].any()))

@@ -36,7 +36,8 @@ def read_parameter_file(path: Path) -> list[tuple[str, Any]]:
         for number, text in [*enumerate(_decoded(content).splitlines(), 1)][max(0, line - 2) : line]:
             if text.strip() and text[0] in " \t":
                 indent = "space" if text[0] == " " else "tab"
-                line, cause = number, f"it is indented by a {indent}: {error.problem}"
+                line = number
+                cause = f"it is indented by a {indent}: {error.problem}"
         raise ValueError(f"{path}: line {line} is not YAML ({cause}); write 'name: value'") from None
     except (yaml.YAMLError, RecursionError):
         raise ValueError(f"{path}: it is not a text file of 'name: value' lines") from None
@@ -63,13 +64,15 @@ def _pairs(root: yaml.Node | None, nested: bool = False) -> list[tuple[str, Any]
     lines: dict[str, int] = {}
     pairs: list[tuple[str, Any]] = []
     for key, node in root.value:
-        name, line = _scalar(key), key.start_mark.line + 1
+        name = _scalar(key)
+        line = key.start_mark.line + 1
         if (first := lines.setdefault(name if nested else name.lower(), line)) != line or name in dict(pairs):
             raise ValueError(f"{name!r} is given twice, on lines {first} and {line}; keep one")
         if isinstance(node, yaml.MappingNode) and not nested:
             pairs.append((name, dict(_pairs(node, nested=True))))
         elif isinstance(node, yaml.SequenceNode) and not nested:
-            start, end = node.start_mark, node.end_mark
+            start = node.start_mark
+            end = node.end_mark
             if node.flow_style:  # YAML splits [0,3, 1,5] at every comma
                 refuse_decimal_commas(name, (start.buffer or "")[start.pointer : end.pointer])
             pairs.append((name, [_scalar(item) for item in node.value]))

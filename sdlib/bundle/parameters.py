@@ -9,7 +9,8 @@ from typing import Any
 from ..common import checks
 from ..formulas.read import read
 
-_TRUE, _FALSE = ("true", "yes", "on", "1"), ("false", "no", "off", "0")
+_TRUE = ("true", "yes", "on", "1")
+_FALSE = ("false", "no", "off", "0")
 _INFINITY = re.compile(r"([-+]?)(?:math\.inf|np\.inf|\.?inf|infinity|oo|∞)", re.IGNORECASE)
 _DECIMAL_COMMAS = re.compile(r"(?<![\d.])(0,0|\d+,\d+\s*[,;]\s)|[,;]\s+\d+,\d+(?![\d.])")
 
@@ -113,7 +114,8 @@ READERS: dict[str, Callable[[str, Any], Any]] = {
 
 def interpret(given: Iterable[tuple[str, Any]], kinds: Mapping[str, str]) -> dict[str, Any]:
     """Match names in any letter case to those in `kinds`, and convert each value to its declared type."""
-    by_lower_case, values = {name.lower(): name for name in kinds}, {}
+    by_lower_case = {name.lower(): name for name in kinds}
+    values = {}
     for written, value in given:
         name = written if written in kinds else by_lower_case.get(written.strip().lower())
         if name is None:

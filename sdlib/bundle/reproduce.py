@@ -188,7 +188,8 @@ def _execute(name: str, values: Mapping[str, Any], scratch: Path, executed: Path
     import papermill
     from nbclient.exceptions import DeadKernelError
 
-    began, output = time.monotonic(), scratch / "notebooks" / f"{name}.ipynb"
+    began = time.monotonic()
+    output = scratch / "notebooks" / f"{name}.ipynb"
     try:
         papermill.execute_notebook(
             _unformatted(SOURCE / output.name),
@@ -200,17 +201,22 @@ def _execute(name: str, values: Mapping[str, Any], scratch: Path, executed: Path
             shutdown_kernel="immediate",
         )
     except papermill.PapermillExecutionError as error:
-        cause, status = f"{error.ename}: {error.evalue}", 1
+        cause = f"{error.ename}: {error.evalue}"
+        status = 1
     except DeadKernelError:
-        cause, status = "its kernel died; it was killed, or ran out of memory", 1
+        cause = "its kernel died; it was killed, or ran out of memory"
+        status = 1
     except Terminated:
-        cause, status = "the run was terminated", 143
+        cause = "the run was terminated"
+        status = 143
     except KeyboardInterrupt:
-        cause, status = "interrupted", 130
+        cause = "interrupted"
+        status = 130
     else:
         return time.monotonic() - began
 
-    where, kept = "before its first cell", ""
+    where = "before its first cell"
+    kept = ""
     if output.exists():
         with contextlib.suppress(ValueError):  # an interrupt can leave it half written
             where = _last_cell(json.loads(output.read_bytes())["cells"]) or where

@@ -125,7 +125,8 @@ def excerpt(value: Any) -> str:
 
 
 def horizon(t0: Any, t1: Any) -> tuple[float, float]:
-    start, end = real("t0", t0), real("t1", t1)
+    start = real("t0", t0)
+    end = real("t1", t1)
     if end <= start:
         raise ValueError(
             f"t1 = {end:g} must be later than t0 = {start:g}. "

@@ -10,7 +10,8 @@ class Means:
     """Running means of several quantities; with `covariance`, also how they vary together."""
 
     def __init__(self, covariance: bool = False) -> None:
-        self.full, self.count = covariance, 0
+        self.full = covariance
+        self.count = 0
         self.mean = self.scatter = np.zeros(())
 
     def add(self, values: np.ndarray) -> None:
@@ -18,10 +19,12 @@ class Means:
 
         The update is the pairwise one of Chan, Golub and LeVeque (1979).
         """
-        count, total = values.shape[-1], self.count + values.shape[-1]
+        count = values.shape[-1]
+        total = self.count + values.shape[-1]
         with np.errstate(all="ignore"):
             mean = values.mean(axis=-1)
-            centred, shift = values - mean[..., None], (mean - self.mean)[..., None]
+            centred = values - mean[..., None]
+            shift = (mean - self.mean)[..., None]
             pattern = "ip,jp->ij" if self.full else "...p,...p->..."  # einsum, as BLAS rounds by thread count
             self.scatter = self.scatter + np.einsum(pattern, centred, centred)
             if self.count:

@@ -46,7 +46,8 @@ class Estimate:
 
         Only a mean of positive values can be `fragile`.
         """
-        values, means = np.asarray(samples, float).ravel(), Means()
+        values = np.asarray(samples, float).ravel()
+        means = Means()
         means.add(values)
         return cls(float(means.mean), float(means.se), bool(means.fragile and values.min() >= 0))
 
@@ -156,7 +157,8 @@ class Table:
 
     def to_pandas(self) -> Any:
         """Give a DataFrame of the flattened table. It needs pandas."""
-        flat, columns = self.flattened(), {}
+        flat = self.flattened()
+        columns = {}
         for name in flat.columns:
             # A NaN among flags would make the column one of objects.
             missing = False if name.endswith(": few paths") else np.nan

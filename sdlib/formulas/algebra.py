@@ -52,7 +52,9 @@ def within_limit(task: Callable[..., Result], *arguments: Any, tasks: float = 1)
             if left < 0 and not frame.f_code.co_flags & inspect.CO_GENERATOR:
                 raise WorkLimitReached
 
-    outer_tracer, precision, token = sys.gettrace(), mpmath.mp.prec, _IS_LIMITED.set(True)
+    outer_tracer = sys.gettrace()
+    precision = mpmath.mp.prec
+    token = _IS_LIMITED.set(True)
     sys.settrace(count)
     try:
         return task(*arguments)
@@ -144,14 +146,16 @@ def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     if isinstance(expression, sp.Piecewise):
         return sp.Piecewise(*((derivative(value, variable), when) for value, when in expression.args))
     if isinstance(expression, sp.Min | sp.Max):
-        first, rest = expression.args[0], expression.func(*expression.args[1:], evaluate=False)
+        first = expression.args[0]
+        rest = expression.func(*expression.args[1:], evaluate=False)
         wins = first <= rest if isinstance(expression, sp.Min) else first >= rest
         return sp.Piecewise((derivative(first, variable), wins), (derivative(rest, variable), True))
     if isinstance(expression, sp.Pow) and not expression.exp.has(variable):
         base, exponent = expression.args
         return exponent * base ** (exponent - 1) * derivative(base, variable)
     slots = [sp.Dummy(real=True) for _ in expression.args]
-    outer, inner = expression.func(*slots), dict(zip(slots, expression.args, strict=True))
+    outer = expression.func(*slots)
+    inner = dict(zip(slots, expression.args, strict=True))
     moving = [slot for slot in slots if inner[slot].has(variable)]
     return sp.Add(*(outer.diff(slot).xreplace(inner) * derivative(inner[slot], variable) for slot in moving))
 

@@ -21,7 +21,9 @@ class Curve:
     """
 
     def __init__(self, starts: np.ndarray, coefficients: np.ndarray, knots: Any, periodic: bool) -> None:
-        self.starts, self.coefficients, self.span = starts, coefficients, (float(knots[0]), float(knots[-1]))
+        self.starts = starts
+        self.coefficients = coefficients
+        self.span = (float(knots[0]), float(knots[-1]))
         self.period = self.span[1] - self.span[0] if periodic else 0.0
         content = repr((self.span, periodic)).encode() + starts.tobytes() + coefficients.tobytes()
         self.digest = hashlib.sha256(content).hexdigest()
@@ -44,7 +46,8 @@ class Curve:
 
     def knots_below(self, z: np.ndarray) -> np.ndarray:
         """Count the knots at or below each z, up to a constant if the curve is periodic."""
-        knots, periods = np.unique(self.starts), 0.0
+        knots = np.unique(self.starts)
+        periods = 0.0
         if self.period:
             periods, z = np.divmod(z - self.span[0], self.period)
             z = z + self.span[0]
@@ -131,7 +134,8 @@ def read_curve(name: str, value: Any) -> Curve:
     found = interpolated(name, knots, values)
     written_as_pair = isinstance(value, tuple) and not isinstance(knots, tuple)
     if len(knots) == 2 and not written_as_pair:
-        (start, end), (first, last) = knots, values
+        start, end = knots
+        first, last = values
         warnings.warn(
             f"{name} could be two points, but was read as the knots {start:g} and {end:g} with the "
             f"values {first:g} and {last:g}; write a tuple of lists, ([knots], [values]), to say so",
@@ -145,7 +149,8 @@ def interpolated(
     name: str, places: Any, heights: Any, left: float | None = None, right: float | None = None
 ) -> Curve:
     """Join the knots by straight lines, and stay level beyond them. A knot given twice makes a jump."""
-    knots, values = _knots(name, places), checks.finite_array(f"the values of {name}", heights)
+    knots = _knots(name, places)
+    values = checks.finite_array(f"the values of {name}", heights)
     if len(knots) != len(values):
         raise ValueError(
             f"{name} has {len(knots)} knots and {len(values)} values; give one value for each knot"
@@ -182,15 +187,18 @@ def _from_spline(name: str, spline: Any) -> Curve:
     from scipy import interpolate  # slow to import, but whoever has a spline has paid for that
 
     if isinstance(spline, interpolate.UnivariateSpline):
-        places, degree = spline.get_knots(), len(spline.get_coeffs()) - len(spline.get_knots()) + 1
+        places = spline.get_knots()
+        degree = len(spline.get_coeffs()) - len(spline.get_knots()) + 1
         beyond: Any = (True, "zero", False, "level")[spline.ext]
         spline = interpolate.BSpline(np.pad(places, degree, "edge"), spline.get_coeffs(), degree)
     else:
         beyond = getattr(spline, "extrapolate", None)
     if isinstance(spline, interpolate.BSpline):
-        places, degree = np.unique(spline.t[spline.k : len(spline.t) - spline.k]), spline.k
+        places = np.unique(spline.t[spline.k : len(spline.t) - spline.k])
+        degree = spline.k
     elif isinstance(spline, interpolate.PPoly | interpolate.BPoly):
-        places, degree = spline.x, len(spline.c) - 1
+        places = spline.x
+        degree = len(spline.c) - 1
     elif isinstance(spline, interpolate.BivariateSpline | interpolate.RegularGridInterpolator):
         raise TypeError(f"{name} is a surface, but {ONE_VARIABLE}")
     else:

@@ -49,7 +49,8 @@ def _evaluator(node: Any) -> Callable[[Mapping[Any, Any]], Any]:
         return lambda values: constant
     if node.func not in OPERATIONS:
         raise ValueError(f"the function {node.func.__name__} is not supported")
-    operation, operands = OPERATIONS[node.func], [_evaluator(argument) for argument in node.args]
+    operation = OPERATIONS[node.func]
+    operands = [_evaluator(argument) for argument in node.args]
     return lambda values: operation(*[operand(values) for operand in operands])
 
 
@@ -89,5 +90,6 @@ def narrow_brackets(
     for _ in range(56 if left.size else 0):  # a little more than the bits of a double
         middle = left / 2 + right / 2
         past = is_past(middle)
-        left, right = np.where(past, left, middle), np.where(past, middle, right)
+        left = np.where(past, left, middle)
+        right = np.where(past, middle, right)
     return left, right

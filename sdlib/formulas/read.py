@@ -76,7 +76,8 @@ def read_once(
     if not (can_be_kept and callable(formula)) or isinstance(formula, sp.Basic | np.ufunc):
         return read(argument, formula, variables, params)
     taken = {name: params[name] for name in inspect.signature(formula).parameters if name in params}
-    known, key = _TRACED.setdefault(owner, {}), (formula, *taken.items())
+    known = _TRACED.setdefault(owner, {})
+    key = (formula, *taken.items())
     if key not in known:
         known[key] = read(argument, formula, variables, taken)
     return known[key]

@@ -49,7 +49,8 @@ ONE_NOISE = (
     "of the one diffusion sqrt(b1**2 + b2**2)"
 )
 _TAKE_LISTS = ("select", "polyval")
-_TIME_NAMES, _STATE_NAMES = ("t", "time", "t_n", "tn"), ("x", "y", "state", "x_n", "xn")
+_TIME_NAMES = ("t", "time", "t_n", "tn")
+_STATE_NAMES = ("x", "y", "state", "x_n", "xn")
 
 
 class _Traced(NDArrayOperatorsMixin):
@@ -145,7 +146,8 @@ def _expression(value: Any) -> Any:
 def trace(function: Callable[..., Any], variables: Sequence[sp.Symbol], params: Mapping[str, Any]) -> Any:
     """Return the formula that `function` computes. An argument that is named in `params` gets that value."""
     calls = [_arguments(function, variables, params) for _ in range(2)]  # it may write into its arguments
-    formulas, states = [], [_random_states(function)]
+    formulas = []
+    states = [_random_states(function)]
     try:
         for arguments, keywords in calls:
             formulas.append(_expression(function(*arguments, **keywords)))

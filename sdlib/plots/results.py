@@ -131,16 +131,16 @@ def first_passage(result: FirstPassage, ax: Axes | None = None, *, bins: int = 6
     >>> sd.plots.first_passage(hit, ax).get_ylabel()
     'density'
     """
-    axes, arrived = ax or _new_axes(), result.time[result.side != 0]
+    axes = ax or _new_axes()
+    arrived = result.time[result.side != 0]
     # Leave out the thin tail, unless the horizon cuts it off anyway.
     last = np.quantile(arrived, 0.995) if np.mean(result.side == 0) < 0.005 else result.t1
     edges = np.linspace(result.t0, max(last, result.t0 + result.dt), bins + 1)
     for side in result.sides:
-        counts, unit = (
-            np.histogram(result.time[result.side == side], edges)[0],
-            len(result.time) * np.diff(edges),
-        )
-        name, share = "upper" if side > 0 else "lower", np.mean(result.side == side)
+        counts = np.histogram(result.time[result.side == side], edges)[0]
+        unit = len(result.time) * np.diff(edges)
+        name = "upper" if side > 0 else "lower"
+        share = np.mean(result.side == side)
         style = nth(int(side > 0), f"{name} barrier: {share:.1%} of paths")
         line = {key: style[key] for key in ("label", "color", "linestyle")}
         axes.stairs(counts / unit, edges, baseline=None, **line)

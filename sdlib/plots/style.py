@@ -148,8 +148,10 @@ def estimates(ax: Axes, x: Any, found: Iterable[Estimate], **style: Any) -> None
     1
     """
     value, se = np.reshape([(estimate.value, estimate.se) for estimate in found], (-1, 2)).T
-    value, bars = np.where(np.isfinite(value), value, np.nan), 2 * np.where(np.isfinite(se), se, 0)
-    below, endless = bars, np.zeros(len(value), bool)
+    value = np.where(np.isfinite(value), value, np.nan)
+    bars = 2 * np.where(np.isfinite(se), se, 0)
+    below = bars
+    endless = np.zeros(len(value), bool)
     if ax.get_yscale() == "log":  # a bar that reaches zero would run off the bottom, so it ends in an arrow
         value = np.where(value > 0, value, np.nan)
         endless = bars >= value

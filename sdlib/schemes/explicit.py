@@ -81,10 +81,12 @@ class Tamed(Scheme):
     def build(self, sde: SDE, setting: Setting) -> Step:
         a, b = frozen(sde)
         if self.power is None:
-            name, move = "tamed Euler", a * dt / (1 + dt * sp.Abs(a)) + b * dW
+            name = "tamed Euler"
+            move = a * dt / (1 + dt * sp.Abs(a)) + b * dW
         else:
             damping = 1 + sp.sqrt(dt) * sp.Abs(x_n) ** number(self.power)
-            name, move = "tamed Euler, both coefficients", (a * dt + b * dW) / damping
+            name = "tamed Euler, both coefficients"
+            move = (a * dt + b * dW) / damping
         return Step(name, x_n + move, order=0.5)
 
 

@@ -61,7 +61,8 @@ class Lamperti(Scheme):
 
     def build(self, sde: Problem, setting: Setting) -> Step:
         _require_drift_at_the_end("lamperti", sde, setting)
-        probe, points = sde.probe, sde.points()
+        probe = sde.probe
+        points = sde.points()
         scale, shape = sp.expand_power_base(sp.factor_terms(sde.diffusion)).as_independent(x, as_Add=False)
         signs = np.unique(np.sign(probe(shape, points)))
         if shape.has(t) or len(signs) != 1 or signs[0] == 0:
@@ -73,12 +74,14 @@ class Lamperti(Scheme):
             raise NotApplicable(
                 "'lamperti' needs a diffusion with no jump in x, where it would miss a term; use 'euler'"
             )
-        scale, shape = scale * int(signs[0]), shape * int(signs[0])
+        scale = scale * int(signs[0])
+        shape = shape * int(signs[0])
         change = _antiderivative(1 / shape, probe, points)
         drift = sde.drift / shape - scale**2 * derivative(shape, x) / 2
 
         for end in sde.ends:
-            place, inward = end.place, end.inward
+            place = end.place
+            inward = end.inward
             infinitely_far = (probe.near(shape, place, inward).exponent > AT_LEAST_LINEAR).all()
             near = probe.near(drift, place, inward)
             pulled_out = ((inward * near.value < 0) & (near.exponent < _STRONGER_THAN_A_LOGARITHM)).any()
@@ -119,7 +122,8 @@ def _antiderivative(integrand: sp.Expr, probe: Probe, points: np.ndarray) -> sp.
         candidate = candidate.replace(sp.log, lambda z: sp.log(z if np.all(probe(z, points) > 0) else -z))
         slopes = probe(derivative(candidate, x), points), probe(integrand, points)
         values = probe(candidate, points)
-        earlier, later = values[:, :-1], values[:, 1:]
+        earlier = values[:, :-1]
+        later = values[:, 1:]
         rises = (later >= earlier) | agree(later, earlier)  # SymPy's integral may jump down
         if not np.isnan(values).any() and rises.all() and agree(*slopes).all():
             return candidate

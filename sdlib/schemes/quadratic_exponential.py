@@ -44,7 +44,8 @@ class QuadraticExponential(Scheme):
             )
         noise = _signed_increment(sde)
         if len(ends) == 1:
-            end, inward = ends[0].formula, ends[0].inward
+            end = ends[0].formula
+            inward = ends[0].inward
             parts = (inward * sde.drift - inflows[0], sde.diffusion**2)
             rate, spread = (quotient(part, inward * (x - end), ends, sde) for part in parts)
             formula, stages = _on_half_line(end, inward, inflows[0], rate, spread, noise)
@@ -104,7 +105,8 @@ def _on_interval(
 
     The frozen equation is dp = (up (1 - p) - down p) dt + sqrt(spread p (1 - p)) dW.
     """
-    stages, width = Stages(), upper - lower
+    stages = Stages()
+    width = upper - lower
     p = stages.let("p", (x - lower) / width)
     up = stages.let("A", rising / width + sp.Piecewise((rest * width * p, rest > 0), (0, True)))
     down = stages.let("B", falling / width + sp.Piecewise((-rest * width * (1 - p), rest < 0), (0, True)))
@@ -135,7 +137,8 @@ class _Law:
         self.psi = psi = stages.let(
             "psi", sp.Piecewise((0, certain), (sp.Min(dispersion * inverse, 1e300), True))
         )
-        self.mean, self.scale = mean, (mean + dispersion) / 2
+        self.mean = mean
+        self.scale = (mean + dispersion) / 2
         # The shares of the mean that the quadratic law gives to its constant and to the squared normal.
         self.q = stages.let("q", sp.sqrt(1 - psi / 2))
         self.rest = stages.let(
@@ -157,6 +160,7 @@ class _Law:
 
     def furthest_if_above_one(self) -> sp.Expr:
         """Return the largest possible draw, or 0 where a cheap bound shows that it is below 1."""
-        largest, wide = sp.Float(_LARGEST_NORMAL), self.psi > 1.5
+        largest = sp.Float(_LARGEST_NORMAL)
+        wide = self.psi > 1.5
         cases = (self._exponential(largest), wide & (_LONGEST_TAIL * self.scale > 1)), (0, wide)
         return sp.Piecewise(*cases, (self._quadratic(largest), True), evaluate=False)

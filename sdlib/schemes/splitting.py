@@ -44,7 +44,8 @@ def _flow_of_the_noise(problem: Problem) -> flows.Flow:
     """Find the flow that follows the diffusion exactly, or refuse the scheme."""
     if not problem.diffusion.has(x):
         return flows.SHIFT
-    probe, points = problem.probe, problem.points()
+    probe = problem.probe
+    points = problem.points()
     for flow in flows.candidates(problem, problem.diffusion, highest_power=math.inf):
         remade = flow.factor_in(problem.diffusion) * flow.shape
         fixed = not any(end.has(t) for end in flow.ends)
@@ -82,7 +83,8 @@ def _composed(
     drift: sp.Expr, beta: sp.Expr, flow: flows.Flow, lower: sp.Expr, upper: sp.Expr
 ) -> tuple[sp.Expr, Stages]:
     """Compose the five moves of a step. Return its formula and its stages."""
-    stages, slope = Stages(), safe_slope(drift, lower, upper)
+    stages = Stages()
+    slope = safe_slope(drift, lower, upper)
 
     def along_line(z: sp.Expr, length: sp.Expr, time: sp.Expr, touching: sp.Expr) -> sp.Expr:
         """Follow the line that meets the drift at `touching`. It points inward, so it keeps the domain."""
@@ -96,10 +98,12 @@ def _composed(
 
     def follow_drift(z: sp.Expr, start: sp.Expr, end: sp.Expr) -> sp.Expr:
         """Follow the drift over a part of the step: exactly if it is linear, and else to second order."""
-        length, time = (end - start) * dt, t_n + (start + end) / 2 * dt
+        length = (end - start) * dt
+        time = t_n + (start + end) / 2 * dt
         return along_line(z, length, time, z if is_linear(drift) else along_line(z, length / 2, time, z))
 
-    z, first = x_n, _OUTER_SHARE
+    z = x_n
+    first = _OUTER_SHARE
     for start, end, sign in ((0, first, 1), (first, 1 - first, -1)):
         kick = beta.xreplace({t: t_n + end * dt}) * (dW / 2 + sign * sp.sqrt(3) * H)
         moved = flow.move(follow_drift(z, start, end), kick)

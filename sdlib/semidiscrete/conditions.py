@@ -45,11 +45,14 @@ def split_conditions(
     """
     if inflow == 0:
         return ()
-    speed, points, conditions = substituted(inflow, *THAWED.items()), samples(problem.domain, 100), []
+    speed = substituted(inflow, *THAWED.items())
+    points = samples(problem.domain, 100)
+    conditions = []
     radius = truncation.radius(dt) if truncation and dt else math.inf
     terms = [problem.probe(term, points.clip(-radius, radius)) for term in sp.Add.make_args(speed)]
     with np.errstate(all="ignore"):  # terms that cancel must not leave a speed that is only rounding
-        total, rounding = sum(terms), _ROUNDING * sum(map(np.abs, terms))
+        total = sum(terms)
+        rounding = _ROUNDING * sum(map(np.abs, terms))
         speeds = np.sign(total) * np.maximum(np.abs(total) - rounding, 0)
 
     longest = math.inf
@@ -93,5 +96,6 @@ def _sides(velocity: sp.Expr, end: sp.Expr, inward: int) -> tuple[sp.Expr, sp.Ex
     terms = sp.Add.make_args(try_sympy(sp.expand, speed) or speed)
     scale = 4 if any(term.as_coeff_Mul(rational=True)[0].q == 4 for term in terms) else 1
     negative, positive = sp.sift(terms, lambda term: term.could_extract_minus_sign(), binary=True)
-    left, right = -scale * sp.Add(*negative), scale * sp.Add(*positive)
+    left = -scale * sp.Add(*negative)
+    right = scale * sp.Add(*positive)
     return left, right, f"{left} <= {right}"

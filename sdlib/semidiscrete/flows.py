@@ -66,7 +66,8 @@ class Flow:
 
         The caller must check that the drift has that form.
         """
-        drift, rate = f - beta**2 * self.ito_term, sp.S.Zero
+        drift = f - beta**2 * self.ito_term
+        rate = sp.S.Zero
         inflow = evaluated_at(drift, x, self.ends[0] if self.multiplicative else self.inside)
         if self.multiplicative:
             rises = (
@@ -108,7 +109,8 @@ def logistic(lower: sp.Expr, upper: sp.Expr) -> Flow:
     """Make the flow of G = (x - lower) (upper - x)."""
 
     def move(z: sp.Expr, u: sp.Expr) -> sp.Expr:
-        width, above = upper - lower, z - lower
+        width = upper - lower
+        above = z - lower
         return Snap(lower + width * above / (above + (upper - z) * sp.exp(-width * u)), lower, upper)
 
     return Flow("two-sided exponential", (x - lower) * (upper - x), move, lower, upper, True)
@@ -159,7 +161,9 @@ def quotient(
     numerator: sp.Expr, denominator: sp.Expr, zeros: Sequence[Boundary], problem: Problem
 ) -> sp.Expr:
     """Write numerator / denominator so that it also has a value at the `zeros`, where both vanish."""
-    probe, first, (lower, upper) = problem.probe, zeros[0], problem.domain
+    probe = problem.probe
+    first = zeros[0]
+    lower, upper = problem.domain
     for rewrite in (_as_one_power, _term_by_term, _factored):
         written = try_sympy(rewrite, numerator, denominator)
         if written is not None and np.isfinite(probe(written, [zero.place for zero in zeros])).all():
@@ -167,10 +171,12 @@ def quotient(
     # SymPy could not cancel the zeros. Test numerically whether the quotient is a constant.
     plain = numerator / denominator
     if len(zeros) == 2:
-        inside, points = (first.formula + zeros[1].formula) / 2, samples(problem.domain, 2)
+        inside = (first.formula + zeros[1].formula) / 2
+        points = samples(problem.domain, 2)
     else:  # probe on both sides and at every scale, so that the answer does not depend on the units
         distances = abs(first.place) * 1e-3 + samples((0, np.inf), 30)
-        inside, points = first.formula + first.inward, first.place + np.r_[-distances, distances]
+        inside = first.formula + first.inward
+        points = first.place + np.r_[-distances, distances]
     in_branches = probe.witnesses(plain, problem.domain, abs(first.place) or 1)
     points = np.r_[points[(lower < points) & (points < upper)], in_branches]
     if agree(probe(plain, points), probe(plain, probe(inside, 0.0).item())).all():

@@ -35,7 +35,8 @@ def find_freeze(problem: Problem) -> tuple[sp.Expr, sp.Expr]:
 @cached
 def _with_frozen_rate(rate: sp.Expr, flow: flows.Flow, beta: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """Freeze as the paper does: the drift and the noise are each a frozen factor times the running shape."""
-    rate, beta = rate.xreplace(FROZEN), beta.xreplace(FROZEN)
+    rate = rate.xreplace(FROZEN)
+    beta = beta.xreplace(FROZEN)
     if len(flow.ends) == 2:  # let Itô's term run, so that the Stratonovich rate is constant over the step
         rate += beta**2 * (x_n - x)
     return rate * flow.shape, beta * flow.shape

@@ -55,7 +55,9 @@ class SemiDiscrete(Scheme):
     ) -> None:
         if (drift is None) != (diffusion is None):
             raise ValueError("give both drift and diffusion, or neither to have the freeze found")
-        self.drift, self.diffusion, self.truncation = drift, diffusion, checked_truncation(truncation)
+        self.drift = drift
+        self.diffusion = diffusion
+        self.truncation = checked_truncation(truncation)
         for formula in (drift, diffusion):
             trace_now(self, formula, _FREEZE_VARIABLES)
 
@@ -114,7 +116,8 @@ def _mismatch(freeze: tuple[sp.Expr, sp.Expr], problem: Problem) -> str | None:
         if (thawed := substituted(part, *THAWED.items())) == true:
             continue
         points = problem.points(4)
-        found, expected = probe(thawed, points), probe(true, points)
+        found = probe(thawed, points)
+        expected = probe(true, points)
         with np.errstate(all="ignore"):  # terms that cancel leave a rounding error of their own size
             rounding = 1e-9 * sum(np.abs(probe(term, points)) for term in sp.Add.make_args(thawed))
             wrong = np.isfinite(expected) & ~agree(found, expected) & ~(np.abs(found - expected) <= rounding)

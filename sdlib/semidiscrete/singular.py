@@ -45,18 +45,21 @@ def _step(
     The drift is like d^-pole, u is d^(1 + pole), and `stretch` is du/dx.
     """
     distance = inward * (x - end)
-    u, stretch = distance ** (1 + pole), inward * (1 + pole) * distance**pole
+    u = distance ** (1 + pole)
+    stretch = inward * (1 + pole) * distance**pole
     speed = sp.powsimp(try_sympy(sp.expand_mul, stretch * drift) or stretch * drift)
     slope = sp.powsimp(sp.expand_mul(derivative(speed, x) / stretch))
     rate = damping(slope, speed, u, 0, sp.oo).xreplace(FROZEN)
-    u_n, held = u.xreplace(FROZEN), CLIPPED if truncated else {}
+    u_n = u.xreplace(FROZEN)
+    held = CLIPPED if truncated else {}
     line = speed.xreplace(FROZEN) - rate * (u - u_n)
     first_speed = line.xreplace(held).xreplace({x: x_n})
     reached = Snap(u_n + first_speed * dt * exprel(-rate.xreplace(held) * dt), 0, sp.oo) ** (1 / (1 + pole))
 
     if multiplicative:
         beta = sp.powsimp(diffusion / (x - end)).xreplace(FROZEN)
-        g, noisy = beta * (x - end), reached * sp.exp((beta * dW - beta**2 * dt / 2).xreplace(held))
+        g = beta * (x - end)
+        noisy = reached * sp.exp((beta * dW - beta**2 * dt / 2).xreplace(held))
     else:
         g = diffusion.xreplace(FROZEN)
         noisy = sp.Abs(reached + inward * g.xreplace(held) * dW, evaluate=False)

@@ -29,7 +29,11 @@ class FrozenEquation:
     def __init__(
         self, problem: Problem, f: sp.Expr, g: sp.Expr, step_size: float | None, truncation: Truncation | None
     ) -> None:
-        self.problem, self.f, self.g, self.step_size, self.truncation = problem, f, g, step_size, truncation
+        self.problem = problem
+        self.f = f
+        self.g = g
+        self.step_size = step_size
+        self.truncation = truncation
         self.remark = ""
         self._nothing_frozen = problem.autonomous and not sp.Tuple(f, g).has(x_n, t_n)
 
@@ -62,7 +66,8 @@ class FrozenEquation:
         x' = x exp(rate dt) + inflow dt exprel(rate dt) + g sqrt(exprel(2 rate dt)) dW, which is Euler's step
         if the rate is zero.
         """
-        inflow, rate = evaluated_at(self.f, x, 0), evaluated_at(derivative(self.f, x), x, 0)
+        inflow = evaluated_at(self.f, x, 0)
+        rate = evaluated_at(derivative(self.f, x), x, 0)
         if not self._same(self.f, inflow + rate * x):
             raise NotApplicable(f"the frozen drift {self.f} is not linear in x; write x_n for some of its x")
         if rate.has(t) and (inflow != 0 or self.g != 0):
@@ -209,7 +214,8 @@ class FrozenEquation:
         The test is that over a very short step, the integral must be the step times the integrand.
         """
         short = {**self._trial, t: self._trial[t_n], dt: 1e-7 * self.problem.span}
-        found, expected = evaluate(integral / dt, short), evaluate(integrand, short)
+        found = evaluate(integral / dt, short)
+        expected = evaluate(integrand, short)
         return bool(np.median(np.abs(found - expected)) > 0.01 * np.mean(np.abs(expected)))
 
     @functools.cached_property

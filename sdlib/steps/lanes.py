@@ -22,7 +22,8 @@ def radius_of(step: Step, dt: float | None) -> float:
 def lane_of(sde: SDE, step: Step, dt: float | None, stride: int = 1) -> Lane:
     """Print a step, and bind the equation's values to it. `dt` sets the truncation radius; None sets none."""
     program, entries = program_of(step.expression, step.stages, step.memory)
-    values, numbers = {**sde.values, R_dt: radius_of(step, dt)}, np.empty(len(entries))
+    values = {**sde.values, R_dt: radius_of(step, dt)}
+    numbers = np.empty(len(entries))
     for place, entry in enumerate(entries):
         if isinstance(entry, tuple):  # a curve: append its table, and store the table's index here
             name, order = entry

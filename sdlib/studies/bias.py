@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from .level import Level
 
 # Ratios of one level's mean to that of the level before, at the weak orders 1 and 1/2.
-_ORDER_ONE, _ORDER_ONE_HALF = 0.5, math.sqrt(0.5)
+_ORDER_ONE = 0.5
+_ORDER_ONE_HALF = math.sqrt(0.5)
 # These two are empirical. tests/studies/test_bias.py compares the estimate with the true bias.
 _SLOWEST = 0.9  # a cap on the ratio for means that hardly fall, so that the series has a sum
 _STRAY = 1 / 4  # by this share a level's true mean may stray from the geometric series
@@ -20,13 +21,15 @@ def remaining_bias(corrections: Sequence[Level]) -> tuple[float, float]:
     """
     first, *later = corrections
     ratio = _ratio(*corrections[-2:])
-    mean, doubt = first.mean, first.se
+    mean = first.mean
+    doubt = first.se
     for level in later:
         predicted = ratio * mean
         beyond_noise = max(0, abs(level.mean) - 2 * level.se)
         doubt = math.hypot(ratio * doubt, _STRAY * predicted, _STRAY * beyond_noise)
         weight = (doubt / math.hypot(doubt, level.se)) ** 2 if level.se else 1  # given to the measurement
-        mean, doubt = predicted + weight * (level.mean - predicted), math.sqrt(weight) * level.se
+        mean = predicted + weight * (level.mean - predicted)
+        doubt = math.sqrt(weight) * level.se
     rest = ratio / (1 - ratio)
     # Means that change sign can make the last one small by chance.
     return max(abs(mean), abs(predicted) / 2) * rest, doubt * rest

@@ -281,9 +281,11 @@ class _Tally:
     """One scheme's errors at all levels, summed up block by block."""
 
     def __init__(self, plan: Plan, lanes: list[int]) -> None:
-        self.lanes, self.truth_lanes = lanes, plan.truth_lanes
+        self.lanes = lanes
+        self.truth_lanes = plan.truth_lanes
         self.monitors = [plan.monitors[lane] for lane in lanes]
-        self.squares, self.bias = Means(covariance=True), Means()
+        self.squares = Means(covariance=True)
+        self.bias = Means()
 
     def add(self, outcome: Outcome, norm: str) -> None:
         at_end = outcome.final[self.lanes] - outcome.final[self.truth_lanes]
@@ -293,7 +295,9 @@ class _Tally:
 
     def result(self, dts: np.ndarray, size: np.ndarray) -> tuple[Errors, list[str]]:
         """Return the errors and the warnings about them. `size` is the mean square of the solution."""
-        squares, mse, step = self.squares, self.squares.mean, self.monitors[0].step
+        squares = self.squares
+        mse = self.squares.mean
+        step = self.monitors[0].step
         messages = [message for monitor in self.monitors for message in monitor.warnings(advise=False)]
         if np.isfinite(size) and np.all(mse <= _ROUNDING * size):
             messages.append("it differs from the reference by rounding only, so there is no order to measure")

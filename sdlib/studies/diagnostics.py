@@ -80,9 +80,14 @@ class PathMonitor:
     """Counts the troubled paths of one lane, block by block, and words the warnings."""
 
     def __init__(self, experiment: Experiment, step: Step, dt: float, lane: int = 0) -> None:
-        self.experiment, self.step, self.dt, self.lane = experiment, step, dt, lane
-        self.check, self.radius = experiment.check(step, dt), radius_of(step, dt)
-        self.seen, self.first_hazard = 0, ""
+        self.experiment = experiment
+        self.step = step
+        self.dt = dt
+        self.lane = lane
+        self.check = experiment.check(step, dt)
+        self.radius = radius_of(step, dt)
+        self.seen = 0
+        self.first_hazard = ""
         self.counts: collections.Counter[str] = collections.Counter()
 
     @contextlib.contextmanager
@@ -97,20 +102,26 @@ class PathMonitor:
 
     def add(self, outcome: Outcome) -> slice:
         """Count a block's paths, and return their place among all."""
-        lowest, highest = outcome.lowest[self.lane], outcome.highest[self.lane]
-        final, places = outcome.final[self.lane], slice(self.seen, self.seen + len(lowest))
+        lowest = outcome.lowest[self.lane]
+        highest = outcome.highest[self.lane]
+        final = outcome.final[self.lane]
+        places = slice(self.seen, self.seen + len(lowest))
         self.seen = places.stop
-        (lower, upper), (low, high) = self.step.domain, self.check.trusted
-        least, most = max(lower, low, -self.radius), min(upper, high, self.radius)
+        lower, upper = self.step.domain
+        low, high = self.check.trusted
+        least = max(lower, low, -self.radius)
+        most = min(upper, high, self.radius)
         all_inside = least < lowest.min() and highest.max() < most and not math.isnan(final.min())
         if all_inside and not self.check.hazards:  # the usual case, in which counting is skipped for speed
             return places
-        x0, met_hazard = self.experiment.x0[places], np.zeros(len(final), bool)
+        x0 = self.experiment.x0[places]
+        met_hazard = np.zeros(len(final), bool)
         for hazard in self.check.hazards:
             met_hazard |= hazard.is_between(lowest, highest)
             if met_hazard.any() and not self.first_hazard:
                 self.first_hazard = hazard.what
-        below, above = lower - _END_ROUNDING * abs(lower), upper + _END_ROUNDING * abs(upper)
+        below = lower - _END_ROUNDING * abs(lower)
+        above = upper + _END_ROUNDING * abs(upper)
         outside = (lowest < below) | (highest > above)
         finite = np.isfinite(final) & (lowest > -math.inf) & (highest < math.inf)
         touched = finite & ((lowest == lower) | (highest == upper)) & (lower < x0) & (x0 < upper)
@@ -135,7 +146,9 @@ class PathMonitor:
 
     def warnings(self, advise: bool = True) -> list[str]:
         """List the warnings. With `advise`, further pilot runs look for a step that would do."""
-        check, counts, exits = self.check, self.counts, self.experiment.problem.exits
+        check = self.check
+        counts = self.counts
+        exits = self.experiment.problem.exits
         lost = counts["lost inside" if exits else "lost"]  # beyond an exit, any path is lost
         blew_up = lost and (check.error.lost or not check.too_coarse) and check.blows_up
         troubles = {_EXITED if exits else _LEFT: counts["left"]}
@@ -162,7 +175,8 @@ class PathMonitor:
 
     def _advice(self) -> str:
         """Look for a smaller dt that passes the check, and say also whether 'auto' would pass at this one."""
-        dt, advice = self.check.dt, "; try a smaller dt"
+        dt = self.check.dt
+        advice = "; try a smaller dt"
         if self.check.problem.ends_in_a_pole():
             return "; the drift is infinite at t1, so no dt will do: end the run a little earlier"
         while (
@@ -195,7 +209,8 @@ def too_coarse(check: StepCheck) -> str:
     """Word the warning for a step that fails its pilot."""
     if not check.error.measured:
         return f"the step is too coarse to be checked: the natural step is {check.pilot.natural_step:.1g}"
-    error, time = check.error.most, check.error.time
+    error = check.error.most
+    time = check.error.time
     how_far = "completely"
     if error < 0.9:
         how_far = f"by roughly {float(f'{error:.1g}'):.0%} of the solution's size or spread"

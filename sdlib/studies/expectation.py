@@ -187,7 +187,8 @@ def expectation(
     >>> abs(call.value - 10.4506) < 0.2  # Black and Scholes's price
     True
     """
-    tol, max_work = checks.positive("tol", tol), checks.positive("max_work", max_work)
+    tol = checks.positive("tol", tol)
+    max_work = checks.positive("max_work", max_work)
     sampling = _read_sampling(sampling, scheme)
     experiment = Experiment(sde, checks.real("x0", x0), t0, t1, 1, seed, threads, executor, progress)
     place_barriers(experiment, lower, upper)
@@ -213,7 +214,9 @@ def expectation(
             }
             for level in estimate.levels
         ]
-        value, se, bias = estimate.value, estimate.se, estimate.bias
+        value = estimate.value
+        se = estimate.se
+        bias = estimate.bias
     messages = sampler.warnings(estimate.levels[-1].steps, math.isfinite(value + se)) + messages
     if carried.integrand != x and not carried.formula.has(integral):
         messages.append(
@@ -271,9 +274,12 @@ def _first_level(
 
     That step is at most a few natural steps. If none passes, the check is repeated at the finest level.
     """
-    problem, setting, choices = experiment.problem, experiment.setting, [scheme]
+    problem = experiment.problem
+    setting = experiment.setting
+    choices = [scheme]
     likely_step = experiment.step_without_substeps(scheme, None)
-    timeline, time_scale = setting.timeline(problem), time_scale_of(problem, likely_step, setting)
+    timeline = setting.timeline(problem)
+    time_scale = time_scale_of(problem, likely_step, setting)
     fewest = 2 ** math.ceil(math.log2(max(2, problem.span / _NATURAL_STEPS / time_scale.tightest.step)))
     # Between grid points a path is known to first order only, so there the splitting would gain nothing.
     looks_between = payoff.barriers or payoff.extremes or "reflect" in problem.walls
@@ -315,18 +321,23 @@ class _Sampler:
 
     def __init__(self, experiment: Experiment, step: Step, dt: float, payoff: Payoff) -> None:
         self.experiment = experiment
-        self.check, self.first_grid = experiment.check(step, dt), experiment.grid(dt)
+        self.check = experiment.check(step, dt)
+        self.first_grid = experiment.grid(dt)
         walled = with_boundaries(
             step.without_boundaries or step, experiment.problem, experiment.setting, stop_at_barriers=False
         )
         self.finer, self.coarser = (with_payoff(walled, payoff, coarser) for coarser in (False, True))
         self.sequences: dict[int, SobolSequence] = {}  # by level; each goes on from where it stopped
         # Counts of paths. Those that left the domain or were lost are counted by their weights.
-        self.seen, self.left, self.lost = 0, 0.0, 0.0
+        self.seen = 0
+        self.left = 0.0
+        self.lost = 0.0
         self.lowest = self.highest = experiment.starts[0]  # of all paths
 
     def __call__(self, level: Level, paths: range) -> Iterator[tuple[np.ndarray, np.ndarray | float]]:
-        experiment, index, steps = self.experiment, level.index, level.steps
+        experiment = self.experiment
+        index = level.index
+        steps = level.steps
         finer = steps // self.first_grid.steps
         dt = self.first_grid.dt / finer
         lanes = [lane_of(experiment.problem, self.finer, dt)]
@@ -341,8 +352,11 @@ class _Sampler:
         job = Job(lanes, self.first_grid.divided(finer), experiment.seed << 32 | steps, until=until)
         restarts = index == paths.start == 0 and level.sampling == "random"
         if restarts and not (self.check.blows_up or experiment.problem.exits):  # the longer step was to blame
-            self.seen, self.left, self.lost = 0, 0.0, 0.0
-        (lower, upper), row = experiment.problem.domain, self.finer.row(PAYOFF)
+            self.seen = 0
+            self.left = 0.0
+            self.lost = 0.0
+        lower, upper = experiment.problem.domain
+        row = self.finer.row(PAYOFF)
         points = None
         if level.sampling == "sobol":
             if paths.start == 0:
@@ -350,11 +364,13 @@ class _Sampler:
             points = self.sequences[index]
         with experiment.run(job, points, paths) as outcomes:
             for outcome in outcomes:
-                lowest, highest = outcome.lowest[0], outcome.highest[0]
+                lowest = outcome.lowest[0]
+                highest = outcome.highest[0]
                 self.seen += len(lowest)
                 if not self.finer.keeps_domain:
                     self.left += np.sum(outcome.weights * ((lowest < lower) | (highest > upper)))
-                self.lowest, self.highest = min(self.lowest, lowest.min()), max(self.highest, highest.max())
+                self.lowest = min(self.lowest, lowest.min())
+                self.highest = max(self.highest, highest.max())
                 values = outcome.carried[:, row]
                 if not math.isfinite(values.sum()):
                     self.lost += np.sum(outcome.weights * ~np.isfinite(outcome.final).all(axis=0))
@@ -363,9 +379,11 @@ class _Sampler:
                 yield values[0] - values[1] if index else values[0], outcome.weights
 
     def warnings(self, finest_steps: int, finite: bool) -> list[str]:
-        messages, of_all = step_warnings(self.check), f"of {self.seen:,} paths"
+        messages = step_warnings(self.check)
+        of_all = f"of {self.seen:,} paths"
         dt = self.first_grid.dt * self.first_grid.steps / finest_steps
-        left, lost = round(self.left), round(self.lost) if finite else math.ceil(self.lost)
+        left = round(self.left)
+        lost = round(self.lost) if finite else math.ceil(self.lost)
         at_finest = f"even at the finest level, with dt = {dt:.3g},"
         if self.check.too_coarse and not (messages or lost):
             finest = self.experiment.check(self.check.step, dt)

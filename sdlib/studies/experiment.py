@@ -64,7 +64,8 @@ class Experiment:
             )
         if progress not in (None, True, False):
             raise TypeError(f"progress must be True, False or None, not {progress!r}")
-        self.executor, self.progress = executor, progress
+        self.executor = executor
+        self.progress = progress
         self.setting = Setting(t0, t1, None, self.starts, quantiles=_quantiles(starts))
         self.require_curves_cover(self.problem.drift, self.problem.diffusion)
 
@@ -81,10 +82,8 @@ class Experiment:
     def require_curves_cover(self, *formulas: sp.Expr) -> None:
         problem = self.problem
         for name, argument in _curves_in_time(*formulas):
-            data, needed = (
-                data_of(name, problem.values),
-                problem.value_of(argument, np.linspace(problem.t0, problem.t1, 257)),
-            )
+            data = data_of(name, problem.values)
+            needed = problem.value_of(argument, np.linspace(problem.t0, problem.t1, 257))
             first, last = data.span
             slack = 1e-9 * (last - first)
             if not data.period and (needed.min() < first - slack or needed.max() > last + slack):

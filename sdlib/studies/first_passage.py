@@ -169,7 +169,8 @@ def first_passage(
     dt = checks.positive("dt", dt)
     experiment = Experiment(sde, x0, t0, t1, default_paths(paths, x0), seed, threads, executor, progress)
     place_barriers(experiment, lower, upper)
-    problem, barriers = experiment.problem, experiment.setting.barriers
+    problem = experiment.problem
+    barriers = experiment.setting.barriers
     levels = {side: level for side, level in zip((-1, 1), barriers, strict=True) if level is not None}
     if not levels:
         raise ValueError("there is no barrier; give lower, upper or both")
@@ -178,12 +179,14 @@ def first_passage(
     experiment.settle(breakpoints=tuple(timeline.around_jumps.tolist()))
     step = experiment.step_without_substeps(scheme, dt)
     monitor = PathMonitor(experiment, step, dt)
-    time, x = np.full(experiment.paths, math.inf), np.empty(experiment.paths)
+    time = np.full(experiment.paths, math.inf)
+    x = np.empty(experiment.paths)
     side = np.zeros(experiment.paths, int)
     noisy = {barrier.side: barrier.noisy for barrier in barriers_of(problem, experiment.setting)}
     with monitor.run(experiment.grid(dt), until=step.row(SIDE)) as blocks:
         for places, outcome in blocks:
-            x[places], carried = outcome.final[0], outcome.carried[0]
+            x[places] = outcome.final[0]
+            carried = outcome.carried[0]
             for way, level in levels.items():  # a path that an absorbing wall took has reached no barrier
                 there = np.flatnonzero(carried[step.row(SIDE)] == way)
                 since, length, before, after = (
@@ -194,7 +197,8 @@ def first_passage(
                 share = _share_of_step(
                     before, np.abs(after), variance, uniforms(experiment.seed, stopped, 1, 3)
                 )
-                time[stopped], side[stopped] = since + share * length, way
+                time[stopped] = since + share * length
+                side[stopped] = way
                 # A path that the barrier jumped past keeps its own value. The others end on the barrier.
                 met = stopped[length > timeline.shortest_step]
                 x[met] = problem.value_of(level, time[met])
@@ -224,7 +228,8 @@ def _share_of_step(
     a squared normal, and pick one of its two roots at random.
     """
     squared_normal = -2 * np.log(draws[0]) * np.cos(2 * np.pi * draws[1]) ** 2
-    ratio, spread = after / before, squared_normal * variance / (2 * before) / before
+    ratio = after / before
+    spread = squared_normal * variance / (2 * before) / before
     larger = ratio + spread + np.sqrt(spread * (spread + 2 * ratio))  # the two roots multiply to ratio^2
     odds_against = np.where(draws[2] * (larger + ratio) <= larger, larger, ratio**2 / larger)
     return np.where((before > 0) & np.isfinite(odds_against), 1 / (1 + odds_against), 0)

@@ -28,7 +28,10 @@ class Hierarchy:
     def __init__(
         self, sample: Sampler, steps: int, tol: float, max_work: float, sampling: str | None
     ) -> None:
-        self.sample, self.steps, self.tol, self.max_work = sample, steps, tol, max_work
+        self.sample = sample
+        self.steps = steps
+        self.tol = tol
+        self.max_work = max_work
         self.sampling = sampling
         self.levels: list[Level] = []
         # A level that had a trial of Sobol points exists twice. The version that is not in use is kept here.

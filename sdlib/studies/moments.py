@@ -160,7 +160,8 @@ def moments(
     >>> bool(abs(found.value[0, -1] - 1) < 5 * found.se[0, -1])
     True
     """
-    dt, powers = checks.positive("dt", dt), checks.finite_array("p", p).copy()
+    dt = checks.positive("dt", dt)
+    powers = checks.finite_array("p", p).copy()
     experiment = Experiment(sde, x0, t0, t1, default_paths(paths, x0), seed, threads, executor, progress)
     grid = experiment.grid(dt)
     if save_at is None:
@@ -172,7 +173,9 @@ def moments(
     require_room(min(experiment.paths, 8 * TILE), len(times), "give fewer times in save_at")
 
     step = experiment.step(scheme, dt)
-    monitor, signed, absolute = PathMonitor(experiment, step, dt), Means(), [Means() for _ in powers]
+    monitor = PathMonitor(experiment, step, dt)
+    signed = Means()
+    absolute = [Means() for _ in powers]
     with monitor.run(grid, saved=saved) as blocks:
         for _, outcome in blocks:
             signed.add(outcome.x)

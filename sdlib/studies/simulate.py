@@ -147,7 +147,8 @@ def simulate(
         )
     require_room(experiment.paths, grid.steps + 1 if times is None else len(times), remedy)
     if times is None:
-        times, saved = grid.times(0, grid.steps), np.arange(grid.steps + 1)
+        times = grid.times(0, grid.steps)
+        saved = np.arange(grid.steps + 1)
     else:
         grid, saved = grid.hitting(times)
     if increments is not None and increments.shape != (experiment.paths, grid.steps):
@@ -162,9 +163,11 @@ def simulate(
     with monitor.run(grid, increments, saved=saved) as blocks:
         for places, outcome in blocks:
             if outcome.x.shape == x.shape:  # the only block, so there is nothing to copy
-                x, w = outcome.x, outcome.w
+                x = outcome.x
+                w = outcome.w
             else:
-                x[:, places], w[:, places] = outcome.x, outcome.w
+                x[:, places] = outcome.x
+                w[:, places] = outcome.w
     messages = monitor.warnings() + ([] if increments is None else _noise_warnings(increments, dt))
     return Run(times, x.T, w.T, dt, experiment.seed, step, monitor.diagnostics(), warn(messages))
 

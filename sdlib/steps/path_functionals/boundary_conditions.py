@@ -35,7 +35,8 @@ def with_boundaries(step: Step, problem: Problem, setting: Setting, stop_at_barr
             reflecting.append(Barrier(number(end), side, noisy=boundary.regular))
         closed &= bool(wall) or level is not None or math.isinf(end)
 
-    whole, reason = step, step.reason
+    whole = step
+    reason = step.reason
     if reflecting:
         whole = reflected(whole, tuple(reflecting), problem.diffusion)
         reason += " Paths are pushed back at a reflecting wall, also between grid points."

@@ -43,7 +43,8 @@ class Barrier(NamedTuple):
         if not self.level.has(t):
             return self.level
         reach = _REACH * sp.Abs(diffusion.xreplace(FROZEN), evaluate=False) * sp.sqrt(dt)
-        low, high = smaller(x_n, reached) - reach, larger(x_n, reached) + reach
+        low = smaller(x_n, reached) - reach
+        high = larger(x_n, reached) + reach
         return larger(low, smaller(self.level_after(share), high))
 
 
@@ -59,10 +60,8 @@ def larger(*values: sp.Expr) -> sp.Expr:
 def noises(barrier: Barrier, diffusion: sp.Expr, reached: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """Return the size of the noise on the way to the barrier, from the step's start and from its end."""
     diffusion = diffusion.xreplace({t: t_n + dt / 2})
-    before, after = (
-        _noise_between(diffusion, x_n, barrier.level_after(0)),
-        _noise_between(diffusion, reached, barrier.level_after(1)),
-    )
+    before = _noise_between(diffusion, x_n, barrier.level_after(0))
+    after = _noise_between(diffusion, reached, barrier.level_after(1))
     if diffusion.has(x):  # beyond the barrier the noise may have no value
         after = sp.Piecewise((after, barrier.side * (barrier.level_after(1) - reached) > 0), (before, True))
     return before, after
@@ -90,10 +89,8 @@ def distances(
     stages: Stages, barrier: Barrier, diffusion: sp.Expr, reached: sp.Expr
 ) -> tuple[sp.Expr, sp.Expr]:
     """Return the distances to the barrier at both ends of the step, over the noise; negative beyond it."""
-    gap_before, gap_after = (
-        barrier.side * (barrier.level_after(0) - x_n),
-        barrier.side * (barrier.level_after(1) - reached),
-    )
+    gap_before = barrier.side * (barrier.level_after(0) - x_n)
+    gap_after = barrier.side * (barrier.level_after(1) - reached)
     if not barrier.noisy:
         return gap_before, gap_after
     before, after = noises(barrier, diffusion, reached)

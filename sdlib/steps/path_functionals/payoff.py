@@ -50,7 +50,9 @@ def with_payoff(step: Step, payoff: Payoff, coarser: bool) -> Step:
     sum, plus S times the payoff where the path now is. The integral is taken by the trapezoidal rule.
     The `coarser` step of a pair knows the noise at its midpoint, and uses it where it can.
     """
-    stages, memory, barriers = Stages(step.stages), dict(step.memory), payoff.barriers
+    stages = Stages(step.stages)
+    memory = dict(step.memory)
+    barriers = payoff.barriers
     formulas = sp.Tuple(step.expression, *(part for _, part in step.stages))
     # Split a step only if nothing else depends on its midpoint. H does, and so does a wall's draw.
     midpoint_is_used = formulas.has(H, dV) or any(CHANCE[way] in dict(stages) for way in payoff.extremes)
@@ -77,7 +79,8 @@ def with_payoff(step: Step, payoff: Payoff, coarser: bool) -> Step:
         memory[carried] = stages.let("d", sp.Max(carried, way * (found - START)))
         at_end[name] = START + way * memory[carried]
 
-    value, expression = payoff.formula.xreplace(at_end), reached
+    value = payoff.formula.xreplace(at_end)
+    expression = reached
     # On an absorbing wall a path's time and its integral go on, so only a payoff without them is final.
     finished = sp.Ne(SIDE, 0) if SIDE in memory and not payoff.formula.has(t, integral) else sp.false
     if barriers:
@@ -100,10 +103,12 @@ def _paid_and_surviving(
     """
     midway = {name: START + way * carried for way, (name, carried) in _EXTREMES.items()}
     midway |= {t: t_n + dt / 2, integral: _INTEGRAL + payoff.integrand.xreplace(FROZEN) * dt / 2}
-    paid, surviving = _PAYOFF_SO_FAR, 1 - _CROSSED_PROBABILITY
+    paid = _PAYOFF_SO_FAR
+    surviving = 1 - _CROSSED_PROBABILITY
     for barrier in payoff.barriers:
         level = stages.let("B", barrier.met_at(sp.S.Half, free, payoff.diffusion))
-        name, further = _EXTREMES[barrier.side][0], sp.Max if barrier.side > 0 else sp.Min
+        name = _EXTREMES[barrier.side][0]
+        further = sp.Max if barrier.side > 0 else sp.Min
         there = midway | {x: level, side: sp.S(barrier.side), name: further(midway[name], level)}
         paid += _weighted(stages.let("w", surviving * chances[barrier.side]), payoff.formula.xreplace(there))
     return stages.let("P", paid), stages.let("S", surviving * larger(0, 1 - sum(chances.values())))
@@ -129,7 +134,8 @@ def _mean_height(stages: Stages, payoff: Payoff, reached: sp.Expr, knows_height:
     values of f at the step's two ends and at its crest, which is 2 b H above the middle of its chord.
     """
     ends = payoff.integrand, payoff.integrand.xreplace({t: t_n + dt, x: reached})
-    trapezoid, bulge = sum(ends) / 2, derivative(payoff.integrand, x) * payoff.diffusion * H
+    trapezoid = sum(ends) / 2
+    bulge = derivative(payoff.integrand, x) * payoff.diffusion * H
     if not knows_height or bulge == 0:
         return trapezoid
     crest = stages.let("c", payoff.clipped((x_n + reached) / 2 + 2 * payoff.diffusion * H))

@@ -35,7 +35,8 @@ def reflected(step: Step, walls: tuple[Barrier, ...], diffusion: sp.Expr) -> Ste
         variance = sp.Mul(*(stages.let("b", noise) for noise in noises(wall, diffusion, free))) * dt
         stages.append((furthest := FURTHEST[wall.side], extreme(wall.side, x_n, free, variance, log_uniform)))
         pushed -= wall.side * stages.let("K", larger(wall.side * (furthest - wall.level), 0))
-    pushed, first = stages.let("z", pushed), walls[0]
+    pushed = stages.let("z", pushed)
+    first = walls[0]
     if len(walls) == 1:
         mirrored = first.level - first.side * sp.Abs(pushed - first.level)
     else:
@@ -62,7 +63,8 @@ def stopped(step: Step, barriers: tuple[Barrier, ...], diffusion: sp.Expr) -> St
     for name, gap, barrier in zip(chances, gaps, barriers, strict=True):
         stages.append((name, chance_of_crossing(barrier, *gap, dt)))
     either = chances[0] if len(barriers) == 1 else sum(chances) - sp.Mul(*chances)
-    rise, left_to_go = stages.let("rise", (1 - _CROSSED_PROBABILITY) * either), UNIFORM - _CROSSED_PROBABILITY
+    rise = stages.let("rise", (1 - _CROSSED_PROBABILITY) * either)
+    left_to_go = UNIFORM - _CROSSED_PROBABILITY
     running = sp.Eq(SIDE, 0)
     stops = running & (rise > left_to_go)
 

@@ -81,7 +81,8 @@ def check_assumptions(
     """
     if checks.real("p", p) < 2:
         raise ValueError(f"p must be at least 2, as in Assumption 3, not {p}")
-    setting, scheme = Setting(*checks.horizon(t0, t1)), as_scheme(scheme)
+    setting = Setting(*checks.horizon(t0, t1))
+    scheme = as_scheme(scheme)
     problem = problem_of(sde, None, setting.t0, setting.t1)
     freeze, truncation = _freeze(problem, scheme, setting)
     real = problem.coefficients.undefined_at(LINE) is None
@@ -95,7 +96,8 @@ def check_assumptions(
     if freeze:
         findings["Assumption 1"] = locally_lipschitz(scan)
     if truncation:
-        findings["(6)"], findings["(7)"] = bounded_by_mu(scan, truncation), admissible_h(truncation)
+        findings["(6)"] = bounded_by_mu(scan, truncation)
+        findings["(7)"] = admissible_h(truncation)
         findings["Assumption 2"] = lipschitz_once_truncated(scan, truncation, findings["(7)"])
     return Assumptions(findings, scan.region)
 

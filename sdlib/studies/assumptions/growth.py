@@ -25,9 +25,12 @@ def _polynomial(expression: sp.Expr, *variables: sp.Symbol) -> Any:
 def khasminskii(scan: Scan, p: float) -> Finding:
     """Check Assumption 3: x a + (p - 1) b^2 / 2 <= K (1 + x^2)."""
     problem = scan.problem
-    pull, spread = x * problem.drift, problem.diffusion**2
-    growth, what = pull + number((p - 1) / 2) * spread, f"x a + {(p - 1) / 2:g} b^2"
-    probe, sides = problem.probe, infinite_sides(scan.region)
+    pull = x * problem.drift
+    spread = problem.diffusion**2
+    growth = pull + number((p - 1) / 2) * spread
+    what = f"x a + {(p - 1) / 2:g} b^2"
+    probe = problem.probe
+    sides = infinite_sides(scan.region)
 
     polynomials = [_polynomial(with_values(part, problem.values), x) for part in (growth, pull, spread)]
     if None not in polynomials:  # then the leading term decides
@@ -106,7 +109,8 @@ def _dominated(polynomial: Any, mu: sp.Expr) -> bool:
 def admissible_h(truncation: Truncation) -> Finding:
     """Check condition (7): h falls strictly from infinity to h(1) >= mu(1), and dt^(1/6) h is bounded."""
     steps = np.geomspace(1, 1e-300, 3001)
-    heights, least = truncation.h_at(steps), truncation.mu_at(1)
+    heights = truncation.h_at(steps)
+    least = truncation.mu_at(1)
     if not heights[0] >= least * (1 - 1e-12):
         return Finding(
             "fails", "sampled", f"h(1) = {heights[0]:.3g} is below mu(1) = {least:.3g}", {"dt": 1.0}

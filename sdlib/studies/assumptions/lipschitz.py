@@ -58,7 +58,8 @@ def lipschitz_once_truncated(scan: Scan, truncation: Truncation, h_finding: Find
     found = Finding("holds", "sampled", "no slope of the truncated f or g exceeds h(dt)")
     for decades, step in itertools.product((2, 6), _STEPS):
         try:
-            radius, bound = truncation.radius(step), float(truncation.h_at(step))
+            radius = truncation.radius(step)
+            bound = float(truncation.h_at(step))
         except ValueError as no_radius:
             found = Finding("undecided", "sampled", str(no_radius))
             continue

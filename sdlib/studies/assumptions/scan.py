@@ -55,7 +55,8 @@ class Scan:
     """Evaluates a freeze along lines through the region where the conditions are checked."""
 
     def __init__(self, problem: Problem, region: Domain, freeze: tuple[sp.Expr, ...]) -> None:
-        self.problem, self.region = problem, region
+        self.problem = problem
+        self.region = region
         self.freeze = dict(zip("fg", freeze, strict=False))
 
     def lines(
@@ -69,7 +70,8 @@ class Scan:
         edges = [point for point in (lower, upper, 0.0) if lower <= point <= upper and np.isfinite(point)]
         space = np.union1d(samples(self.region, decades), edges)
         time = np.linspace(self.problem.t0, self.problem.t1, 65)
-        axes, random = {t_n: time, t: time, x_n: space, x: space}, np.random.default_rng(0)
+        axes = {t_n: time, t: time, x_n: space, x: space}
+        random = np.random.default_rng(0)
         used = [variable for variable in VARIABLES if formula.has(variable)]
         for moving in used:
             fixed = {
