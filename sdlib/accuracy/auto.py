@@ -64,7 +64,7 @@ class Auto(Scheme):
                 if least_error.least <= GOOD or step.exact_in_law or (least_error.lost and check.blows_up):
                     break
         if chosen is None:
-            step_for(problem, _EULER, setting)  # if even this is refused, its reason holds for every scheme
+            step_for(problem, _EULER, setting)  # if even Euler is refused, raise that refusal
             raise NotApplicable(
                 f"'auto' found no scheme that is sure to keep the domain: {_each_once(remarks)}. "
                 "Name one, such as 'implicit', and the result will count the paths that leave"

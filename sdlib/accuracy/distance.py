@@ -145,7 +145,7 @@ def _wells(problem: Problem, low: float, high: float) -> np.ndarray:
     """Find the stable rest points of the drift at t1 in this range, by interpolation on a fine grid."""
     states = low + (high - low) * _SHARES_OF_THE_RANGE
     a = problem.value_of(problem.drift, problem.t1, states)
-    last = np.flatnonzero((a[:-1] > 0) & (a[1:] <= 0))  # the last point before each
+    last = np.flatnonzero((a[:-1] > 0) & (a[1:] <= 0))  # the grid point before each rest point
     return states[last] + (states[1] - states[0]) * a[last] / (a[last] - a[last + 1])
 
 

@@ -14,7 +14,7 @@ from .time_scale import SEED
 # The sizes of the scan are arbitrary. tests/studies/test_time_features.py has a pulse that it must find.
 _PATHS = 64
 _STEPS = 1021  # a prime, so that no round number of cycles falls in step with it
-_EARLY_SHARES = 2.0 ** (-np.arange(20, 100) / 4)  # of the horizon: ever shorter steps toward the start
+_EARLY_SHARES = 2.0 ** (-np.arange(20, 100) / 4)  # extra times near t0, as shares of the horizon
 _STANDARD_ERRORS = 5
 
 

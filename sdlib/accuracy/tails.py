@@ -46,7 +46,7 @@ def goes_wrong(pilot: Pilot, states: np.ndarray, size: float, dt: float, time: f
     index = np.arange(_FINER * pilot.step.substeps + 1)
     shares = (index // _FINER + (index % _FINER / _FINER) ** _GRADING) / pilot.step.substeps
     runner = pilot.side_by_side(x0, time, _FINER)
-    rounding = 4 * math.ulp(abs(time) + dt) * index  # no step may round to nothing
+    rounding = 4 * math.ulp(abs(time) + dt) * index  # keeps the tiny first steps from rounding to 0
     runner.advance(time + dt * shares + rounding)
     coarse, fine = runner.row(layout.VALUE)
     with np.errstate(all="ignore"):

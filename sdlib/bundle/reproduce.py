@@ -23,7 +23,7 @@ from .report import PLACES
 
 _RECORD_FORMAT = 1
 _PACKAGES = ("sdlib", "numpy", "scipy", "sympy", "llvmlite", "matplotlib", "papermill")
-_SHIPPED = Path(__file__).parent / "notebooks"  # in a wheel; a checkout has them at its top
+_SHIPPED = Path(__file__).parent / "notebooks"  # where an installed wheel keeps the notebooks
 SOURCE = _SHIPPED if _SHIPPED.is_dir() else Path(__file__).parents[2] / "notebooks"
 
 
@@ -135,7 +135,7 @@ def _publish(scratch: Path, figures: Path, executed: Path) -> None:
         folder / file.name: file
         for name, folder in (("figures", figures), ("notebooks", executed))
         for file in sorted((scratch / name).iterdir())
-        if file.name != "claims.md"  # it also gathers the notebooks that were not run
+        if file.name != "claims.md"  # written anew below, to include the notebooks that were not run
     }
     try:
         with contextlib.ExitStack() as undo:
@@ -195,7 +195,7 @@ def _execute(name: str, values: Mapping[str, Any], scratch: Path, executed: Path
             _unformatted(SOURCE / output.name),
             _unformatted(output),
             {**values, "out_dir": "figures"},
-            kernel_name="python3",  # ours, under whatever name the notebook was saved
+            kernel_name="python3",  # our kernel, whichever the notebook was saved with
             cwd=scratch,
             progress_bar={"leave": False, "disable": None, "desc": name},
             shutdown_kernel="immediate",

@@ -25,7 +25,8 @@ class Means:
             mean = values.mean(axis=-1)
             centred = values - mean[..., None]
             shift = (mean - self.mean)[..., None]
-            pattern = "ip,jp->ij" if self.full else "...p,...p->..."  # einsum, as BLAS rounds by thread count
+            # A matrix product would go to BLAS, whose rounding depends on the number of threads.
+            pattern = "ip,jp->ij" if self.full else "...p,...p->..."
             self.scatter = self.scatter + np.einsum(pattern, centred, centred)
             if self.count:
                 self.scatter += np.einsum(pattern, shift, shift) * (self.count * count / total)

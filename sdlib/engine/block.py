@@ -19,7 +19,7 @@ from .sobol import Points, noise_of
 # These affect only speed and memory, and are arbitrary.
 _SECONDS_PER_CALL = 0.03  # the driver returns to Python this often, to report progress and see an interrupt
 _FIRST_CALL = 2**19  # steps of paths in the first call, whose time sets the length of the next
-_LONGEST_CALL = 2**15  # steps, which bounds the arrays of times
+_LONGEST_CALL = 2**15  # the most steps in a call, which bounds the array of times
 _LARGEST_NOISE_ARRAY = 2**19
 _PATH_STEPS_BETWEEN_SIFTS = 2**17
 _WORTH_SIFTING = 0.6  # stopped paths are taken out once a smaller share still runs

@@ -29,11 +29,13 @@ _GAPS = 100.0 ** np.arange(-20, -1)
 _RELATIVE_GAPS = 10.0 ** np.arange(-11, -2)
 
 # Relative tolerances. Each lies between rounding and any true feature, and is otherwise arbitrary.
-_BESIDE_A_TURN = 1e-4  # a turning point is compared with a point this far from it,
-_TOUCHES_ZERO = 1e-6  # and is a zero if its height is below this share of the height there
+# A turning point is a zero if its height is below _TOUCHES_ZERO times the height _BESIDE_A_TURN from it.
+_BESIDE_A_TURN = 1e-4
+_TOUCHES_ZERO = 1e-6
 _BESIDE_A_CENTRE = 1e-6  # a feature's centre may be a 0/0, so it is probed this far from there
-_BESIDE_A_SWITCH = 1e-10  # a formula is compared on both sides of a switch, at this distance,
-_LEAST_JUMP = 1e-4  # and jumps if the two values differ by more than this
+# A formula jumps if its values _BESIDE_A_SWITCH to each side differ by more than _LEAST_JUMP.
+_BESIDE_A_SWITCH = 1e-10
+_LEAST_JUMP = 1e-4
 _NEARLY_REAL = 1e-7  # a double root is found only to the square root of the rounding error
 _ROUNDING = 2e-15
 

@@ -131,7 +131,7 @@ class SDE:
         """Find the domain to show before a run gives a start and a horizon."""
         problems = []
         within_data = [sum(value.span) / 2 for value in self.values.values() if isinstance(value, Curve)]
-        # Probe over a while if a root's zero moves with t, or it would pass for an end of the domain.
+        # If the zero under a square root moves with t, probe many times, so as not to take it for an end.
         duration = 1 if any(without_moving_ends(part) != part for part in (self.drift, self.diffusion)) else 0
         for time in (*within_data, *_TRIAL_TIMES)[: 1 if self.autonomous else None]:
             found = coefficients_of(self, time, time + duration)
@@ -142,7 +142,7 @@ class SDE:
                     problems.append(problem)
         if problems:
             raise problems[0]
-        return self.declared_domain or LINE  # defined at none of those times; a run checks its own
+        return self.declared_domain or LINE  # it is defined at no trial time, so leave it to the run
 
     def _kept_domain(self, coefficients: Coefficients, starts: Domain | None) -> Domain:
         """Return the declared or inferred domain, having checked that it holds the starts and is kept."""

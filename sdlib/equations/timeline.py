@@ -22,7 +22,8 @@ _MOST_SAMPLED_PIECES = 8
 # Both are empirical; tests/studies/test_time_features.py tests the means that result.
 LARGEST_STRAY = 0.1
 _LARGEST_STRAY_OF_DATA = 0.01
-_SAMPLE_SHARES = np.array([0.07, 0.41, 0.83])  # of the horizon; in no simple ratio, to avoid a cycle's phase
+# Times to sample, as shares of the horizon. They are in no simple ratio, so they meet different phases.
+_SAMPLE_SHARES = np.array([0.07, 0.41, 0.83])
 # `expectation` always runs three levels, so the steps of its first need only resolve a feature in quarters.
 PARTS_PER_STEP = 4
 

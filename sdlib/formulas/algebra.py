@@ -61,7 +61,7 @@ def within_limit(task: Callable[..., Result], *arguments: Any, tasks: float = 1)
     finally:
         sys.settrace(outer_tracer)
         _IS_LIMITED.reset(token)
-        mpmath.mp.prec = precision  # SymPy may have been cut short while it worked at another
+        mpmath.mp.prec = precision  # SymPy may have been stopped before it restored the precision
 
 
 def _cost_of_dense_call(frame: FrameType) -> int:

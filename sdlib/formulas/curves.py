@@ -115,7 +115,7 @@ def is_curve(value: Any) -> bool:
 
 
 def _is_series(value: Any) -> bool:
-    return hasattr(value, "index") and getattr(value, "ndim", None) == 1  # of pandas, which we do not import
+    return hasattr(value, "index") and getattr(value, "ndim", None) == 1  # avoids importing pandas
 
 
 def read_curve(name: str, value: Any) -> Curve:

@@ -47,7 +47,7 @@ def parse(text: str, symbols: Mapping[str, sp.Expr], curves: Collection[str] = (
             token = f"_{len(names) - 1}"  # so that 'lambda' is a name like any other
         tokens.append(token)
     try:
-        tree = ast.parse(" ".join(tokens), mode="eval")  # with spaces between tokens, it has no warnings
+        tree = ast.parse(" ".join(tokens), mode="eval")  # the spaces keep Python from warning of 1if or 2or
     except (SyntaxError, RecursionError, MemoryError):
         raise ValueError(
             "it is incomplete, or nested too deeply; check the brackets, and write products with *, as in 2*x"
@@ -99,7 +99,7 @@ class _Reader:
             case ast.BinOp(ast.Name(id=key), ast.Pow(), right) if self.is_eulers_number(key):
                 return FUNCTIONS["exp"](inner(right))
             case ast.BinOp():
-                chain: list[ast.BinOp] = []  # a long sum leans left in the tree, but it is not nested
+                chain: list[ast.BinOp] = []  # walk a long sum in a loop, so that it does not count as nested
                 while isinstance(node, ast.BinOp) and not (chain and isinstance(node.op, ast.Pow)):
                     chain.append(node)
                     node = node.left

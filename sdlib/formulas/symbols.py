@@ -16,7 +16,7 @@ def symbol(name: str) -> sp.Symbol:
 t, x, t_n, x_n, dt, dW, R_dt = RESERVED = tuple(map(symbol, ("t", "x", "t_n", "x_n", "dt", "dW", "R_dt")))
 FROZEN = {t: t_n, x: x_n}
 THAWED = {t_n: t, x_n: x}
-SWAPPED = {t: x, x: t}  # so that what searches in x can search in t
+SWAPPED = {t: x, x: t}  # lets code that searches along x search along t
 y = sp.Dummy("y", real=True)  # the unknown of an implicit step
 # The mean over a step of W's distance above its chord: a normal of variance dt / 12, independent of dW.
 H = sp.Dummy("H", real=True)

@@ -145,7 +145,7 @@ def _expression(value: Any) -> Any:
 
 def trace(function: Callable[..., Any], variables: Sequence[sp.Symbol], params: Mapping[str, Any]) -> Any:
     """Return the formula that `function` computes. An argument that is named in `params` gets that value."""
-    calls = [_arguments(function, variables, params) for _ in range(2)]  # it may write into its arguments
+    calls = [_arguments(function, variables, params) for _ in range(2)]  # each call gets its own arguments
     formulas = []
     states = [_random_states(function)]
     try:

@@ -167,7 +167,7 @@ def estimates(ax: Axes, x: Any, found: Iterable[Estimate], **style: Any) -> None
 
 def _mark_steps(ax: Axes, steps: np.ndarray) -> None:
     """Make a logarithmic axis span the steps, and label them where it has too few powers of ten to read."""
-    if steps.size:  # also where nothing could be drawn, or a single step would give it no width
+    if steps.size:  # without this, the axis could have no width
         room = 2 if steps.size == 1 else 1
         ax.update_datalim([(steps[0] / room, 1), (steps[-1] * room, 1)], updatey=False)
     if steps.size and 1 < steps[-1] / steps[0] < 90:

@@ -16,7 +16,7 @@ from ..steps.step import NotApplicable, Setting, Stages, Step
 
 _LARGEST_NORMAL = 9  # exceeded once in 10^19 draws
 _ALWAYS_ZERO = -0.6  # erfc is above 1.6 here, so that the draw is 0 for any psi above 1.5
-_LONGEST_TAIL = 45  # above -log(erfc(9 / sqrt(2)) / 4)
+_LONGEST_TAIL = 45  # bounds the exponential draw over its scale, for a normal of up to 9
 
 
 class QuadraticExponential(Scheme):

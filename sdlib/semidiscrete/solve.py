@@ -161,7 +161,7 @@ class FrozenEquation:
         try:
             return split_conditions(self.problem, line, self.step_size, self.truncation)
         except NotApplicable:
-            return None  # a wholly frozen drift makes no promise, and its step is defined anywhere
+            return None  # the step can still be run, but does not promise to keep the domain
 
     def _wrong_drift(self, allowed: str) -> NotApplicable:
         return NotApplicable(

@@ -284,7 +284,7 @@ def _first_level(
     # Between grid points a path is known to first order only, so there the splitting would gain nothing.
     looks_between = payoff.barriers or payoff.extremes or "reflect" in problem.walls
     if likely_step.exact_in_law and fewest > 2 and not (looks_between or payoff.formula.has(integral)):
-        fewest = 2  # the final value is right at any step
+        fewest = 2  # the final value has the right law at any step
     elif _is_auto(scheme) and not looks_between:
         choices.insert(0, "splitting")
 

@@ -24,7 +24,9 @@ class Level:
     steps: int
     paths: int = 0
     centre: float = 0.0  # near the mean, so that the sums keep their digits
-    sums: np.ndarray = field(default_factory=lambda: np.zeros(4))  # of the first four powers
+    sums: np.ndarray = field(
+        default_factory=lambda: np.zeros(4)
+    )  # sums of the centred samples' powers 1 to 4
     steps_saved: float = 0.0  # by dropping paths that had stopped
     sampling = "random"
     price = 1  # the time of one of its steps, relative to a random path's
@@ -98,7 +100,7 @@ class SobolLevel(Level):
     """A level whose paths come from Sobol points. A path's weight multiplies its distance from `centre`."""
 
     sums_by_shift: np.ndarray = field(default_factory=lambda: np.zeros(SHIFTS))
-    # Each path's share of the variance that random paths would have: their sum, and that of their squares.
+    # Each path adds a term to the variance that random paths would have. Keep their sum and sum of squares.
     shares: np.ndarray = field(default_factory=lambda: np.zeros(2))
     # The share of the horizon that random paths run before they stop. Sobol paths always run all of it.
     share_run: float = 1.0

@@ -63,11 +63,11 @@ class Multilevel(Hierarchy):
         except _TooMuchWork as limit:
             return self._work_warnings(*limit.args) + self._rare_path_warnings()
         if not self._is_finite():
-            return []  # the caller knows why, and says so
+            return []  # `expectation` words this warning, since it counts the lost paths
         return ([] if self._bias_is_small() else [_NO_CONVERGENCE]) + self._rare_path_warnings()
 
     def _improve(self) -> bool:
-        """Do the first thing that the estimate needs. Like each of its parts, return False if nothing is."""
+        """Do the next thing that is needed. Like each method that it calls, return whether it acted."""
         if self._restart():
             return True
         return self._is_finite() and (
@@ -89,7 +89,7 @@ class Multilevel(Hierarchy):
         finite = self._is_finite()
         affordable = self.work + least_work(2 * self.levels[0].cost) < self.max_work
         if not finite and self.sampling is None and self.levels[0].sampling == "sobol":
-            self.sampling = "random"  # the widened points may have gone where no likely path does
+            self.sampling = "random"  # Sobol points reach far out, and may have overflowed only there
         elif self._restarts_left and affordable and (not finite or self._first_level_is_wild()):
             self.steps *= 2
             self._restarts_left -= 1

@@ -288,7 +288,7 @@ def maximum(a: Value, b: Value) -> Value:
 
 
 def damping(slope: Value, drift: Value, z: Value, lower: Value, upper: Value) -> Value:
-    """Compute the function of this name in `formulas/symbols.py`."""
+    """Compute max(-slope, |drift| / the distance from z to the end toward which the drift points)."""
     ahead = where(drift < 0, lower, upper) - z
     usual = where((slope < 0) & (slope > -math.inf), -slope, 0.0)
     return unless(abs(drift) > usual * abs(ahead), widened(usual, ahead.width), lambda: abs(drift / ahead))

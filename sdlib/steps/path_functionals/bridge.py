@@ -13,7 +13,7 @@ from ...formulas.symbols import FROZEN, dt, t, t_n, x, x_n
 from ..step import Stages
 
 _NEGLIGIBLE_EXPONENT = 40  # exp(-40) is lost in rounding beside 1
-_REACH = 5  # a step goes further than so many standard deviations less than once in a million
+_REACH = 5  # standard deviations of a step's noise, which under one step in a million exceeds
 _TINY = 1e-150  # added to the noise before dividing by it, so that zero noise gives huge distances, not NaN
 
 

@@ -10,7 +10,7 @@ from ..step import Stages, Step
 from .bridge import Barrier, chance_of_crossing, distances, extreme, larger, noises
 
 # What a path that can stop carries.
-SIDE = sp.Dummy("side", real=True)  # at which it stopped; 0 while it runs
+SIDE = sp.Dummy("side", real=True)  # -1 or 1 once it has stopped below or above; 0 while it runs
 CLOCK = sp.Dummy("clock", real=True)  # about how long it has run
 # The step in which it stopped: its start, its length, and the distances to the barrier at its two ends.
 SINCE, LENGTH, BEFORE, AFTER = sp.symbols("since length before after", cls=sp.Dummy, real=True)
@@ -41,7 +41,8 @@ def reflected(step: Step, walls: tuple[Barrier, ...], diffusion: sp.Expr) -> Ste
         mirrored = first.level - first.side * sp.Abs(pushed - first.level)
     else:
         width = walls[1].level - first.level
-        above = pushed - first.level  # folded into the box, as by a triangular wave
+        # Mirror at both walls as often as it takes, which is a triangular wave.
+        above = pushed - first.level
         folded = sp.Abs(above - 2 * width * sp.floor((above + width) / (2 * width)))
         mirrored = sp.Min(first.level + folded, walls[1].level)
     outside = sp.Or(*(wall.is_reached(pushed) for wall in walls))
