@@ -73,20 +73,23 @@ def agree(first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return (close & finite) | ~(np.isfinite(first) | np.isfinite(second))
 
 
-def narrow_bracket(is_past: Callable[[float], bool], left: float, right: float) -> tuple[float, float]:
-    """Bisect until the ends are neighbouring doubles. `is_past` is false at `left` and true at `right`.
+def narrow_bracket(function: Callable[[float], float], left: float, right: float) -> tuple[float, float]:
+    """Bisect until the ends are neighbouring doubles, or meet in a zero.
 
-    It is written by hand because importing scipy.optimize would double the start-up time.
+    The function is negative at `left` and positive at `right`. This is written by hand because importing
+    scipy.optimize would double the start-up time.
     """
     while (middle := left / 2 + right / 2) not in (left, right):
-        left, right = (left, middle) if is_past(middle) else (middle, right)
+        if (value := function(middle)) == 0:
+            return middle, middle
+        left, right = (middle, right) if value < 0 else (left, middle)
     return left, right
 
 
 def narrow_brackets(
     is_past: Callable[[np.ndarray], np.ndarray], left: np.ndarray, right: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Do what `narrow_bracket` does for arrays of brackets, down to the rounding of their first width."""
+    """Bisect many brackets at once, down to rounding. `is_past` is false at `left` and true at `right`."""
     for _ in range(56 if left.size else 0):  # a little more than the bits of a double
         middle = left / 2 + right / 2
         past = is_past(middle)

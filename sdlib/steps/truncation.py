@@ -127,5 +127,5 @@ def _radius(truncation: Truncation, step: float) -> float:
     def excess_at(point: float) -> float:
         return float(truncation.mu_at(point)) - level
 
-    ends = narrow_bracket(lambda point: excess_at(point) >= 0, *points[crossings[-1] :][:2])
+    ends = narrow_bracket(excess_at, *points[crossings[-1] :][:2])
     return float(min(ends, key=lambda point: abs(excess_at(point))))

@@ -37,7 +37,7 @@ def _next_edge(edge: float) -> float | None:
         narrow -= 0.01
         if narrow <= 0:
             return None
-    return narrow_bracket(is_too_wide, narrow, wide)[0]
+    return narrow_bracket(lambda width: 1 if is_too_wide(width) else -1, narrow, wide)[0]
 
 
 @functools.cache
