@@ -81,7 +81,7 @@ def solve(
 
 
 def strong_error(y: np.ndarray, x: np.ndarray) -> tuple[float, float]:
-    """Estimate E sup_t |y - x|^2, which Theorem 2 bounds, from paths on one noise; and its standard error."""
+    """Estimate E sup_t (y - x)^2, which Theorem 2 bounds, from paths on one noise; and its standard error."""
     largest = np.max((y - x) ** 2, axis=1)
     return largest.mean(), largest.std(ddof=1) / np.sqrt(len(largest))
 
