@@ -12,7 +12,7 @@ from ..formulas.read import read
 _TRUE = ("true", "yes", "on", "1")
 _FALSE = ("false", "no", "off", "0")
 _INFINITY = re.compile(r"([-+]?)(?:math\.inf|np\.inf|\.?inf|infinity|oo|∞)", re.IGNORECASE)
-_DECIMAL_COMMAS = re.compile(r"(?<![\d.])(0,0|\d+,\d+\s*[,;]\s)|[,;]\s+\d+,\d+(?![\d.])")
+_DECIMAL_COMMAS = re.compile(r"(?<![\d.])(0,0(?!\.)|\d+,\d+\s*[,;]\s)")
 
 
 def _number(name: str, value: Any) -> float:

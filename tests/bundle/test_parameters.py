@@ -105,6 +105,13 @@ def test_files_as_editors_save_them(tmp_path, content):
     assert read(tmp_path, content) == {"x0": 2, "dt": 0.001, "paths": 10_000}
 
 
+@pytest.mark.parametrize(
+    ("written", "meant"), [("[0,0.5]", [0, 0.5]), ("[1,2,4]", [1, 2, 4]), ("[0,1]", [0, 1])]
+)
+def test_a_list_without_spaces_is_not_taken_for_decimals(tmp_path, written, meant):
+    assert read(tmp_path, f"dts: {written}") == {"dts": meant}
+
+
 def test_lists_and_named_numbers_in_a_file(tmp_path):
     content = "dts:\n  - 1e-2\n  - 2**-8\nparams:\n  k: 1\n  K: 2\ndrift: -x**3\n"
     assert read(tmp_path, content) == {"dts": [0.01, 2**-8], "params": {"k": 1, "K": 2}, "drift": "-x**3"}
@@ -123,7 +130,7 @@ def test_lists_and_named_numbers_in_a_file(tmp_path):
         ("drift: µ*x".encode("cp1252"), "line 1 .* UTF-8"),
         ("dts: &a [*a]", "nested"),
         ("dts: [0,3, 1,5]", "decimal commas"),
-        ("x0: 1\ndts: [1, 0,5]".encode("utf-16"), "decimal commas"),
+        ("x0: 1\ndts: [0,5, 1]".encode("utf-16"), "decimal commas"),
         ("x0: 1\n\tdt: 1\npaths: 2", "line 2 .* indented by a tab"),
         ("\tx0: 1\ndt: 1", "line 1 .* indented by a tab"),
         ("dts: " + "[" * 5000, "settings.yaml"),
