@@ -92,7 +92,7 @@ class StepCheck:
         It is tested where paths go, on both sides of each switch, and across the domain.
         """
         problem = self.problem
-        unit = self.problem.unit
+        unit = problem.unit
         witnesses = problem.coefficients.witnesses(problem.domain, unit)
         nearest = witnesses[np.argsort(np.abs(witnesses - self.starts[0]))[:_MOST_WITNESSES]]
         across = thinned(samples(problem.domain, 2, unit), _STATES_ACROSS_THE_DOMAIN)

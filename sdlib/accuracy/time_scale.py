@@ -117,7 +117,7 @@ class TimeScale:
         It is 0 if no step does, and infinite if the whole horizon does.
         """
         problem = self.problem
-        steps = self.problem.span * _RUNGS
+        steps = problem.span * _RUNGS
         states = np.sort(states)[1::4]
         a, b, move = self._coefficients_and_move(time, states, steps)
         lower, upper = (
@@ -165,7 +165,7 @@ class TimeScale:
     def _end_of_stretch(self, now: float, natural: float, states: np.ndarray, longest: float) -> float:
         """Choose where the next stretch ends, early enough that the natural step changes little in it."""
         problem = self.problem
-        left = self.problem.t1 - now
+        left = problem.t1 - now
         length = min(max(now - problem.t0, 4 * natural), longest, left)
         if not self.autonomous:
             length = min(length, problem.span / 8)
@@ -195,9 +195,8 @@ class TimeScale:
         if SIDE in dict(self.step.memory):
             running = runner.row(layout.CARRIED + self.step.row(SIDE))[0] == 0
         survival = max(float(running.mean()), 1 / _SCOUTS)
-        running &= (self.problem.domain[0] < later) & (
-            later < self.problem.domain[1]
-        )  # neither lost nor extinct
+        lower, upper = self.problem.domain
+        running &= (lower < later) & (later < upper)  # neither lost nor extinct
         if np.count_nonzero(running) < _FEWEST_SURVIVORS:
             return states, survival
         later = np.resize(later[running], _SCOUTS)

@@ -19,9 +19,8 @@ from ..semidiscrete.freeze import safe_slope
 from ..steps.scheme import Scheme
 from ..steps.step import NotApplicable, Setting, Stages, Step
 
-_OUTER_SHARE = ((3 - sp.sqrt(3)) / 6).evalf(
-    17
-)  # of the step, for the first and the last move along the drift
+# The share of the step that the first move along the drift takes, and likewise the last.
+_OUTER_SHARE = ((3 - sp.sqrt(3)) / 6).evalf(17)
 
 
 class Splitting(Scheme):
