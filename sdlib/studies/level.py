@@ -24,9 +24,8 @@ class Level:
     steps: int
     paths: int = 0
     centre: float = 0.0  # near the mean, so that the sums keep their digits
-    sums: np.ndarray = field(
-        default_factory=lambda: np.zeros(4)
-    )  # sums of the centred samples' powers 1 to 4
+    # The sums of the first four powers of the centred samples.
+    sums: np.ndarray = field(default_factory=lambda: np.zeros(4))
     steps_saved: float = 0.0  # by dropping paths that had stopped
     sampling = "random"
     price = 1  # the time of one of its steps, relative to a random path's
