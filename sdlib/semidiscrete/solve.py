@@ -112,7 +112,7 @@ class FrozenEquation:
                 exact_in_law=self._nothing_frozen,
             )
         if not (is_linear_in_shape or is_linear(self.f)):
-            raise self._wrong_drift(f"linear in x or in {flow.shape}")
+            raise self._wrong_drift("linear in x" + ("" if is_linear(flow.shape) else f" or in {flow.shape}"))
         return self._drift_then_noise(flow, strength)
 
     def _drift_then_noise(self, flow: flows.Flow, strength: sp.Expr) -> Step:

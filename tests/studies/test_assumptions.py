@@ -72,12 +72,15 @@ def test_what_a_scheme_lacks_is_undecided(gl):
         ("-x/(1 - t)", 1, None),  # these push inward, or have a limit
         ("-1/x**3", 1, None),
         ("sin(x)/x", 1, None),
+        ("(63.4*x - 27)/(1 - exp(-0.154*(63.4*x - 27)))", 1, None),
     ],
 )
 def test_a_pole_that_pushes_outward_breaks_the_third_assumption(drift, diffusion, witness):
     found = sd.check_assumptions(sd.SDE(drift, diffusion))["Assumption 3"]
     assert found.verdict == ("fails" if witness else "holds")
-    assert found.witness == (witness and witness | {"p": 2})
+    assert bool(found.witness) == bool(witness)
+    for name, place in (witness | {"p": 2} if witness else {}).items():
+        assert found.witness[name] == pytest.approx(place)
 
 
 @pytest.mark.parametrize(("p", "verdict"), [(2.9, "holds"), (3, "holds"), (3.1, "fails")])

@@ -1,89 +1,83 @@
 """Runs every check and gathers the findings."""
 
-from dataclasses import dataclass
 from typing import Any
 
 from ...accuracy.named import as_scheme
 from ...common import checks
-from ...common.table import ResultsByName, Table
-from ...equations.domain import describe
-from ...equations.probe import LINE, Domain
+from ...equations.probe import LINE
 from ...equations.problem import Problem, problem_of
 from ...equations.sde import SDE
 from ...semidiscrete.scheme import SemiDiscrete
 from ...steps.scheme import Scheme, step_for
-from ...steps.step import NotApplicable, Setting
+from ...steps.step import NotApplicable, Setting, Step
 from ...steps.truncation import Truncation
 from .growth import admissible_h, bounded_by_mu, khasminskii
 from .lipschitz import lipschitz_once_truncated, locally_lipschitz
-from .scan import Finding, Scan
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Assumptions(ResultsByName[Finding]):
-    """The result of `check_assumptions`.
-
-    It maps "Assumption 1", "Assumption 2", "Assumption 3", "(6)" and "(7)" to a `Finding`.
-
-    Attributes
-    ----------
-    entries : dict
-        That mapping.
-    region : tuple of float
-        The interval of x that was checked.
-    """
-
-    region: Domain
-
-    def table(self) -> Table:
-        rows = [
-            {"condition": name, "verdict": found.verdict, "shown": found.method, "why": found.detail}
-            | {"witness": ", ".join(f"{key} = {value:.6g}" for key, value in (found.witness or {}).items())}
-            for name, found in self.items()
-        ]
-        return Table(rows, [f"Checked for x and x_n in {describe(self.region)}."])
+from .scan import Assumptions, Finding, Scan
+from .theorem_a import coverage
 
 
 def check_assumptions(
-    sde: SDE, scheme: Scheme | str = "sd", *, p: float = 2, t0: float = 0, t1: float = 1
+    sde: SDE,
+    scheme: Scheme | Step | str = "sd",
+    *,
+    p: float = 2,
+    t0: float = 0,
+    t1: float = 1,
+    theorem: str | None = None,
 ) -> Assumptions:
-    """Check the paper's Assumptions 1 to 3 and its conditions (6) and (7), for an equation and a freeze.
+    """Check the hypotheses of the paper, or those of our Theorem A, for an equation and a scheme.
 
-    The paper states them on the whole line. They are checked there, or on the domain if one was declared or
-    the coefficients are not real outside it.
+    The paper states its Assumptions 1 to 3 and its conditions (6) and (7) on the whole line. They are checked
+    there, or on the domain if one was declared or the coefficients are not real outside it. They do not imply
+    any order of convergence.
+
+    Theorem A, of notebook 10, gives the strong order 1/2. Its hypotheses are checked on the domain if the
+    scheme keeps that, and otherwise on the whole line. Declare the domain if x0 is not in ``sde.domain``.
 
     Parameters
     ----------
     sde : SDE
         The equation.
-    scheme : str or Scheme, default "sd"
-        Gives the freeze and the truncation. A hypothesis on something that it lacks is undecided.
+    scheme : str, Scheme or Step, default "sd"
+        Gives the freeze and the truncation. A hypothesis on something that it lacks is undecided. "auto"
+        stands for its first candidate; to check what it chose in a run, give that result's `step`.
     p : float, default 2
-        The power in Assumption 3; at least 2.
+        The power in Assumption 3; at least 2. Theorem A finds its own.
     t0, t1 : float, default 0 and 1
         The times to check.
+    theorem : {"A"}, optional
+        Checks Theorem A in place of the paper's hypotheses.
 
     Returns
     -------
     Assumptions
-        A mapping from each hypothesis to its `Finding`.
+        A mapping from each hypothesis to its `Finding`. For Theorem A it is a `Coverage`, which also has the
+        powers `k` and `p`, and the `conclusion`.
 
     Raises
     ------
     ValueError, TypeError
-        If an argument is bad.
+        If an argument is bad or, for Theorem A, the scheme does not apply.
 
     Examples
     --------
     >>> import sdlib as sd
     >>> sd.check_assumptions(sd.SDE("x**3", 1))["Assumption 3"].verdict
     'fails'
+    >>> found = sd.check_assumptions(sd.SDE("2*x - 5*x**2", "x**1.5"), theorem="A")
+    >>> found.k, found.p, found.conclusion.verdict
+    (1.0, 11.0, 'holds')
     """
     if checks.real("p", p) < 2:
         raise ValueError(f"p must be at least 2, as in Assumption 3, not {p}")
     setting = Setting(*checks.horizon(t0, t1))
-    scheme = as_scheme(scheme)
     problem = problem_of(sde, None, setting.t0, setting.t1)
+    if theorem in ("A", "a"):
+        return coverage(problem, _step(problem, scheme, setting))
+    if theorem is not None:
+        raise ValueError(f"theorem must be 'A', or left out for the paper's hypotheses, not {theorem!r}")
+    scheme = scheme if isinstance(scheme, Step) else as_scheme(scheme)
     freeze, truncation = _freeze(problem, scheme, setting)
     real = problem.coefficients.undefined_at(LINE) is None
     scan = Scan(problem, LINE if real and not problem.declared_domain else problem.domain, freeze or ())
@@ -102,11 +96,15 @@ def check_assumptions(
     return Assumptions(findings, scan.region)
 
 
-def _freeze(problem: Problem, scheme: Scheme, setting: Setting) -> tuple[Any, Truncation | None]:
+def _step(problem: Problem, scheme: Scheme | Step | str, setting: Setting) -> Step:
+    return scheme if isinstance(scheme, Step) else step_for(problem, as_scheme(scheme), setting)
+
+
+def _freeze(problem: Problem, scheme: Scheme | Step, setting: Setting) -> tuple[Any, Truncation | None]:
     try:
         if isinstance(scheme, SemiDiscrete):  # its hypotheses make sense even where its step is refused
             return scheme.freeze(problem, setting), scheme.truncation
-        step = step_for(problem, scheme, setting)
+        step = _step(problem, scheme, setting)
     except NotApplicable:
         return None, None
     return step.freeze, step.truncation

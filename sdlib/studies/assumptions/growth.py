@@ -1,17 +1,17 @@
 """Assumption 3 and conditions (6) and (7): how fast things may grow."""
 
-import itertools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from ...equations.domain import Coefficients, infinite_sides
-from ...equations.probe import FLAT, Domain, Probe, samples
+from ...equations.domain import infinite_sides
 from ...formulas.algebra import try_sympy
 from ...formulas.operations import number
-from ...formulas.symbols import SWAPPED, dt, x, x_n
+from ...formulas.symbols import dt, t, x, x_n
 from ...steps.truncation import Truncation, first_not_rising, u
+from .bounds import ClosingGrid
 from .scan import Finding, Scan, with_values, witness
 
 
@@ -29,7 +29,6 @@ def khasminskii(scan: Scan, p: float) -> Finding:
     spread = problem.diffusion**2
     growth = pull + number((p - 1) / 2) * spread
     what = f"x a + {(p - 1) / 2:g} b^2"
-    probe = problem.probe
     sides = infinite_sides(scan.region)
 
     polynomials = [_polynomial(with_values(part, problem.values), x) for part in (growth, pull, spread)]
@@ -46,29 +45,9 @@ def khasminskii(scan: Scan, p: float) -> Finding:
         )
 
     growth = try_sympy(sp.expand_mul, growth) or growth  # so that leading terms cancel without rounding
-    ratio = sp.Max(growth / (1 + x**2), 0, evaluate=False)
-    for side in sides:
-        if np.isnan(probe(ratio, side * 1e8 * np.linspace(1, 2, 17))).any():
-            return Finding("undecided", "sampled", f"{what} overflows for large |x|")
-        if probe.growth(ratio, side) > FLAT:
-            return Finding("fails", "sampled", f"{what} outgrows 1 + x^2", {"x": side * 1e8, "p": p})
-    in_time = ratio.xreplace(SWAPPED), Probe(probe.values, samples(scan.region, 1)), (problem.t0, problem.t1)
-    for name, pole in (("x", _pole_of(ratio, probe, scan.region)), ("t", _pole_of(*in_time))):
-        if pole is not None:
-            return Finding("fails", "sampled", f"{what} is unbounded near the witness", {name: pole, "p": p})
-    largest = np.nanmax(probe(ratio, samples(scan.region, 8)))
-    return Finding("holds", "sampled", f"{what} <= {largest:.3g} (1 + x^2), for p = {p:g}")
-
-
-def _pole_of(formula: sp.Expr, probe: Probe, region: Domain) -> float | None:
-    """Find a place in the region, or at an end of it, near which the formula is unbounded; or return None."""
-    lower, upper = region
-    places = [lower, *Coefficients(formula, sp.S.One, probe).candidate_boundaries(0.0), upper]
-    for place, side in itertools.product(filter(np.isfinite, places), (1, -1)):
-        inside = lower <= place < upper if side > 0 else lower < place <= upper
-        if inside and probe.near(formula, place, side).has_pole.any():
-            return place
-    return None
+    grid = ClosingGrid(problem, scan.region, growth.has(t))
+    found = grid.bounded(grid(growth / (1 + x**2)), f"for p = {p:g}, ({what}) / (1 + x^2)")
+    return replace(found, witness=found.witness and found.witness | {"p": p})
 
 
 def bounded_by_mu(scan: Scan, truncation: Truncation) -> Finding:

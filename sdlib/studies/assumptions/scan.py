@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from ...common.table import ResultsByName, Table
+from ...equations.domain import describe
 from ...equations.probe import Domain, samples
 from ...equations.problem import Problem
 from ...formulas.numeric import evaluate
@@ -37,6 +39,31 @@ class Finding:
     method: str
     detail: str
     witness: dict[str, float] | None = None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Assumptions(ResultsByName[Finding]):
+    """The result of `check_assumptions`.
+
+    It maps "Assumption 1", "Assumption 2", "Assumption 3", "(6)" and "(7)" to a `Finding`.
+
+    Attributes
+    ----------
+    entries : dict
+        That mapping.
+    region : tuple of float
+        The interval of x that was checked.
+    """
+
+    region: Domain
+
+    def table(self) -> Table:
+        rows = [
+            {"condition": name, "verdict": found.verdict, "shown": found.method, "why": found.detail}
+            | {"witness": ", ".join(f"{key} = {value:.6g}" for key, value in (found.witness or {}).items())}
+            for name, found in self.items()
+        ]
+        return Table(rows, [f"Checked for x and x_n in {describe(self.region)}."])
 
 
 def with_values(expression: sp.Expr, values: Mapping[sp.Symbol, Any]) -> sp.Expr:
