@@ -11,8 +11,8 @@ import pytest
 import sdlib as sd
 from sdlib import bundle, plots
 from sdlib.studies.assumptions.check import Assumptions, Finding
-from sdlib.studies.convergence import Convergence, Errors
 from sdlib.studies.diagnostics import Diagnostics
+from sdlib.studies.errors import Convergence, Errors
 from sdlib.studies.expectation import Expectation
 from sdlib.studies.first_passage import FirstPassage
 from sdlib.studies.moments import Moments

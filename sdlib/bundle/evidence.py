@@ -11,7 +11,7 @@ import numpy as np
 
 from ..common.statistics import FEW_PATHS, log_slope
 from ..common.table import Estimate
-from ..studies.convergence import Errors
+from ..studies.errors import Errors
 from .outcomes import Outcome, joined
 
 # A run has dozens of tests, and at two standard errors one in forty of the close ones would come out wrong.

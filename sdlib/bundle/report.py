@@ -10,7 +10,7 @@ from typing import Any
 from ..common.files import write_atomically
 from ..common.statistics import Z95
 from ..common.table import Estimate, Table
-from ..studies.convergence import Errors
+from ..studies.errors import Errors
 from . import evidence
 from .claims import BY_READING, SHOWN, notice, verdict, write_claims
 from .outcomes import Outcome, fact

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..common.table import Estimate
-from ..studies.convergence import Errors
+from ..studies.errors import Errors
 from ..studies.first_passage import FirstPassage
 from ..studies.moments import Moments
 from ..studies.simulate import Run
