@@ -1,6 +1,8 @@
 """Explicit schemes that need nothing but the coefficients. docs/schemes.md compares them."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import sympy as sp
 
@@ -8,8 +10,8 @@ from ..common import checks
 from ..equations.sde import SDE
 from ..formulas.algebra import ito_correction
 from ..formulas.operations import number
-from ..formulas.read import Formula, read_once, trace_now
-from ..formulas.symbols import FROZEN, dt, dW, t_n, x, x_n
+from ..formulas.read import Formula, read_once, read_params, trace_now
+from ..formulas.symbols import FROZEN, dt, dW, symbol, t_n, x, x_n
 from ..steps.scheme import Scheme
 from ..steps.step import NotApplicable, Setting, Step, checked_truncation, frozen
 from ..steps.truncation import CLIPPED, Truncation
@@ -155,23 +157,31 @@ class OneStep(Scheme):
     Parameters
     ----------
     formula : formula
-        In `t_n`, `x_n`, `dt`, `dW` and the equation's parameters. A function is traced once.
+        In `t_n`, `x_n`, `dt`, `dW` and the parameters. A function is traced once.
+    params : dict, optional
+        Constants of the scheme's own. Their names must differ from those of the equation's parameters.
 
     Examples
     --------
     >>> import sdlib as sd
-    >>> theta = sd.OneStep("(x_n*(1 - dt/2) + dW)/(1 + dt/2)")
+    >>> theta = sd.OneStep("(x_n*(1 - (1 - theta)*dt) + dW)/(1 + theta*dt)", params={"theta": 0.5})
     >>> sd.simulate(sd.SDE("-x", 1), theta, x0=1, t1=1, dt=0.01, seed=0).warnings
     []
     """
 
-    def __init__(self, formula: Formula) -> None:
+    def __init__(self, formula: Formula, params: Mapping[Any, float] | None = None) -> None:
         self.formula = formula
+        self.params = read_params(params) or None
         trace_now(self, formula, _STEP_VARIABLES)
 
     def build(self, sde: SDE, setting: Setting) -> Step:
+        own = self.params or {}
+        if shared := sorted(own.keys() & sde.params.keys()):
+            raise ValueError(f"params: the equation has a {shared[0]!r} too; rename the scheme's")
+        formula = read_once(self, "the step formula", self.formula, _STEP_VARIABLES, {**sde.params, **own})
         return Step(
-            "own formula", read_once(self, "the step formula", self.formula, _STEP_VARIABLES, sde.params)
+            "own formula",
+            formula.xreplace({symbol(name): number(checks.real(name, own[name])) for name in own}),
         )
 
 
