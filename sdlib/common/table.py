@@ -1,4 +1,4 @@
-"""A small table that shows as text, HTML or Markdown, with every cell kept as plain text."""
+"""A small table that shows as text, HTML, Markdown or LaTeX, with every cell kept as plain text."""
 
 import html
 import math
@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from . import latex
 from .statistics import Means
 
 Entry = TypeVar("Entry")
@@ -91,8 +92,13 @@ def as_markdown(value: Any) -> str:
     return re.sub(r"([\\`*_$|\[\]~])", r"\\\1", text)
 
 
+def _as_latex(value: Any) -> str:
+    is_number = isinstance(value, Estimate | numbers.Real) and not isinstance(value, bool)
+    return (latex.number if is_number else latex.text)(as_text(value))
+
+
 class Table:
-    """A small table that shows as text, HTML or Markdown.
+    """A small table that shows as text, HTML, Markdown or LaTeX.
 
     Parameters
     ----------
@@ -169,6 +175,11 @@ class Table:
         """Give the rows as Markdown, with every cell escaped as plain text."""
         header, *body = self._cells(as_markdown)
         return "\n".join(f"| {' | '.join(cells)} |" for cells in (header, ["---"] * len(header), *body))
+
+    def to_latex(self) -> str:
+        """Give the rows as a booktabs table, with all text escaped. The notes follow as comments."""
+        header, *body = self._cells(_as_latex)
+        return latex.tabular([[header], body], self.notes)
 
 
 def data_frame(data: Any) -> Any:
