@@ -11,6 +11,7 @@ import pytest
 import sdlib as sd
 from sdlib import bundle, plots
 from sdlib.studies.assumptions.check import Assumptions, Finding
+from sdlib.studies.assumptions.theorem_a import Coverage
 from sdlib.studies.diagnostics import Diagnostics
 from sdlib.studies.errors import Convergence, Errors
 from sdlib.studies.expectation import Expectation
@@ -25,6 +26,7 @@ PUBLIC = {
     if callable(getattr(module, name)) and name != "Example"
 }
 RESULTS = [Run, Moments, Convergence, Errors, FirstPassage, Expectation, Assumptions, Finding, Diagnostics]
+RESULTS += [Coverage]
 
 
 def described(thing):

@@ -9,17 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common import checks
-from ..common.statistics import FEW_PATHS, Means, log_slope
+from ..common.statistics import FEW_PATHS, Means
 from ..common.table import listed
 from ..engine.job import Outcome
 from ..equations.sde import SDE
+from ..formulas.read import Formula
+from ..formulas.symbols import t, x
 from ..steps.scheme import Scheme
 from .coupling import Plan, choose_reference, reference_warnings
 from .diagnostics import warn
 from .errors import Convergence, Errors
 from .experiment import Experiment, default_paths
-
-_ROUNDING = 1e-25  # a mean-square error this small, relative to the solution, is rounding
 
 
 def convergence(
@@ -38,6 +38,7 @@ def convergence(
     threads: int | None = None,
     executor: Any = None,
     progress: bool | None = None,
+    payoff: Formula = "x",
 ) -> Convergence:
     """Measure the errors of schemes at several step sizes, all on the same noise, and fit their orders.
 
@@ -74,6 +75,8 @@ def convergence(
         Runs the blocks of paths, in place of threads.
     progress : bool, optional
         Whether to show a bar. By default one appears after a second, in a terminal or a notebook.
+    payoff : formula, default "x"
+        In the final value `x`, the final time `t` and the parameters. The weak error is that of its mean.
 
     Returns
     -------
@@ -102,23 +105,28 @@ def convergence(
     if norm not in ("sup", "final"):
         raise checks.unknown("norm", str(norm), ("sup", "final"))
     experiment = Experiment(sde, x0, t0, t1, default_paths(paths, x0), seed, threads, executor, progress)
-    if len(set(levels)) < len(levels) or levels.max() > experiment.problem.span * (1 + 1e-9):
+    problem = experiment.problem
+    if len(set(levels)) < len(levels) or levels.max() > problem.span * (1 + 1e-9):
         raise ValueError(
             "dts must differ from each other and be no longer than t1 - t0; drop those that do not"
         )
+    observed = experiment.read("payoff", payoff, (t, x))
     steps = {label: experiment.step(scheme, levels.max()) for label, scheme in _labelled(schemes).items()}
     truth, truth_dt = choose_reference(experiment, reference, reference_dt, levels)
 
     plan = Plan(experiment, levels, truth, truth_dt, list(steps.values()))
     tallies = {label: _Tally(plan, lanes) for label, lanes in zip(steps, plan.scheme_lanes, strict=True)}
-    size = Means()  # the mean of the reference's largest square
+    sizes = Means()
     with experiment.run(plan.job) as outcomes, np.errstate(all="ignore"):
         for outcome in outcomes:
-            size.add(np.maximum(-outcome.lowest[0], outcome.highest[0]) ** 2)
+            # A lost path stays lost, even if the payoff, such as x > 1, has a value at NaN.
+            final = outcome.final
+            payoffs = np.where(np.isfinite(final), problem.value_of(observed, problem.t1, final), final)
+            sizes.add(np.square([np.maximum(-outcome.lowest[0], outcome.highest[0]), payoffs[0]]))
             for monitor in plan.monitors:
                 monitor.add(outcome)
             for tally in tallies.values():
-                tally.add(outcome, norm)
+                tally.add(outcome, norm, payoffs)
 
     messages = [
         f"the reference: {message}"
@@ -128,7 +136,7 @@ def convergence(
     messages += reference_warnings(truth, truth_dt, levels)
     errors = {}
     for label, tally in tallies.items():
-        errors[label], own = tally.result(levels, size.mean)
+        errors[label], own = tally.result(levels, tuple(sizes.mean))
         messages += [f"{label}: {message}" for message in own]
     return Convergence(
         errors, levels, norm, truth, truth_dt or "same", experiment.paths, experiment.seed, warn(messages)
@@ -159,49 +167,41 @@ class _Tally:
         self.truth_lanes = plan.truth_lanes
         self.monitors = [plan.monitors[lane] for lane in lanes]
         self.squares = Means(covariance=True)
-        self.bias = Means()
+        self.bias = Means(covariance=True)
 
-    def add(self, outcome: Outcome, norm: str) -> None:
+    def add(self, outcome: Outcome, norm: str, payoffs: np.ndarray) -> None:
         at_end = outcome.final[self.lanes] - outcome.final[self.truth_lanes]
         error = np.maximum(outcome.worst_error[self.lanes], np.abs(at_end)) if norm == "sup" else at_end
         self.squares.add(error**2)
-        self.bias.add(at_end)
+        self.bias.add(payoffs[self.lanes] - payoffs[self.truth_lanes])
 
-    def result(self, dts: np.ndarray, size: np.ndarray) -> tuple[Errors, list[str]]:
-        """Return the errors and the warnings about them. `size` is the mean square of the solution."""
-        squares = self.squares
-        mse = self.squares.mean
+    def result(self, dts: np.ndarray, sizes: tuple[float, float]) -> tuple[Errors, list[str]]:
+        """Return the errors and the warnings about them."""
+        squares, bias = self.squares, self.bias
         step = self.monitors[0].step
-        messages = [message for monitor in self.monitors for message in monitor.warnings(advise=False)]
-        if np.isfinite(size) and np.all(mse <= _ROUNDING * size):
-            messages.append("it differs from the reference by rounding only, so there is no order to measure")
-            mse = mse * np.nan
-        elif squares.fragile.any():
-            messages.append(
-                f"a few paths carry the error at dt = {listed(dts[squares.fragile])}; use more paths"
-            )
-        elif not np.isfinite(mse).all() and not messages:
-            messages.append(f"the error is not finite at dt = {listed(dts[~np.isfinite(mse)])}")
-
-        def fit(part: slice) -> tuple[float, float]:
-            return log_slope(dts[part], mse[part], squares.covariance[part, part])
-
-        local, local_se = np.reshape([fit(slice(i, i + 2)) for i in range(len(dts) - 1)], (-1, 2)).T
         truncated = np.array([monitor.counts["truncated"] for monitor in self.monitors])
-        few_truncated = (truncated < min(FEW_PATHS, squares.count)) & (step.truncation is not None)
         errors = Errors(
             dts,
             squares.mean,
             squares.se,
             squares.fragile,
-            *fit(slice(None)),
-            local,
-            local_se,
-            self.bias.mean,
-            self.bias.se,
+            bias.mean,
+            bias.se,
             step,
             [monitor.diagnostics() for monitor in self.monitors],
-            few_truncated,
+            (truncated < min(FEW_PATHS, squares.count)) & (step.truncation is not None),
             squares.count,
+            squares.covariance,
+            bias.covariance,
+            sizes,
         )
+        messages = [message for monitor in self.monitors for message in monitor.warnings(advise=False)]
+        if errors._is_rounding:
+            messages.append("it differs from the reference by rounding only, so there is no order to measure")
+        elif errors.fragile.any():
+            messages.append(
+                f"a few paths carry the error at dt = {listed(dts[errors.fragile])}; use more paths"
+            )
+        elif not messages and (lost := listed(dts[~np.isfinite(errors.mse + errors.weak_error)])):
+            messages.append(f"the error, or that of the payoff, is not finite at dt = {lost}")
         return errors, messages

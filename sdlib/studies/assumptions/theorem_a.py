@@ -67,7 +67,7 @@ def coverage(problem: Problem, step: Step) -> Coverage:
     if decisive.verdict == "holds":
         sentence = (
             f"Theorem A gives this scheme ({step.name}) the strong order 1/2 or more from any start in "
-            f"{describe(region)}, with k = {k:.4g} and p up to {p:.4g}."
+            f"{describe(region)}, with k = {k:.4g} and p up to {p:.4g}.".replace("p up to inf", "every p")
         )
         if step.truncation:
             decisive = findings["radius"] = _radius_suffices(step.truncation, region, p - 2 * k - 2)
