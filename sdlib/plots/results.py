@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..studies.errors import Errors
 from ..studies.first_passage import FirstPassage
 from ..studies.moments import Moments
 from ..studies.simulate import Run
-from .style import UNCERTAINTY, estimates, laid_out, legend, look, nth, plain, slope_guide
+from .style import UNCERTAINTY, distinct_looks, estimates, laid_out, legend, nth, plain, slope_guide
 
 
 def _new_axes() -> Axes:
@@ -54,9 +55,11 @@ def paths(runs: Run | Mapping[str, Run], ax: Axes | None = None, *, which: Any =
     3
     """
     axes = ax or _new_axes()
-    for label, run in runs.items() if isinstance(runs, Mapping) else [(runs.step.name, runs)]:
+    by_label = runs if isinstance(runs, Mapping) else {runs.step.name: runs}
+    styles = distinct_looks(axes, by_label)
+    for label, run in by_label.items():
         chosen = np.atleast_2d(run.x[which])
-        style: dict[str, Any] = look(label) | {"linewidth": 1.3 if len(chosen) == 1 else 0.8}
+        style: dict[str, Any] = styles[label] | {"linewidth": 1.3 if len(chosen) == 1 else 0.8}
         if len(run.t) > 40 or len(chosen) > 1:
             style["marker"] = ""
         if not isinstance(runs, Mapping):
@@ -152,7 +155,11 @@ def first_passage(result: FirstPassage, ax: Axes | None = None, *, bins: int = 6
 
 
 def convergence(
-    study: Mapping[str, Errors], ax: Axes | None = None, *, slopes: tuple[float, ...] = (1, 2)
+    study: Mapping[str, Errors],
+    ax: Axes | None = None,
+    *,
+    slopes: tuple[float, ...] = (1, 2),
+    rms: bool = False,
 ) -> Axes:
     """Plot mean-square errors against the step, with bars of two standard errors.
 
@@ -165,7 +172,10 @@ def convergence(
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default in a new figure, which gets a legend.
     slopes : tuple of float, default (1, 2)
-        Of the guides. Each is drawn under the curve whose slope is nearest to it.
+        Of the guides, as slopes of the mean-square error, which are twice the order. Each is drawn under the
+        curve whose slope is nearest to it.
+    rms : bool, default False
+        Whether to draw the root of the mean-square error. The guides are then named by their order.
 
     Returns
     -------
@@ -183,16 +193,22 @@ def convergence(
     axes = ax or _new_axes()
     drawn = [errors for errors in study.values() if np.any((errors.mse > 0) & (errors.mse < np.inf))]
     axes.set(xscale="log", yscale="log" if drawn else "linear")
+    power = 0.5 if rms else 1
+    styles = distinct_looks(axes, study)
     for label, errors in study.items():
-        positive = np.where(errors.mse > 0, errors.mse, np.nan)
-        estimates(axes, errors.dts, map(Estimate, positive, errors.mse_se), **look(label))
+        mse = np.where((errors.mse > 0) & (errors.mse < np.inf), errors.mse, np.nan)
+        ses = power * mse ** (power - 1) * errors.mse_se
+        estimates(axes, errors.dts, map(Estimate, mse**power, ses), **styles[label])
     fitted = [errors for errors in drawn if np.isfinite(errors.slope)]
-    for slope in slopes if fitted else ():  # each lies just under the curve that it is most like
+    # Each guide lies just under the curve that it is most like. The steepest is first, as it sets the scale.
+    for slope in sorted(slopes, reverse=True) if fitted else ():
         nearest = fitted[np.argmin([abs(errors.slope - slope) for errors in fitted])]
-        shares = nearest.dts / nearest.dts.max()
-        slope_guide(axes, nearest.dts, np.min(nearest.mse / shares**slope) / 3, slope)
+        ends = axes.dataLim.intervalx
+        height = np.min(nearest.mse / (nearest.dts / ends[1]) ** slope) / 3
+        name = f"order {Fraction(slope / 2).limit_denominator(100)}" if rms else None
+        slope_guide(axes, ends, height**power, slope * power, name)
     lost = [str(label) for label, errors in study.items() if not np.isfinite(errors.mse).all()]
     if lost:
         note = plain(textwrap.fill(f"Not finite at some steps: {'; '.join(lost)}", 42))
         axes.text(0.02, 0.99, note, transform=axes.transAxes, va="top", fontsize=7)
-    return _finished(axes, ax is None, xlabel="step Δ", ylabel="mean-square error")
+    return _finished(axes, ax is None, xlabel="step Δ", ylabel="root-" * rms + "mean-square error")

@@ -1,5 +1,6 @@
 """The look that all figures share: panels, each scheme's colour, error bars, slope guides and the legend."""
 
+import weakref
 import zlib
 from collections.abc import Iterable
 from typing import Any
@@ -9,7 +10,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.markers import CARETDOWNBASE
+from matplotlib.text import Annotation
 
+from ..common import latex
 from ..common.table import Estimate
 
 _STYLE: dict[Any, Any] = {
@@ -44,6 +47,7 @@ _LOOKS: dict[str, tuple[str, Any, str]] = {
     "qe": ("#8C510A", (0, (3, 1, 3, 3)), "h"),
 }
 _SPARE = [look for look in dict.fromkeys(_LOOKS.values()) if look != _LOOKS["exact"]]
+_LOOKS_BY_FIGURE: weakref.WeakKeyDictionary[Any, dict[str, Any]] = weakref.WeakKeyDictionary()
 UNCERTAINTY = "Bars and bands: two standard errors"  # the id of such artists, and the legend's title
 _SERIES = [
     ("#5E3C99", "-", "o"), ("#E66101", "--", "s"), ("#018571", "-.", "^"), ("#D01C8B", ":", "D"),
@@ -94,10 +98,34 @@ def look(label: str) -> dict[str, Any]:
     True
     """
     key = str(label).lower()
-    colour, line, marker = _LOOKS.get(key) or _SPARE[zlib.crc32(key.encode()) % len(_SPARE)]
+    # Any other label draws each of the three apart, so that two labels hardly ever share all.
+    drawn = (
+        _SPARE[byte % len(_SPARE)][part] for part, byte in enumerate(zlib.crc32(key.encode()).to_bytes(4)[:3])
+    )
+    colour, line, marker = _LOOKS.get(key) or drawn
     # SD often coincides with another scheme, which shows through its large, open markers.
     size = {"markersize": 8, "fillstyle": "none"} if key == "sd" else {"markersize": 4.5}
     return {"label": plain(label), "color": colour, "linestyle": line, "marker": marker} | size
+
+
+def distinct_looks(ax: Axes, labels: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Give each label its `look`, changed where it would be like that of another curve in the figure.
+
+    A scheme that has a look of its own keeps it, unless another label has taken its marker.
+    """
+    given = _LOOKS_BY_FIGURE.setdefault(ax.figure, {})
+    for label in sorted(
+        {*labels} - {*given}, key=lambda label: (str(label).lower() not in _LOOKS, str(label))
+    ):
+        style = look(label)
+        taken = {name: [other[name] for other in given.values()] for name in ("color", "linestyle", "marker")}
+        if str(label).lower() not in _LOOKS or style["marker"] in taken["marker"]:
+            for name, spares in zip(taken, zip(*_SPARE, strict=True), strict=True):
+                style[name] = min(
+                    (style[name], *spares), key=taken[name].count
+                )  # the first that is least used
+        given[label] = style
+    return given
 
 
 def nth(index: int, label: str) -> dict[str, Any]:
@@ -121,7 +149,9 @@ def nth(index: int, label: str) -> dict[str, Any]:
     >>> sd.plots.nth(0, "p = 2")["label"]
     'p = 2'
     """
-    colour, line, marker = _SERIES[index % len(_SERIES)]
+    turn, place = divmod(index, len(_SERIES))
+    colour = _SERIES[place][0]
+    _, line, marker = _SERIES[(place + turn) % len(_SERIES)]  # a colour comes back with another line
     return {"label": plain(label), "color": colour, "linestyle": line, "marker": marker, "markersize": 4.5}
 
 
@@ -166,11 +196,15 @@ def estimates(ax: Axes, x: Any, found: Iterable[Estimate], **style: Any) -> None
 
 
 def _mark_steps(ax: Axes, steps: np.ndarray) -> None:
-    """Make a logarithmic axis span the steps, and label them where it has too few powers of ten to read."""
+    """Make a logarithmic axis span the steps, and label them if powers of ten would not suit."""
     if steps.size:  # without this, the axis could have no width
         room = 2 if steps.size == 1 else 1
         ax.update_datalim([(steps[0] / room, 1), (steps[-1] * room, 1)], updatey=False)
-    if steps.size and 1 < steps[-1] / steps[0] < 90:
+    if steps.size > 1 and not np.any(np.log2(steps) % 1):
+        shown = steps[:: 1 + len(steps) // 9]
+        ax.set_xticks(shown, map(latex.step, shown))
+        ax.set_xticks([], minor=True)
+    elif steps.size and 1 < steps[-1] / steps[0] < 90:
         shown = steps[:: 1 if len(steps) < 5 else 2]
         ax.set_xticks(shown, [f"{step:.2g}" for step in shown])
         ax.set_xticks([], minor=True)
@@ -245,7 +279,7 @@ def legend(figure: Any) -> None:
         )
 
 
-def slope_guide(ax: Axes, x: Any, y: float, slope: float) -> None:
+def slope_guide(ax: Axes, x: Any, y: float, slope: float, label: str | None = None) -> None:
     """Draw a thin, labelled line of a given slope in a log-log plot.
 
     Parameters
@@ -255,9 +289,11 @@ def slope_guide(ax: Axes, x: Any, y: float, slope: float) -> None:
     x : array_like
         The line spans their range.
     y : float
-        Its height at the largest `x`.
+        Its height at the largest `x`. It is lowered if its label would cover an earlier one.
     slope : float
         Its slope.
+    label : str, optional
+        By default "slope" and that number. It stands to the right of the line.
 
     Examples
     --------
@@ -268,10 +304,20 @@ def slope_guide(ax: Axes, x: Any, y: float, slope: float) -> None:
     'slope 2'
     """
     ends = np.array([np.min(x), np.max(x)])
-    heights = y * (ends / ends[1]) ** slope
-    ax.plot(ends, heights, color="0.6", linewidth=0.8, zorder=1)
-    middle = (np.sqrt(ends.prod()), np.sqrt(heights[0]) * np.sqrt(heights[1]))
-    under_the_line: dict[str, Any] = {"va": "top", "ha": "left" if slope > 0 else "right"}
+    shape = (ends / ends[1]) ** slope
+    (line,) = ax.plot(ends, y * shape, color="0.6", linewidth=0.8, zorder=1)
+    # The label stands beyond the right end, where no curve is. It needs about 7% of the panel's height.
+    gap = (ax.dataLim.y1 / ax.dataLim.minposy) ** 0.07
+    for taken in sorted((text.xy[1] for text in ax.texts if isinstance(text, Annotation)), reverse=True):
+        if taken / gap < y < taken * gap:
+            y = taken / gap
+            line.set_ydata(y * shape)
     ax.annotate(
-        f"slope {slope:g}", middle, (0, -4), textcoords="offset points", color="0.4", size=8, **under_the_line
+        label or f"slope {slope:g}",
+        (ends[1], y),
+        (6, 0),
+        textcoords="offset points",
+        color="0.4",
+        size=8,
+        va="center",
     )

@@ -187,8 +187,7 @@ def test_a_bar_that_reaches_zero_ends_in_an_arrow_on_a_log_axis():
 def test_a_guide_lies_under_the_curve_of_its_slope(gl):
     study = sd.convergence(gl, ["sd", "euler"], x0=2, t1=1, dts=[0.002, 0.0002], paths=500, seed=0)
     heights = {text.get_text(): text.xy[1] for text in plots.convergence(study, plots.panels()[1]).texts}
-    sd_middle, euler_middle = (np.sqrt(errors.mse.prod()) for errors in study.values())
-    assert heights["slope 2"] < sd_middle < heights["slope 1"] < euler_middle
+    assert heights["slope 2"] < study["sd"].mse[0] < heights["slope 1"] < study["euler"].mse[0]
 
 
 @doubts_allowed
