@@ -53,7 +53,9 @@ def test_less_data_leaves_a_verdict_undecided_and_never_turns_it(number, changes
         ("06", {"paths": 0}),
         ("07", {"scheme": "euler", "power_radius": True}),
         ("07", {"truncate": True, "power_radius": True}),
+        ("07", {"scheme": "euler", "step_formula": "x_n"}),
         ("07", {"t1": -1}),
+        ("07", {"p": 1}),
         ("08", {"decades": [5]}),
         ("08", {"visible_dts": [2]}),
         ("09", {"radius": 2.2, "x0": 3}),
@@ -170,13 +172,30 @@ def own_sde(capsys, **changes):
 
 def test_an_exact_step_has_no_order_to_report(capsys):
     _, printed = own_sde(capsys, drift="r*x", diffusion="s*x", t1=1)
-    assert "No order was measured" in printed and "rounding" in printed and "nan" not in printed
+    assert "no order" in printed and "rounding" in printed and "nan" not in printed
 
 
 def test_eulers_troubles_are_not_laid_on_the_readers_scheme(capsys):
     cir = {"drift": "k*(m - x)", "diffusion": "s*sqrt(x)", "params": "k=2, m=0.04, s=0.3"}
-    notebook, printed = own_sde(capsys, **cir)
-    assert notebook["strayed"] > 0 and "Euler" not in printed + str(notebook["doubts"])
+    _, printed = own_sde(capsys, **cir)
+    warnings = [line for line in printed.splitlines() if line.startswith("Warning")]
+    assert warnings and all(line.startswith("Warning: Euler:") for line in warnings)
+
+
+def test_a_readers_freeze_gets_its_theorem_its_caveat_and_its_table(capsys):
+    model = {"drift": "2*x - 5*x**2", "diffusion": "x**1.5", "x0": 1, "t1": 1, "p": 12}
+    freeze = {"frozen_drift": "(2 - 5*x_n)*x", "frozen_diffusion": "sqrt(x_n)*x"}
+    study = {"dts": "2**-4, 2**-5, 2**-8, 2**-9", "rivals": "lamperti, splitting", "payoff": "x**2"}
+    notebook, printed = own_sde(capsys, **model, **freeze, **study, paths=10_000)
+    assert [*notebook["study"]] == ["SD", "lamperti", "splitting"]
+    assert notebook["checked"]["Assumption 3"].verdict == "fails"  # it holds up to p = 11
+    assert all(text in printed for text in ("k = 1 and p up to 11", "two finest steps", r"\toprule"))
+
+
+def test_a_readers_formula_is_what_runs(capsys):
+    milstein = "x_n*(1 + r*dt + s*dW + s**2*(dW**2 - dt)/2)"
+    notebook, printed = own_sde(capsys, drift="r*x", diffusion="s*x", t1=1, step_formula=milstein, rivals="")
+    assert notebook["study"]["own formula"].order == pytest.approx(1, abs=0.1) and "not cover" in printed
 
 
 def test_an_endless_domain_can_be_typed_as_the_comment_says():
