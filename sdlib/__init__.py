@@ -19,9 +19,9 @@ from .steps.step import Step
 from .steps.truncation import Truncation
 from .studies.assumptions.check import check_assumptions
 from .studies.convergence import convergence
-from .studies.expectation import expectation
 from .studies.first_passage import first_passage
 from .studies.moments import moments
+from .studies.multilevel.expectation import expectation
 from .studies.simulate import simulate
 
 __all__ = [

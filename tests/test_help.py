@@ -14,9 +14,9 @@ from sdlib.studies.assumptions.check import Assumptions, Finding
 from sdlib.studies.assumptions.theorem_a import Coverage
 from sdlib.studies.diagnostics import Diagnostics
 from sdlib.studies.errors import Convergence, Errors
-from sdlib.studies.expectation import Expectation
 from sdlib.studies.first_passage import FirstPassage
 from sdlib.studies.moments import Moments
+from sdlib.studies.multilevel.expectation import Expectation
 from sdlib.studies.simulate import Run
 
 PUBLIC = {

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import sdlib as sd
-from sdlib.studies.bias import remaining_bias
-from sdlib.studies.multilevel import Multilevel
+from sdlib.studies.multilevel.bias import remaining_bias
+from sdlib.studies.multilevel.refinement import Multilevel
 
 # The equation, the payoff, the other arguments, and the true mean.
 CASES = {

@@ -10,7 +10,7 @@ from support import doubts_allowed
 
 import sdlib as sd
 from sdlib.studies.experiment import Experiment
-from sdlib.studies.multilevel import Multilevel
+from sdlib.studies.multilevel.refinement import Multilevel
 
 GBM = sd.SDE("0.05*x", "0.2*x")
 CUBIC = sd.SDE("2*x - x**3", "2*x")

@@ -12,7 +12,7 @@ from support import doubts_allowed
 import sdlib as sd
 from sdlib.accuracy.named import NAMED
 from sdlib.engine.sobol import SHIFTS
-from sdlib.studies.multilevel import Multilevel
+from sdlib.studies.multilevel.refinement import Multilevel
 
 BROWNIAN, FROM_ZERO = sd.SDE(0, 1), {"x0": 0, "t1": 1}
 GBM = sd.models.geometric_brownian_motion(0.05, 0.2)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..engine.sobol import SHIFTS
+from ...engine.sobol import SHIFTS
 
 # The first two are conventions. tests/studies/test_sampling.py has heavy tails that they must warn of.
 HIGHEST_KURTOSIS = 100  # above it, a level's variance comes from rare paths

@@ -9,21 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from ..accuracy.integrand import breakpoints_for
-from ..accuracy.time_scale import time_scale_of
-from ..common import checks
-from ..common.table import Estimate, ShownAsTable, Table, to_accuracy
-from ..engine.job import Job
-from ..engine.sobol import SobolSequence
-from ..equations.domain import describe
-from ..equations.landmarks import parts
-from ..equations.sde import SDE
-from ..equations.timeline import PARTS_PER_STEP
-from ..formulas.read import Formula, read
-from ..formulas.symbols import t, x
-from ..steps.lanes import lane_of
-from ..steps.path_functionals.boundary_conditions import barriers_of, with_boundaries
-from ..steps.path_functionals.payoff import (
+from ...accuracy.integrand import breakpoints_for
+from ...accuracy.time_scale import time_scale_of
+from ...common import checks
+from ...common.table import Estimate, ShownAsTable, Table, to_accuracy
+from ...engine.job import Job
+from ...engine.sobol import SobolSequence
+from ...equations.domain import describe
+from ...equations.landmarks import parts
+from ...equations.sde import SDE
+from ...equations.timeline import PARTS_PER_STEP
+from ...formulas.read import Formula, read
+from ...formulas.symbols import t, x
+from ...steps.lanes import lane_of
+from ...steps.path_functionals.boundary_conditions import barriers_of, with_boundaries
+from ...steps.path_functionals.payoff import (
     FEATURES,
     FINISHED,
     PAYOFF,
@@ -32,13 +32,13 @@ from ..steps.path_functionals.payoff import (
     integral,
     with_payoff,
 )
-from ..steps.scheme import Scheme
-from ..steps.step import Step
-from .barriers import place_barriers
-from .diagnostics import step_warnings, too_coarse, warn, warning_notes
-from .experiment import Experiment
+from ...steps.scheme import Scheme
+from ...steps.step import Step
+from ..barriers import place_barriers
+from ..diagnostics import step_warnings, too_coarse, warn, warning_notes
+from ..experiment import Experiment
 from .level import Level
-from .multilevel import Multilevel, least_work
+from .refinement import Multilevel, least_work
 
 MAX_WORK = 1e11  # steps of paths: some minutes on a laptop
 # tests/accuracy/test_time_scale.py has means that need this bound on the steps of the first level.
