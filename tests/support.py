@@ -9,6 +9,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 SIGMAS = 4.5  # a correct statistic is further out once in 150,000 seeds
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals, limits or a shell")
+atoms_allowed = pytest.mark.filterwarnings("ignore:.*paths end exactly at:sdlib.SimulationWarning")
 doubts_allowed = pytest.mark.filterwarnings("ignore::sdlib.SimulationWarning")
 
 

@@ -4,9 +4,6 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-import sympy as sp
-
-from ..equations.domain import infinite_sides
 from ..equations.probe import FLAT
 from ..equations.problem import Problem
 from ..formulas.algebra import is_linear
@@ -19,6 +16,7 @@ from ..steps.step import NotApplicable, Setting, Step
 from .pilot import GOOD, TOLERANCE, Measurement
 from .step_check import check_of
 
+CHOSEN_AUTOMATICALLY = "Chosen automatically"  # stands in the reason of each step that "auto" returns
 _SD = SemiDiscrete()
 _QE = QuadraticExponential()
 _EULER = Euler()
@@ -73,7 +71,7 @@ class Auto(Scheme):
         step = step_for(problem, chosen, setting)
         others = f" Passed over: {_each_once(remarks)}." if remarks else ""
         return replace(
-            step, reason=f"{step.reason} Chosen automatically, since {_MERITS[chosen]}.{others}".strip()
+            step, reason=f"{step.reason} {CHOSEN_AUTOMATICALLY}, since {_MERITS[chosen]}.{others}".strip()
         )
 
 
@@ -89,15 +87,9 @@ def _clearly_better(new: Measurement, old: Measurement) -> bool:
 
 def _candidates(problem: Problem) -> Iterator[Scheme]:
     """Yield the schemes to try, best first. Implicit ones come late where they could hide a blow-up."""
-
-    def growth(coefficient: sp.Expr) -> float:
-        return max(
-            (problem.probe.growth(coefficient, side) for side in infinite_sides(problem.domain)), default=0
-        )
-
     # If superlinear noise outgrows the drift, rare paths go so far out that an explicit step loses them.
-    noise = growth(problem.diffusion)
-    if noise > 1 + FLAT and growth(problem.drift) < 2 * noise - 1 - FLAT and not problem.blows_up():
+    noise_outgrows_drift = problem.growth(problem.drift) < 2 * problem.growth(problem.diffusion) - 1 - FLAT
+    if problem.has_steep_noise and noise_outgrows_drift and not problem.blows_up():
         yield _LAMPERTI
     if problem.ends:
         yield _SD
@@ -105,7 +97,7 @@ def _candidates(problem: Problem) -> Iterator[Scheme]:
         yield from (_EULER, _IMPLICIT) if problem.exits else (_IMPLICIT,)
     elif is_linear(problem.drift):
         yield from (_SD, _LAMPERTI, _IMPLICIT)
-    elif growth(problem.drift) <= 1 + FLAT or problem.blows_up():
+    elif problem.growth(problem.drift) <= 1 + FLAT or problem.blows_up():
         yield from (_EULER, _IMPLICIT, _SD, _LAMPERTI)
     else:
         yield from (_SD, _IMPLICIT, _LAMPERTI, _EULER)

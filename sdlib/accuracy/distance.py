@@ -18,7 +18,7 @@ _SHARES_OF_THE_RANGE = np.linspace(0, 1, 513)  # where to look for rest points
 # These are empirical: they trade missed errors against false alarms. tests/accuracy/test_trust.py has
 # equations that must get a warning, and equations that must not.
 _TRIMMED = 200  # the outer 1/200 of the paths on each side do not count in a size; `tails.py` looks there
-_LEAST_SPREAD = 1e-6  # an error in a spread does not matter if that spread is below this share of the size
+LEAST_SPREAD = 1e-6  # an error in a spread does not matter if that spread is below this share of the size
 _SPREAD_WEIGHT = 0.5  # with it, a spread fails the pilot when it is off by about an eighth
 _WELL_WEIGHT = 0.25  # with it, the spread within wells fails when it is off by about a quarter
 # Sampling error may explain a gap of so many standard errors: of a quantile, and of a mean over paths.
@@ -107,7 +107,7 @@ def _views(
     high = ranked[:, -1 - count // _TRIMMED, None]
     sizes = _sizes(problem, x0, ranked.clip(low, high))
     size = float(sizes.max())
-    least_spread = _LEAST_SPREAD * sizes[-1]
+    least_spread = LEAST_SPREAD * sizes[-1]
     *earlier, final = values.clip(low[..., None] - size, high[..., None] + size)
     centred = final - final.mean(axis=1, keepdims=True)
     spread = _larger_rms(centred)

@@ -83,6 +83,21 @@ class Pilot:
         return Runner([replace(self.lane, stride=finer), self.lane], x0, t0, SEED, _ENDLESS)
 
     def error(self, dt: float, sizes: Sequence[tuple[int, int]] = ()) -> Measurement:
+        """Measure the error of the step dt, from the usual starts and with the lowest and the highest.
+
+        These are two pilots, since a start far out would hide the error of the others in its own spread.
+        """
+        usual = self.setting.quantiles
+        found = self._error_from(np.array(usual), dt, sizes)
+        extremes = self.problem.starts
+        if not extremes or extremes == (usual[0], usual[-1]):
+            return found
+        # This pilot's finer steps follow the time scale at the extremes.
+        pilot = Pilot(self.problem, self.step, replace(self.setting, quantiles=extremes))
+        far_out = pilot._error_from(np.insert(extremes, 1, usual[1:-1]), dt, sizes)
+        return max(found, far_out, key=lambda error: (error.least > TOLERANCE, error.most))
+
+    def _error_from(self, starts: np.ndarray, dt: float, sizes: Sequence[tuple[int, int]]) -> Measurement:
         """Measure the error of the step dt over the whole horizon.
 
         If it passes against finer steps that are still longer than the natural step, it must also agree with
@@ -90,7 +105,6 @@ class Pilot:
         shortest.
         """
         problem = self.problem
-        starts = np.array(self.setting.quantiles)
         grid = Grid.uniform(problem.t0, problem.t1, dt)
         finer = math.ceil(dt / self.natural_step)
         found = self._with_enough_paths(grid, starts, 1, sizes)

@@ -108,12 +108,13 @@ class StepCheck:
     def hazards(self) -> list[Hazard]:
         return self._hazards_at(self.dt)
 
-    def hazard_met(self, dt: float, lowest: float, highest: float) -> Hazard | None:
+    def hazard_met(self, dt: float, lowest: float, highest: float, at_barriers: bool = True) -> Hazard | None:
         """Return a hazard that paths in this range would meet with steps of this length, or None."""
-        return next((hazard for hazard in self._hazards_at(dt) if hazard.is_between(lowest, highest)), None)
+        hazards = self._hazards_at(dt, at_barriers)
+        return next((hazard for hazard in hazards if hazard.is_between(lowest, highest)), None)
 
     @np.errstate(all="ignore")
-    def _hazards_at(self, dt: float) -> list[Hazard]:
+    def _hazards_at(self, dt: float, at_barriers: bool = True) -> list[Hazard]:
         """List the places that steps of this length can jump over without the pilot's seeing it."""
         problem = self.problem
         setting = self.setting
@@ -122,7 +123,7 @@ class StepCheck:
             axis = Axis(x, {**problem.values, t: time})
             if self.step.order != math.inf:  # an exact solution cannot step over a feature
                 found += narrow_features(problem, setting.observed, axis, self._region(), dt, self.size)
-            for level, start in self._levels_in_reach(axis):
+            for level, start in self._levels_in_reach(axis) if at_barriers else ():
                 found += shielded_barrier(problem, axis, level, start, dt)
         return found
 

@@ -5,7 +5,7 @@ Two step sizes that agree prove nothing if both are far longer than that, since 
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ..formulas.symbols import t
 from ..steps.lanes import lane_of
 from ..steps.path_functionals.stops import SIDE
 from ..steps.step import Setting, Step
+from .distance import LEAST_SPREAD
 
 SEED = 20010748  # all checks use this seed, which is arbitrary
 
@@ -65,8 +66,10 @@ class TimeScale:
         About how long a path runs before it stops.
     autonomous : bool
         Whether neither the equation nor a barrier depends on t.
-    ends_in_a_pole : bool
-        Whether paths still move far in the last moment before t1, so that no grid can follow them.
+    measured : bool
+        False if over some stretch no step resolves the equation, as when t1 stands for infinity.
+    outruns_any_grid : bool
+        Whether paths still move far in the last moment before t1, as they can beside a pole.
     """
 
     @np.errstate(all="ignore")
@@ -81,14 +84,18 @@ class TimeScale:
         self.covered = states.min(), states.max()
         self.stretches: list[Stretch] = []
         now = problem.t0
-        natural = self.natural_step(problem.t0, states) or _BLIND_STEP * problem.span
+        found = self.natural_step(problem.t0, states)
+        natural = found or _BLIND_STEP * problem.span
+        self.measured = True
         share_running = 1.0
         lifetime = math.inf
         self.mean_duration = 0.0
         while now < problem.t1 and share_running > _NEGLIGIBLE_SHARE:
             end = self._end_of_stretch(now, natural, states, _LIFETIMES * lifetime)
             later, survival = self._advance(states, now, end, natural)
-            natural_later = self.natural_step(end, later) or natural
+            found_before, found = found, self.natural_step(end, later)
+            self.measured &= bool(found_before or found)
+            natural_later = found or natural
             self.stretches.append(Stretch(now, end, min(natural, natural_later), states))
             self.mean_duration += share_running * (end - now)
             share_running *= survival
@@ -101,7 +108,7 @@ class TimeScale:
         last = self.stretches[-1]
         lasting = [s for s in self.stretches if s.end - s.start > min(_BRIEF * s.step, ran / 16)]
         self.tightest: Stretch = min(lasting or [last], key=lambda stretch: stretch.step)
-        self.ends_in_a_pole = problem.t1 - last.start <= _LAST_MOMENT * problem.span and bool(
+        self.outruns_any_grid = problem.t1 - last.start <= _LAST_MOMENT * problem.span and bool(
             np.median(self._coefficients_and_move(last.start, last.states, last.end - last.start)[2])
             > _SMALL_CHANGE * np.ptp(self.covered)
         )
@@ -154,8 +161,30 @@ class TimeScale:
         times = np.unique(np.concatenate(found))
         return times[(t0 < times) & (times < t1)]
 
+    @np.errstate(all="ignore")
+    def rounded_away(self, dt: float) -> float:
+        """Estimate the share of the paths' motion that is lost as each step rounds x to a float.
+
+        A step loses up to half a spacing of its drift, and misses the variance of its noise by up to a
+        twelfth of the spacing's square.
+        """
+        starts, ends, _, states = map(np.array, zip(*self.stretches, strict=True))
+        times, steps = starts[:, None], (ends - starts)[:, None] / dt
+        a, b, _ = self._coefficients_and_move(times, states, dt)
+        spacing = np.spacing(np.abs(states))
+        # Beside a rest point the drift is lost too, but it would not have led anywhere.
+        goes_on = a * self.problem.value_of(self.problem.drift, times, states + a * dt * steps) > 0
+        moves = np.array([np.abs(a) * dt, b**2 * dt])
+        lost = np.minimum(moves, [goes_on * spacing / 2, spacing**2 / 12])
+        (drift, variance), (lost_drift, lost_variance) = (
+            np.nansum([moves * steps, lost * steps], axis=(2, 3)) / _SCOUTS
+        )
+        return np.fmax(
+            lost_drift / (drift + variance**0.5), lost_variance / (variance + (LEAST_SPREAD * drift) ** 2)
+        )
+
     def _coefficients_and_move(
-        self, time: float, states: np.ndarray, step: np.ndarray | float
+        self, time: Any, states: np.ndarray, step: np.ndarray | float
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         a, b = (
             self.problem.value_of(part, time, states) for part in (self.problem.drift, self.problem.diffusion)

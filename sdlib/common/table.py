@@ -45,12 +45,12 @@ class Estimate:
     def mean_of(cls, samples: Any) -> "Estimate":
         """Estimate a mean from `samples`, one value for each independent path.
 
-        Only a mean of positive values can be `fragile`.
+        It is `fragile` if a few paths carry the mean of their sizes.
         """
         values = np.asarray(samples, float).ravel()
         means = Means()
-        means.add(values)
-        return cls(float(means.mean), float(means.se), bool(means.fragile and values.min() >= 0))
+        means.add(np.array([values, np.abs(values)]))
+        return cls(float(means.mean[0]), float(means.se[0]), bool(means.fragile[1]))
 
     def __str__(self) -> str:
         if not math.isfinite(self.se):

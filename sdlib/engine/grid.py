@@ -31,7 +31,14 @@ class Grid:
     @classmethod
     def uniform(cls, t0: float, t1: float, dt: float) -> "Grid":
         if max(abs(t0), abs(t1)) / dt > _MOST_STEPS:
-            raise ValueError(f"dt = {dt:g} is too small for times up to {max(-t0, t1):g}; use a larger step")
+            remedy = (
+                "shift time, so that t0 is 0"
+                if t1 - t0 <= _MOST_STEPS * dt
+                else "use an earlier t1, or a larger dt"
+            )
+            raise ValueError(
+                f"the run's steps are below 1e-12 of its furthest time, {max(-t0, t1):g}; {remedy}"
+            )
         return cls(t0, t1, dt, max(1, math.ceil((t1 - t0 - _slack(t0, t1, dt)) / dt)))
 
     def hitting(self, times: np.ndarray) -> tuple["Grid", np.ndarray]:

@@ -21,8 +21,9 @@ LINE: Domain = (-math.inf, math.inf)
 FLAT = 0.01  # exponents this close count as equal; a logarithmic factor adds about as much
 AT_LEAST_LINEAR = 0.999  # a strict test, for a noise whose flow must never reach the end
 _NEARLY_LINEAR = 0.9  # a loose test, which lets x log(x) pass as linear
+FAR = 1e20
 # Growth is measured between such a pair of sizes of x. The later pairs serve if the first gives inf/inf.
-_FAR_RANGES = ((1e20, 1e30), (1e4, 1e8), (10.0, 20.0))
+_FAR_RANGES = ((FAR, 1e30), (1e4, 1e8), (10.0, 20.0))
 # The distances from an end at which an exponent is measured. An end other than zero is known only to
 # rounding, so the distances from it are relative and larger.
 _GAPS = 100.0 ** np.arange(-20, -1)

@@ -13,7 +13,7 @@ from ..formulas.numeric import evaluate
 from ..formulas.symbols import SWAPPED, t, x
 from .boundaries import explodes
 from .domain import Coefficients, finite_ends, infinite_sides, unit_of
-from .probe import Domain, Probe, samples
+from .probe import FAR, FLAT, Domain, Probe, samples
 from .sde import SDE, coefficients_of
 
 
@@ -117,6 +117,28 @@ class Problem(SDE):
     def ends_in_a_pole(self) -> bool:
         """Tell whether the drift is infinite at t1, as that of a Brownian bridge is."""
         return not (self.autonomous or np.isfinite(self.value_of(self.drift, self.t1, self.points())).any())
+
+    def growth(self, coefficient: sp.Expr) -> float:
+        """Measure the largest power with which a coefficient grows toward an infinite end of the domain."""
+        return max((self.probe.growth(coefficient, side) for side in infinite_sides(self.domain)), default=0)
+
+    @property
+    def has_steep_noise(self) -> bool:
+        """Whether the noise grows faster than x."""
+        return self.growth(self.diffusion) > 1 + FLAT
+
+    def lacks_moment(self, formula: sp.Expr, order: float, barriers: tuple[Any, Any]) -> bool:
+        """Tell whether steep noise gives the law so heavy a tail that this moment of a formula is infinite.
+
+        Far out the law's density is like the speed density, exp(integral of 2a/b^2) / b^2.
+        """
+        pull = 2 * x * self.drift / self.diffusion**2  # the power of x in that exponential
+        for side in infinite_sides(self.domain):
+            noise = self.probe.growth(self.diffusion, side)
+            power = order * self.probe.growth(formula, side) + self.probe(pull, side * FAR).max() - 2 * noise
+            if noise > 1 + FLAT and power > -1 - FLAT and barriers[side > 0] is None:
+                return True
+        return False
 
     def blows_up(self, barriers: tuple[Any, Any] = (None, None)) -> bool:
         """Tell whether solutions can reach infinity, on a side where no barrier stops them."""

@@ -1,6 +1,7 @@
 """Strong and weak errors of several schemes and step sizes, all in one pass over the same noise."""
 
-from __future__ import annotations  # or help spells out the union behind ArrayLike
+# Keeps annotations as text, so that `help` shows "ArrayLike" and not its long definition.
+from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from typing import Any

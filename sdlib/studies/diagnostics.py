@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..accuracy.auto import CHOSEN_AUTOMATICALLY
 from ..accuracy.pilot import TOLERANCE
 from ..accuracy.step_check import StepCheck
 from ..common.checks import SimulationWarning
@@ -26,7 +27,7 @@ _EXITED = (
     "walls='absorb' or 'reflect' to say what happens"
 )
 _BLEW_UP = "became infinite or NaN, as the equation's own solutions blow up; only an earlier t1 avoids that"
-_LOST = "became infinite or NaN, and so does any mean over them; try a smaller dt, or 'auto'"
+_LOST = "became infinite or NaN, and so does any mean over them; try a smaller dt{or_auto}"
 _FAR = "went {beyond}, where the step is too coarse, and may be far off; use a smaller dt"
 _TOUCHED = "landed on an end of the domain that the equation cannot reach; use a smaller dt or t1"
 _MET_HAZARD = "met {hazard}, and may be far off; use a smaller dt"
@@ -39,6 +40,14 @@ _UNRESOLVED = (
 _POLE = (
     "the coefficients have a pole at t1, beside which the error is the same at every dt; end the run a "
     "little earlier"
+)
+_NO_TIME_SCALE = (
+    "the step cannot be checked, as the equation changes even within 1e-12 of the horizon; if t1 stands for "
+    "infinity, use an earlier one"
+)
+_ROUNDED_AWAY = (
+    "a step's move is about the spacing of floats at x, or less, and is lost to rounding; shift x so that "
+    "it is near 0, or use a larger dt"
 )
 _MOST_STEPS_ADVISED = 4096  # limits the cost of the advice; arbitrary
 _END_ROUNDING = 8e-15  # the step and the domain may compute an end's place with different rounding
@@ -162,13 +171,19 @@ class PathMonitor:
                 _TOUCHED: counts["touched"],
             }
         troubles[_MET_HAZARD] = counts["met hazard"]
+        or_auto = "" if CHOSEN_AUTOMATICALLY in self.step.reason else ", or 'auto'"
         messages = [
             f"{count:,} of {self.seen:,} paths "
-            + what.format(domain=describe(self.step.domain), beyond=_beyond(check), hazard=self.first_hazard)
+            + what.format(
+                domain=describe(self.step.domain),
+                beyond=_beyond(check),
+                hazard=self.first_hazard,
+                or_auto=or_auto,
+            )
             for what, count in troubles.items()
             if count
         ]
-        messages += step_warnings(check)
+        messages += step_warnings(check, self.dt)
         # Skip this warning if true solutions blow up or leave. The pilot then fails for a reason given above.
         if check.too_coarse and not (check.inconsistency or blew_up or (exits and counts["left"])):
             advice = self._advice() if advise else ""
@@ -195,13 +210,16 @@ class PathMonitor:
         return advice
 
 
-def step_warnings(check: StepCheck) -> list[str]:
-    """List the warnings that no smaller step would cure."""
+def step_warnings(check: StepCheck, dt: float) -> list[str]:
+    """List the warnings that no smaller step would cure. `dt` is the finest step that ran."""
     messages = []
     if check.inconsistency:
         messages.append(f"the scheme does not solve this equation: {check.inconsistency}; {_CHECK_IT}")
-    if check.time_scale.ends_in_a_pole and not check.step.exact_in_law:
-        messages.append(_POLE)
+    time_scale = check.time_scale
+    if not check.step.exact_in_law and (time_scale.outruns_any_grid or not time_scale.measured):
+        messages.append(_POLE if time_scale.outruns_any_grid else _NO_TIME_SCALE)
+    if time_scale.rounded_away(dt) > TOLERANCE:
+        messages.append(_ROUNDED_AWAY)
     if not check.timeline.resolved:
         messages.append(_UNRESOLVED)
     return messages

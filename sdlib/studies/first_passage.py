@@ -1,9 +1,10 @@
 """When, and on which side, paths first reach a barrier."""
 
-from __future__ import annotations  # or help spells out the union behind ArrayLike
+# Keeps annotations as text, so that `help` shows "ArrayLike" and not its long definition.
+from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -76,12 +77,12 @@ class FirstPassage(ShownAsTable):
         lost = np.isnan(self.time)
         for side in (*self.sides, 0):
             there = (self.side == side) & ~lost
-            share = replace(Estimate.mean_of(there), fragile=False)
+            share = _share(there)
             rows.append({"barrier": ("lower", "none reached", "upper")[side + 1], "share of paths": share})
             if side and there.any():
                 rows[-1]["mean time of those paths only"] = Estimate.mean_of(self.time[there])
         if lost.any():
-            rows.append({"barrier": "lost", "share of paths": replace(Estimate.mean_of(lost), fragile=False)})
+            rows.append({"barrier": "lost", "share of paths": _share(lost)})
             mean = f"The mean time is unknown, as {np.count_nonzero(lost):,} paths were lost."
         elif self.side.all():
             mean = f"Mean time: {self.mean_time}."
@@ -217,6 +218,12 @@ def first_passage(
         monitor.diagnostics(),
         messages,
     )
+
+
+def _share(picked: np.ndarray) -> Estimate:
+    """Estimate a chance. Its error is at least one path's share, as an event that no path had may be rare."""
+    found = Estimate.mean_of(picked)
+    return Estimate(found.value, max(found.se, 1 / len(picked)))
 
 
 def _share_of_step(

@@ -1,6 +1,7 @@
 """Moments along time, without keeping the paths."""
 
-from __future__ import annotations  # or help spells out the union behind ArrayLike
+# Keeps annotations as text, so that `help` shows "ArrayLike" and not its long definition.
+from __future__ import annotations
 
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +20,7 @@ from .diagnostics import Diagnostics, PathMonitor, warn, warning_notes
 from .experiment import Experiment, default_paths, require_room
 
 _DEFAULT_TIMES = 100
+_LEAST_ROOT = np.finfo(float).tiny ** 0.5  # the square of a smaller number underflows
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -175,25 +177,28 @@ def moments(
     step = experiment.step(scheme, dt)
     monitor = PathMonitor(experiment, step, dt)
     signed = Means()
-    absolute = [Means() for _ in powers]
+    absolute = {power: Means() for power in (*powers.tolist(), 1)}  # the power 1 tells if the mean is fragile
     with monitor.run(grid, saved=saved) as blocks:
         for _, outcome in blocks:
             signed.add(outcome.x)
-            for power, means in zip(powers.tolist(), absolute, strict=True):
+            for power, means in absolute.items():
                 means.add(np.abs(outcome.x) ** power)
 
     value, se, fragile = (
-        np.array([getattr(means, name) for means in absolute]) for name in ("mean", "se", "fragile")
+        np.array([getattr(absolute[power], name) for power in powers]) for name in ("mean", "se", "fragile")
     )
     messages = monitor.warnings()
     if fragile.any():
         messages.append(
             f"a few paths carry the estimate for p = {listed(powers[fragile.any(axis=1)])}; use more paths"
         )
-    overflow = (~np.isfinite(value) | np.isinf(se)).any(axis=1)
+    elif absolute[1].fragile.any():
+        messages.append("a few paths carry the signed mean; use more paths")
+    overflow = (~np.isfinite(value) | np.isinf(se) | ((value > 0) & (value < _LEAST_ROOT))).any(axis=1)
     if overflow.any() and not monitor.diagnostics().non_finite:
         messages.append(
-            f"|x|^p or its square overflows for p = {listed(powers[overflow])}; use a power nearer to 0"
+            f"|x|^p or its square overflows or underflows for p = {listed(powers[overflow])}; "
+            "use a power nearer to 0, or other units"
         )
     return Moments(
         times, powers, value, se, fragile, signed.mean, signed.se,

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq
-from support import SIGMAS, assert_mean, assert_moments, doubts_allowed, increments, loop
+from support import SIGMAS, assert_mean, assert_moments, atoms_allowed, doubts_allowed, increments, loop
 
 import sdlib as sd
 
@@ -111,11 +111,13 @@ def test_found_freezes_converge_to_an_unrelated_scheme(sde, x0, order):
         (models.wright_fisher(0, 0.3, 2), 0.2, "auto"),
     ],
 )
+@atoms_allowed
 def test_models_have_their_analytic_moments(sde, x0, scheme):
     ends = sd.simulate(sde, scheme, x0=x0, t1=1, dt=2e-3, paths=30_000, seed=0, save_at=[1]).x[:, 0]
     assert_moments(ends, *sde.exact_moments(x0, 1), relative_bias=2 * 2e-3)  # rate times step
 
 
+@atoms_allowed
 def test_qe_has_cirs_moments_after_one_long_step():
     for sde in (models.cir(), models.cir(sigma=2)):
         ends = sd.simulate(sde, "qe", x0=0.1, t1=3, dt=3, paths=400_000, seed=0).x[:, -1]
@@ -188,6 +190,7 @@ def test_adaptive_steps_survive_a_start_that_euler_does_not():
         ("x*(1 - x)*(0.3 + sin(t))", "0.5*x*(1 - x)", 0.3, 0.1, "two-sided exponential"),
     ],
 )
+@atoms_allowed
 def test_auto_keeps_the_domain_and_says_why(drift, diffusion, x0, dt, picked):
     t1 = 0.3 if "t*x" in diffusion else 5
     run = sd.simulate(sd.SDE(drift, diffusion), x0=x0, t1=t1, dt=dt, paths=2000, seed=0)

@@ -52,7 +52,7 @@ def test_levels_whose_noise_could_hide_a_large_bias_are_not_the_last():
     def sample(level, paths):
         yield np.resize([-0.3, 0.3], len(paths)), 1.0
 
-    estimate = Multilevel(sample, steps=2, tol=0.02, max_work=1e9, sampling="random")
+    estimate = Multilevel(sample, steps=2, tol=0.02, max_work=1e9, sampling="random", is_rough=True)
     assert estimate.run() == []
     bias, error = remaining_bias(estimate.levels[1:])
     assert math.hypot(estimate.se, bias + 2 * error) < estimate.tol

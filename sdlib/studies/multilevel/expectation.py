@@ -25,6 +25,7 @@ from ..barriers import place_barriers
 from ..diagnostics import warn, warning_notes
 from ..experiment import Experiment
 from .first_level import first_level, is_auto
+from .hierarchy import MATTERS
 from .refinement import Multilevel
 from .sampler import LevelSampler
 
@@ -180,15 +181,21 @@ def expectation(
     sampler = LevelSampler(experiment, step, dt, carried)
     if sampling is None and sampler.check.blows_up:  # Sobol points are too few to meet a rare blow-up
         sampling = "random"
-    estimate = Multilevel(sampler, sampler.first_grid.steps, tol, max_work, sampling)
+    problem = experiment.problem
+    is_rough = problem.probe.jumps(problem.diffusion, problem.domain, problem.unit) or any(
+        end.reachable and end.noise.vanishes.any() for end in problem.ends
+    )
+    in_x = carried.formula.xreplace(dict.fromkeys(FEATURES, x))  # an extreme or an integral grows as x does
+    infinite = problem.lacks_moment(in_x, 2, experiment.setting.barriers)
+    estimate = Multilevel(sampler, sampler.first_grid.steps, tol, max_work, sampling, is_rough, infinite)
     with np.errstate(all="ignore"):
         messages = estimate.run()
         rows = [
             {
                 "level": level.index,
-                "dt": experiment.problem.span / level.steps,
+                "dt": problem.span / level.steps,
                 "paths": level.paths,
-                "mean": Estimate(level.mean, level.se, level.fragile),
+                "mean": Estimate(level.mean, level.se, level.is_heavy_tailed),
                 "variance": level.variance,
                 "kurtosis": level.kurtosis,
             }
@@ -197,7 +204,10 @@ def expectation(
         value = estimate.value
         se = estimate.se
         bias = estimate.bias
-    messages = sampler.warnings(estimate.levels[-1].steps, math.isfinite(value + se)) + messages
+        last = estimate.levels[-1]
+        # Halving the step changes which paths stop. If that matters, the large corrections add up to much.
+        stops_matter = not last.variance <= last.jump * MATTERS * tol
+    messages = sampler.warnings(last.steps, math.isfinite(value + se), stops_matter) + messages
     if carried.integrand != x and not carried.formula.has(integral):
         messages.append(
             "the payoff does not use integral, so the integrand has no effect; write integral in it"

@@ -8,10 +8,7 @@ import numpy as np
 
 from ...accuracy.time_scale import time_scale_of
 from ...equations.timeline import PARTS_PER_STEP
-from ...steps.path_functionals.payoff import (
-    Payoff,
-    integral,
-)
+from ...steps.path_functionals.payoff import Payoff, integral
 from ...steps.scheme import Scheme
 from ...steps.step import Step
 from ..experiment import Experiment
@@ -44,17 +41,12 @@ def first_level(
     looks_between = payoff.barriers or payoff.extremes or "reflect" in problem.walls
     if likely_step.exact_in_law and fewest > 2 and not (looks_between or payoff.formula.has(integral)):
         fewest = 2  # the final value has the right law at any step
-    elif is_auto(scheme) and not looks_between:
+    # If the noise grows faster than x, its flow has a pole, and the splitting's step has no moments.
+    elif is_auto(scheme) and not looks_between and not problem.has_steep_noise:
         choices.insert(0, "splitting")
 
     def step_with(choice: Scheme | str, steps: int) -> tuple[Step, float]:
         dt = problem.span / steps
-        if (work := least_work(time_scale.mean_duration / dt)) > max_work:
-            raise ValueError(
-                f"with dt = {dt:.3g}, which this equation needs, the first levels alone would take about "
-                f"{work:.0e} steps of paths, above the limit max_work = {max_work:.0e}; use an earlier t1, "
-                "or raise the limit"
-            )
         features = timeline.breakpoints(min(steps, _MOST_STEPS_SCANNED))
         graded = timeline.not_near(time_scale.graded_times(dt, _NATURAL_STEPS), features)
         experiment.settle(breakpoints=tuple(np.union1d(features, graded).tolist()))
@@ -63,13 +55,22 @@ def first_level(
     counts = [
         fewest * factor for factor in _MORE_STEPS if factor <= 16 or fewest * factor <= _MOST_FIRST_STEPS
     ]
-    for choice, steps in itertools.product(choices, counts):
+    work_per_step = least_work(time_scale.mean_duration / problem.span)
+    too_many = [steps for steps in counts if steps * work_per_step > max_work]
+    for choice, steps in itertools.product(choices, sorted({*counts} - {*too_many})):
         with contextlib.suppress(ValueError):  # a scheme's conditions may hold at a smaller step
             step, dt = step_with(choice, steps)
             check = experiment.check(step, dt)
             if check.passes and not check.hazard_met(dt / PARTS_PER_STEP, *check.error.reach):
                 return step, dt
-    return step_with(scheme, max(4 * fewest, _STEPS_IF_NONE_PASSES))
+    steps = min([max(4 * fewest, _STEPS_IF_NONE_PASSES), *too_many])
+    if steps * work_per_step > max_work:
+        raise ValueError(
+            f"this equation needs dt = {problem.span / steps:.3g} or less, and then the first levels alone "
+            f"would take about {steps * work_per_step:.0e} steps of paths, above the limit max_work = "
+            f"{max_work:.0e}; use an earlier t1, or raise the limit"
+        )
+    return step_with(scheme, steps)
 
 
 def is_auto(scheme: Scheme | str) -> bool:

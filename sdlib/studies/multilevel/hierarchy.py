@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,6 +13,7 @@ Sampler = Callable[[Level, range], Iterable[tuple[np.ndarray, np.ndarray | float
 Wanted = list[tuple[Level, int]]  # each level, and the paths that it should have
 
 FIRST_PATHS = 2048  # enough to estimate a variance to a few per cent; the exact number is arbitrary
+MATTERS = 1 / 5  # an error below this share of the tolerance adds 2% to the total
 
 
 def first_paths(index: int) -> int:
@@ -19,20 +21,20 @@ def first_paths(index: int) -> int:
     return FIRST_PATHS if index else 4 * FIRST_PATHS
 
 
+@dataclass
 class Hierarchy:
-    """Holds the levels and adds paths to them. Level l has `steps` * 2**l steps.
+    """Holds the levels and adds paths to them. Level l has `steps` * 2**l steps."""
 
-    `sampling` is "random", "sobol", or None for whichever costs less.
-    """
+    sample: Sampler
+    steps: int
+    tol: float
+    max_work: float
+    sampling: str | None  # "random", "sobol", or None for whichever costs less
+    # The noise jumps, or is like a root at an end that paths reach. Only then may variances fail to fall.
+    is_rough: bool = False
+    has_infinite_variance: bool = False  # of the payoff, as far as the equation's formulas tell
 
-    def __init__(
-        self, sample: Sampler, steps: int, tol: float, max_work: float, sampling: str | None
-    ) -> None:
-        self.sample = sample
-        self.steps = steps
-        self.tol = tol
-        self.max_work = max_work
-        self.sampling = sampling
+    def __post_init__(self) -> None:
         self.levels: list[Level] = []
         # A level that had a trial of Sobol points exists twice. The version that is not in use is kept here.
         self.set_aside: dict[int, Level] = {}
@@ -73,6 +75,6 @@ class Hierarchy:
             return 4 * self.levels[max(index - 1, 0)].jump / self.tol
         return 8 * math.sqrt(self.levels[0].variance) / self.tol
 
-    def matters(self, level: Level) -> bool:
-        """Tell whether a level's standard error is a noticeable part of the tolerance."""
-        return level.se > self.tol / 5
+    def matter(self, *levels: Level) -> bool:
+        """Tell whether the standard error of these levels' sum is a noticeable part of the tolerance."""
+        return math.hypot(*(level.se for level in levels)) > MATTERS * self.tol

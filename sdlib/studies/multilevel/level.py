@@ -24,8 +24,10 @@ class Level:
     steps: int
     paths: int = 0
     centre: float = 0.0  # near the mean, so that the sums keep their digits
-    # The sums of the first four powers of the centred samples.
+    # The sums of the first four powers of the centred samples. The last two are divided by `unit`, the
+    # first variance that was seen, so that they stay in range whatever the units of the payoff.
     sums: np.ndarray = field(default_factory=lambda: np.zeros(4))
+    unit: float = 1.0
     steps_saved: float = 0.0  # by dropping paths that had stopped
     sampling = "random"
     price = 1  # the time of one of its steps, relative to a random path's
@@ -36,11 +38,14 @@ class Level:
 
     def _add_centred(self, centred: np.ndarray) -> None:
         squares = centred * centred
+        if not self.sums[1]:
+            self.unit = squares.mean() or 1.0
+        scaled = squares / self.unit
         self.sums += (
             centred.sum(),
             squares.sum(),
-            np.einsum("i,i", squares, centred),
-            np.einsum("i,i", squares, squares),
+            np.einsum("i,i", scaled, centred),
+            np.einsum("i,i", scaled, squares),
         )
         self.paths += len(centred)
 
@@ -65,18 +70,19 @@ class Level:
     def kurtosis(self) -> float:
         """The kurtosis, which is roughly how many paths it takes to meet one that carries the variance."""
         first, second, third, fourth = self.sums / self.paths
-        return float(
-            (fourth - 4 * third * first + 6 * second * first**2 - 3 * first**4) / (second - first**2) ** 2
-        )
+        variance = second - first**2
+        central = fourth - 4 * third * first + (6 * second - 3 * first**2) * (first**2 / self.unit)
+        return float(central / variance * (self.unit / variance))
 
     @property
-    def fragile(self) -> bool:
+    def is_heavy_tailed(self) -> bool:
+        """Whether a few paths carry the variance, however far the mean is from 0."""
         return self.kurtosis > max(HIGHEST_KURTOSIS, self.paths / FEW_RARE_PATHS)
 
     @property
     def jump(self) -> float:
         """The size of the samples that carry the variance. For a rare event, it is what that event pays."""
-        kurtosis = self.kurtosis  # NaN if the samples are all equal, or their fourth powers out of range
+        kurtosis = self.kurtosis  # NaN if the samples are all equal
         return math.sqrt(self.variance * (kurtosis if math.isfinite(kurtosis) else 1))
 
     @property
@@ -99,7 +105,8 @@ class SobolLevel(Level):
     """A level whose paths come from Sobol points. A path's weight multiplies its distance from `centre`."""
 
     sums_by_shift: np.ndarray = field(default_factory=lambda: np.zeros(SHIFTS))
-    # Each path adds a term to the variance that random paths would have. Keep their sum and sum of squares.
+    # Each path adds a term to the variance that random paths would have. Keep their sum, and their sum of
+    # squares divided by `unit`.
     shares: np.ndarray = field(default_factory=lambda: np.zeros(2))
     # The share of the horizon that random paths run before they stop. Sobol paths always run all of it.
     share_run: float = 1.0
@@ -110,19 +117,19 @@ class SobolLevel(Level):
         distances = samples - self.centre
         centred = weights * distances
         self.sums_by_shift += centred.reshape(-1, SHIFTS).sum(axis=0)
-        share = centred * distances
-        self.shares += share.sum(), np.einsum("i,i", share, share)
         self._add_centred(centred)
+        share = centred * distances
+        self.shares += share.sum(), np.einsum("i,i", share / self.unit, share)
 
     @property
     def plain_variance(self) -> float:
         return float(self.shares[0]) / self.paths
 
     @property
-    def fragile(self) -> bool:
+    def is_heavy_tailed(self) -> bool:
         """Whether a few paths carry the variance, with or without the weights, which can hide a tail."""
         total, squares = self.shares
-        return super().fragile or bool(total * total < FEW_RARE_PATHS * squares)
+        return super().is_heavy_tailed or bool(total / self.unit * total < FEW_RARE_PATHS * squares)
 
     @property
     def se(self) -> float:

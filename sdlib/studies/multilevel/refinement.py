@@ -37,6 +37,14 @@ _NO_CONVERGENCE = (
     "the levels do not converge: their means or variances do not fall, so the value may be far off; "
     "try another scheme"
 )
+_INFINITE_VARIANCE = (
+    "under noise this steep the payoff has an infinite variance, and a few paths carry the estimate, so it "
+    "may be far off; cap the payoff, or use a bounded one"
+)
+_OUT_OF_RANGE = (
+    "the payoff's fourth power overflows or underflows, so a heavy tail would go unnoticed; give the "
+    "payoff in other units"
+)
 
 
 class _TooMuchWork(Exception):
@@ -64,10 +72,14 @@ class Multilevel(Hierarchy):
             return self._work_warnings(*limit.args) + self._rare_path_warnings()
         if not self._is_finite():
             return []  # `expectation` words this warning, since it counts the lost paths
+        if self._paths_behind_an_infinite_variance():
+            return [_INFINITE_VARIANCE]
         return ([] if self._bias_is_small() else [_NO_CONVERGENCE]) + self._rare_path_warnings()
 
     def _improve(self) -> bool:
         """Do the next thing that is needed. Like each method that it calls, return whether it acted."""
+        if self._paths_behind_an_infinite_variance() > _MOST_PATHS_TO_SEE_ANY / _GROWTH_IF_RARE:
+            return False  # further paths would only meet larger values
         if self._restart():
             return True
         return self._is_finite() and (
@@ -109,7 +121,9 @@ class Multilevel(Hierarchy):
         first, second = self.levels[:2]
         affordable = _GROWTH_IF_RARE * first.paths * first.cost < self.max_work
         if not (
-            (first.fragile or not first.variance) and first.paths < _MOST_PATHS_TO_SEE_ANY and affordable
+            (first.is_heavy_tailed or not first.variance)
+            and first.paths < _MOST_PATHS_TO_SEE_ANY
+            and affordable
         ):
             return False
         self.extend(first, (_GROWTH_IF_RARE - 1) * first.paths)
@@ -144,7 +158,7 @@ class Multilevel(Hierarchy):
         wanted = []
         for level, (variance, cost) in zip(self.levels, terms, strict=True):
             count = max(effort * math.sqrt(variance / cost), self.least_paths(level.index))
-            if self.matters(level) and level.kurtosis > HIGHEST_KURTOSIS:
+            if self.matter(level) and level.kurtosis > HIGHEST_KURTOSIS:
                 count = max(count, min(2 * FEW_RARE_PATHS * level.kurtosis, 8 * count))
             wanted.append((level, math.ceil(min(count, 1e300))))
         return wanted
@@ -160,13 +174,16 @@ class Multilevel(Hierarchy):
     def _bias_is_small(self) -> bool:
         """Tell whether the bias is within its share of the tolerance.
 
-        If the variances hardly fall, only the means show convergence, and they must show it beyond doubt.
+        If the variances hardly fall, the levels may not have resolved the equation yet, and their means show
+        nothing. With rough noise they never fall fast; then the means must show convergence beyond doubt.
         """
         measured, error = remaining_bias(self.levels[1:])
         earlier, last = self.levels[-2:]
         variances_fall = last.plain_variance <= _HARDLY_FALLS * earlier.plain_variance
-        if not variances_fall and measured + 2 * error > _ROOM_FOR_BIAS * self.tol:
-            return False
+        if not variances_fall:
+            paths_agree = math.sqrt(last.plain_variance) <= self.tol  # as they do for an exact step
+            if not (self.is_rough or paths_agree) or measured + 2 * error > _ROOM_FOR_BIAS * self.tol:
+                return False
         return measured <= _BIAS_SHARE * self.tol and self.bias <= _DOUBTFUL_BIAS_SHARE * self.tol
 
     def _stalled(self) -> bool:
@@ -185,7 +202,7 @@ class Multilevel(Hierarchy):
         first, *others = self.levels
         if any(level.plain_variance > 10 * first.plain_variance > 0 for level in others):
             return [_NO_CONVERGENCE]
-        if not (self._has_begun_to_fill or first.fragile):
+        if not (self._has_begun_to_fill or first.is_heavy_tailed):
             excess = work / self.max_work
             factor = (2 * excess) ** 0.75 if first.sampling == "sobol" else math.sqrt(excess)
             raise ValueError(
@@ -200,21 +217,29 @@ class Multilevel(Hierarchy):
         return [stopped, _NO_CONVERGENCE] if self.bias > max(self.tol, self.se) else [stopped]
 
     def _rare_path_warnings(self) -> list[str]:
-        """Warn if all paths had one payoff, or if a few paths carry a level that matters."""
+        """Warn if all paths had one payoff, or if a few paths carry levels that matter."""
         first, *others = self.levels
-        doubtful = (first.fragile or not first.variance) and not sobol_trials.rare_paths_are_harmless(self)
+        if first.variance and not math.isfinite(first.kurtosis):
+            return [_OUT_OF_RANGE]
+        saw_too_few = first.is_heavy_tailed or not first.variance
+        doubtful = saw_too_few and not sobol_trials.rare_paths_are_harmless(self)
         if doubtful and not (first.variance or any(level.variance or level.mean for level in others)):
             return [
                 f"all {first.paths:,} paths had the same payoff; an event rarer than that would be missed"
             ]
-        fragile = ", ".join(
+        carried = ", ".join(
             str(level.index)
             for level in self.levels
-            if level.fragile and (doubtful if level is first else self.matters(level))
+            if level.is_heavy_tailed and (doubtful if level is first else self.matter(level))
         )
-        if fragile:
-            return [f"a few paths carry level {fragile}, so the value and its standard error may be far off"]
+        if carried:
+            return [f"a few paths carry level {carried}, so the value and its standard error may be far off"]
         return []
+
+    def _paths_behind_an_infinite_variance(self) -> int:
+        """Count the paths of the levels that show the payoff's infinite variance; 0 if it does no harm."""
+        heavy = [level for level in self.levels if level.is_heavy_tailed and self.has_infinite_variance]
+        return sum(level.paths for level in heavy) if self.matter(*heavy) else 0
 
 
 def least_work(steps: float) -> float:

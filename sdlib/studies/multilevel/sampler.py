@@ -90,10 +90,11 @@ class LevelSampler:
                     level.steps_saved += np.sum(steps - outcome.carried[0, self.finer.row(STEPS_TAKEN)])
                 yield values[0] - values[1] if index else values[0], outcome.weights
 
-    def warnings(self, finest_steps: int, finite: bool) -> list[str]:
-        messages = step_warnings(self.check)
+    def warnings(self, finest_steps: int, finite: bool, stops_matter: bool) -> list[str]:
+        """List what went wrong. Unless `stops_matter`, the payoff hardly depends on whether a path stops."""
         of_all = f"of {self.seen:,} paths"
         dt = self.first_grid.dt * self.first_grid.steps / finest_steps
+        messages = step_warnings(self.check, dt)
         left = round(self.left)
         lost = round(self.lost) if finite else math.ceil(self.lost)
         at_finest = f"even at the finest level, with dt = {dt:.3g},"
@@ -101,7 +102,7 @@ class LevelSampler:
             finest = self.experiment.check(self.check.step, dt)
             if finest.too_coarse:
                 messages.append(f"{at_finest} {too_coarse(finest)}; try another scheme, or a smaller tol")
-        if hazard := self.check.hazard_met(dt, self.lowest, self.highest):
+        if hazard := self.check.hazard_met(dt, self.lowest, self.highest, stops_matter):
             messages.append(f"{at_finest} paths met {hazard.what}, so the value may be far off")
         if left:
             messages.append(f"{left:,} {of_all} left the domain {describe(self.experiment.problem.domain)}")

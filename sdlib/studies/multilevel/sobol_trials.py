@@ -10,7 +10,7 @@ affect the cost and not the accuracy. tests/studies/test_sampling.py tests the c
 
 import math
 
-from .hierarchy import Hierarchy, Wanted, first_paths
+from .hierarchy import MATTERS, Hierarchy, Wanted, first_paths
 from .level import FEW_RARE_PATHS, PRICE_OF_A_POINT, Level, SobolLevel
 
 _TRIAL_SHARE = 1 / 8  # a trial may cost this share of what the level's random paths would
@@ -56,13 +56,13 @@ def rare_paths_are_harmless(estimate: Hierarchy) -> bool:
     look = SobolLevel(0, first.steps, centre=first.mean)
     paths = min(first.paths, _MOST_WORK_OF_A_LOOK // first.steps)
     affordable = estimate.work + 2 * paths * look.cost <= estimate.max_work
-    if first.steps > _MOST_STEPS_FOR_POINTS or not affordable or estimate.matters(first):
+    if first.steps > _MOST_STEPS_FOR_POINTS or not affordable or estimate.matter(first):
         return False
     estimate.extend(look, paths)
     estimate.discarded_work += look.paths * look.cost
     return (
         look.kurtosis < look.paths / FEW_RARE_PATHS
-        and abs(look.mean - first.mean) + 4 * look.se < estimate.tol / 5
+        and abs(look.mean - first.mean) + 4 * look.se < MATTERS * estimate.tol
     )
 
 
@@ -76,7 +76,9 @@ def _points_win_a_trial(estimate: Hierarchy, level: Level, count: int) -> bool:
     required = _must_take_points(estimate, index)
     share_run = level.cost / Level(index, level.steps).cost
     affordable = _TRIAL_SHARE * count * share_run / PRICE_OF_A_POINT
-    may_gain = count > PRICE_OF_A_POINT * estimate.least_paths(index) and not estimate.levels[0].fragile
+    may_gain = (
+        count > PRICE_OF_A_POINT * estimate.least_paths(index) and not estimate.levels[0].is_heavy_tailed
+    )
     to_meet_rare_paths = min(level.paths, FEW_RARE_PATHS * level.kurtosis)
     within_the_limit = (estimate.max_work - estimate.work) / level.cost / 2
     paths = max(first_paths(index), min(to_meet_rare_paths, within_the_limit))
