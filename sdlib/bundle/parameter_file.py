@@ -1,6 +1,7 @@
 """Reads a YAML parameter file, however an editor saved it. Values stay text until their type is known."""
 
 import codecs
+import re
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,8 @@ _MARKS = (
 _TYPOGRAPHY = str.maketrans(
     {"\t": " ", "\xa0": " ", "“": '"', "”": '"', "‘": "'", "’": "'", "\x1a": "", "\ufeff": ""}
 )
+# An indented line that is the first, or follows a complete 'name: value' line.
+_STRAY_INDENT = re.compile(r"(?:\A\n*|^\S.*[^:,\[{\n]\n+)([ \t])", re.MULTILINE)
 _UNREADABLE = "\ufffd"
 
 
@@ -30,14 +33,14 @@ def read_parameter_file(path: Path) -> list[tuple[str, Any]]:
             raise ValueError(f"it is larger than the limit of {MAX_BYTES:,} bytes; is it the right file?")
         return _pairs(yaml.compose(_decoded(content).translate(_TYPOGRAPHY), yaml.BaseLoader))
     except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        mark = error.context_mark if error.context == "while scanning a simple key" else error.problem_mark
+        line = mark.line + 1 if mark else 1
         cause = error.problem
-        # YAML notices a stray indent on its own line or on the next.
-        for number, text in [*enumerate(_decoded(content).splitlines(), 1)][max(0, line - 2) : line]:
-            if text.strip() and text[0] in " \t":
-                indent = "space" if text[0] == " " else "tab"
-                line = number
-                cause = f"it is indented by a {indent}: {error.problem}"
+        # YAML may notice a stray indent only some lines later.
+        earlier = "\n".join(text.partition("#")[0].rstrip() for text in _decoded(content).splitlines()[:line])
+        if stray := _STRAY_INDENT.search(earlier):
+            line = earlier.count("\n", 0, stray.end()) + 1
+            cause = f"it is indented by a {'space' if stray[1] == ' ' else 'tab'}: {error.problem}"
         raise ValueError(f"{path}: line {line} is not YAML ({cause}); write 'name: value'") from None
     except (yaml.YAMLError, RecursionError):
         raise ValueError(f"{path}: it is not a text file of 'name: value' lines") from None
@@ -74,7 +77,8 @@ def _pairs(root: yaml.Node | None, nested: bool = False) -> list[tuple[str, Any]
             start = node.start_mark
             end = node.end_mark
             if node.flow_style:  # YAML splits [0,3, 1,5] at every comma
-                refuse_decimal_commas(name, (start.buffer or "")[start.pointer : end.pointer])
+                written = (start.buffer or "")[start.pointer : end.pointer]
+                refuse_decimal_commas(name, re.sub("#.*", "", written))
             pairs.append((name, [_scalar(item) for item in node.value]))
         else:
             pairs.append((name, _scalar(node)))

@@ -14,7 +14,8 @@ PLACES = ("out_dir", "scheduler")
 _TRUE = ("true", "yes", "on", "1")
 _FALSE = ("false", "no", "off", "0")
 _INFINITY = re.compile(r"([-+]?)(?:math\.inf|np\.inf|\.?inf|infinity|oo|∞)", re.IGNORECASE)
-_DECIMAL_COMMAS = re.compile(r"(?<![\d.])(0,0(?!\.)|\d+,\d+\s*[,;]\s)")
+# As in [0,01], as in 0,5; 1, or in every item of a list whose items are set apart by a comma and a space.
+_DECIMAL_COMMAS = re.compile(r"\d,0\d|\d,\d+\s*;|;\s*-?\d+,\d|^\W*(-?\d+,\d+\s*,\s+)+-?\d+,\d+\W*$")
 
 
 def _number(name: str, value: Any) -> float:
@@ -26,6 +27,11 @@ def _number(name: str, value: Any) -> float:
         raise ValueError(
             f"{name} = {checks.excerpt(value)} is ambiguous: the comma could mark decimals or thousands. "
             "Write one number with a decimal point and no comma, such as 1.5 or 1500"
+        )
+    if re.search(r"\d\s+[\d.]", value):
+        raise ValueError(
+            f"{name} = {checks.excerpt(value)} has a space between digits; write a number with no space in "
+            "it, and put commas between the items of a list"
         )
     try:
         return checks.real(name, float(value))
@@ -65,7 +71,7 @@ def _items(text: str) -> list[str]:
 
 
 def refuse_decimal_commas(name: str, written: str) -> None:
-    """Refuse a list such as [0,3, 1,5], where some commas seem to mark decimals."""
+    """Refuse a list such as [0,3, 1,5], whose commas could mark decimals."""
     if _DECIMAL_COMMAS.search(written):
         raise ValueError(
             f"{name} = {checks.excerpt(written)} seems to have decimal commas; write [0.1, 0.01]"
@@ -166,7 +172,7 @@ def from_notebook(namespace: Mapping[str, Any]) -> dict[str, Any]:
         injected = [name for name in injected if name.lower() in kinds]
 
     values = interpret(((name, namespace[name]) for name in kinds), kinds)
-    values |= interpret(((name, namespace[name]) for name in injected), kinds)
+    values |= interpret(((name, namespace.get(name)) for name in injected), kinds)
     for name in (name for name in injected if isinstance(namespace[name], float)):
         interpret(((name, text) for text in _as_typed(name)), kinds)  # to refuse what is ambiguous
     return values

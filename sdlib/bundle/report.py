@@ -19,6 +19,8 @@ from .pictures import render
 from .requirements import Requirements
 from .results import write_table
 
+_CLIENTS: dict[str, Any] = {}  # by the scheduler's address, so that rerunning a cell opens no further client
+
 
 class Report:
     """A notebook's figures, tables and verdicts: shown in place, and stored if it has a folder.
@@ -165,4 +167,6 @@ def _connect(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise ValueError('scheduler needs Dask; run pip install ".[dask]" in the checkout') from None
-    return Client(address, set_as_default=False)
+    if address not in _CLIENTS or _CLIENTS[address].status != "running":
+        _CLIENTS[address] = Client(address, set_as_default=False)
+    return _CLIENTS[address]

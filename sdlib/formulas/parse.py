@@ -48,10 +48,10 @@ def parse(text: str, symbols: Mapping[str, sp.Expr], curves: Collection[str] = (
         tokens.append(token)
     try:
         tree = ast.parse(" ".join(tokens), mode="eval")  # the spaces keep Python from warning of 1if or 2or
-    except (SyntaxError, RecursionError, MemoryError):
-        raise ValueError(
-            "it is incomplete, or nested too deeply; check the brackets, and write products with *, as in 2*x"
-        ) from None
+    except (SyntaxError, RecursionError, MemoryError) as error:
+        is_deep = not isinstance(error, SyntaxError) or "nested" in error.msg
+        cause = "nested too deeply" if is_deep else "incomplete, or lacks an operator"
+        raise ValueError(f"it is {cause}; check the brackets, and write products with *, as in 2*x") from None
     return _Reader(names, symbols, curves).read(tree.body, 0)
 
 

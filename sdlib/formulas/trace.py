@@ -44,10 +44,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     ),
     "polyval": lambda coefficients, z: functools.reduce(lambda total, c: total * z + c, coefficients),
 }
-ONE_NOISE = (
-    "a formula has one value, for one state and one noise; independent noises b1 dW1 + b2 dW2 have the law "
-    "of the one diffusion sqrt(b1**2 + b2**2)"
-)
+ONE_VALUE = "a formula has one value"
 _TAKE_LISTS = ("select", "polyval")
 _TIME_NAMES = ("t", "time", "t_n", "tn")
 _STATE_NAMES = ("x", "y", "state", "x_n", "xn")
@@ -137,7 +134,7 @@ def _expression(value: Any) -> Any:
     if isinstance(value, numbers.Real):
         return number(value)
     if isinstance(value, list | tuple):
-        raise TypeError(f"it uses a {type(value).__name__}, but {ONE_NOISE}")
+        raise TypeError(f"it uses a {type(value).__name__}, but {ONE_VALUE}")
     raise TypeError(
         f"it uses a {type(value).__name__}; only numbers, arithmetic and NumPy ufuncs can be traced"
     )

@@ -106,7 +106,15 @@ def test_files_as_editors_save_them(tmp_path, content):
 
 
 @pytest.mark.parametrize(
-    ("written", "meant"), [("[0,0.5]", [0, 0.5]), ("[1,2,4]", [1, 2, 4]), ("[0,1]", [0, 1])]
+    ("written", "meant"),
+    [
+        ("[0,0.5]", [0, 0.5]),
+        ("[1,2,4]", [1, 2, 4]),
+        ("[0,1]", [0, 1]),
+        ("[2,4, 8]", [2, 4, 8]),
+        ("[1, 2,4, 8,16]", [1, 2, 4, 8, 16]),
+        ("[1,  # not 1,5, or 0,01\n 2]", [1, 2]),
+    ],
 )
 def test_a_list_without_spaces_is_not_taken_for_decimals(tmp_path, written, meant):
     assert read(tmp_path, f"dts: {written}") == {"dts": meant}
@@ -130,9 +138,17 @@ def test_lists_and_named_numbers_in_a_file(tmp_path):
         ("drift: µ*x".encode("cp1252"), "line 1 .* UTF-8"),
         ("dts: &a [*a]", "nested"),
         ("dts: [0,3, 1,5]", "decimal commas"),
-        ("x0: 1\ndts: [0,5, 1]".encode("utf-16"), "decimal commas"),
+        ("x0: 1\ndts: [0,5, 1,0]".encode("utf-16"), "decimal commas"),
         ("x0: 1\n\tdt: 1\npaths: 2", "line 2 .* indented by a tab"),
         ("\tx0: 1\ndt: 1", "line 1 .* indented by a tab"),
+        ("\tx0: 1\n\n# note\ndt: 1", "line 1 .* indented by a tab"),
+        ("\tx0: 1\n\tdt: 1\npaths: 2", "line 1 .* indented by a tab"),
+        ("dts:\n\t- 1\n\t- 2\nx0 2\ndt: 1", r"line 4 is not YAML \(could not find"),
+        ("dts: [1, 0,1, 0,01]", "decimal commas"),
+        ("dts: [0,3,  # first\n 1,5]", "decimal commas"),
+        ("paths: 10 000", "space between digits"),
+        ("paths: 10\u202f000", "space between digits"),
+        ("dts: [0.1 0.01]", "commas between the items"),
         ("dts: " + "[" * 5000, "settings.yaml"),
         (b"\x89PNG\r\n\x1a\n\0\0", "not a text file"),
         ("#" * 100_001, "limit of 100,000 bytes"),
@@ -178,6 +194,13 @@ def test_types_are_read_with_or_without_the_future_import(heading):
     namespace = {}
     exec(heading + "dt: float = '2**-3'\ndts: list[float] = '1, 2'\nparams: dict = 'k=1'", namespace)
     assert from_notebook(namespace) == {"dt": 0.125, "dts": [1, 2], "params": {"k": 1}}
+
+
+def test_papermills_assignment_to_an_item_is_an_unknown_parameter():
+    cells = ["params: dict = 's=1'", "# Parameters\nparams['s'] = 2\n"]
+    namespace = {"In": cells, "params": {"s": 2}, "get_ipython": lambda: None}
+    with pytest.raises(ValueError, match="unknown parameter.*Did you mean 'params'"):
+        from_notebook(namespace)
 
 
 def test_a_table_of_format_1_opens(tmp_path):

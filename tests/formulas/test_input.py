@@ -210,6 +210,10 @@ SURFACE = interpolate.RectBivariateSpline(KNOTS, KNOTS, np.outer(KNOTS, KNOTS))
         (lambda: sd.SDE(0, "f(t, x)", {"f": RAMP}), "gets 2 values, but a curve has one variable"),
         (lambda: sd.SDE(0, ["x", 1]), r"sqrt\(b1\*\*2 \+ b2\*\*2\)"),
         (lambda: sd.SDE(0, lambda x: [x, 1]), "independent noises"),
+        (lambda: sd.expectation(BROWNIAN, ["x", "x**2"], x0=0, t1=1, tol=1), "value; make one call for each"),
+        (lambda: sd.SDE("2 x", 1), "^(?!.*nested).*lacks an operator"),
+        (lambda: sd.SDE("(" * 250 + "x" + ")" * 250, 1), "nested too deeply"),
+        (lambda: sd.simulate(BROWNIAN, x0=0, t0=1.7e9, t1=1.7e9 + 1, dt=1e-3), "shift time, so that t0 is 0"),
         (lambda: end_of(BROWNIAN, scheme=WithPlainSymbols()), "real=True"),
         (lambda: end_of(BROWNIAN, t1=1e6), "thin the path with save_at, or run it in pieces"),
         (
