@@ -350,3 +350,11 @@ def test_the_paths_of_the_propositions_proof_make_the_error_that_it_says():
         )
     assert x[:, steps // 2 :].min() >= 2 * radius
     assert np.abs(y - x).max(axis=1).min() >= 2 * radius * -np.expm1(-3 * a * eta / 2)
+
+
+@pytest.mark.parametrize(("power", "answer"), [(0.5, True), (0.35, False)])
+@pytest.mark.parametrize("p", [1, 4])
+def test_lemma_2_asks_each_moment_for_its_own_slope(p, power, answer):
+    """A step that moves by dt**power has the slope p times that power, and the lemma needs p/2."""
+    fault = {"sd.simulate(gl, tsd, t1=dt": f"sd.simulate(gl, sd.OneStep('x_n + dt**{power}'), t1=dt"}
+    assert run("02", {"powers": [p], "paths": 200}, fault, cells=7)["lemma_2"].answer is answer

@@ -46,6 +46,31 @@ def test_on_a_smooth_path_the_solution_solves_stratonovichs_equation(x0):
     np.testing.assert_allclose(minimal.solve("SD", x0, t[1], W, **MODEL), true, rtol=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("a", "b", "c", "expected"), [(2, 3, 0.5, 8), (0.1, 1, 5, 5), (-2, -3, 1, 8), (0, 1, -4, 4)]
+)
+def test_c_bar_is_the_larger_of_the_bounds_on_drift_and_noise(a, b, c, expected):
+    assert minimal.c_bar(a, b, c) == expected
+    u = np.linspace(1, 9, 50)
+    assert np.all(np.maximum(abs(a * u * (b - u**2)), abs(c * u)) <= expected * u**3)
+
+
+def test_the_radii_where_they_are_whole_numbers():
+    assert minimal.tsd_radius(np.exp(-98), C=1, eps1=0.5) == pytest.approx(2)  # h = 1 + 7
+    assert minimal.tsd_radius(np.exp(-64), C=0.5, eps1=0.25, mu_power=2) == pytest.approx(3)  # h = 0.5 + 4
+    assert minimal.tem_radius(1 / 16**5, C=2, eps2=0.4) == pytest.approx(2)  # h = 16
+
+
+def test_one_step_of_each_scheme_by_hand():
+    y, step = np.array([1.0, 3.0, -3.0]), {"dt": 0.5, "dW": 0.25, "a": 2, "b": 3, "c": 4}
+    np.testing.assert_allclose(minimal.sd_step(y, **step), y * np.exp([-1, -9, -9]))
+    np.testing.assert_allclose(minimal.tsd_step(y, **step, R=2), y * np.exp([-1, -4, -4]))
+    np.testing.assert_allclose(minimal.tem_step(y, **step, R=2), [4, 3, -3])
+    W = np.array([[0, 0.25]])
+    ends = [minimal.solve(name, 4, 0.5, W, 2, 3, 4, R=1)[0, 1] for name in ("SD", "TSD", "TEM")]
+    np.testing.assert_allclose(ends, [4 * np.exp(-16), 4 * np.exp(-1), 7])
+
+
 def test_the_strong_error_is_the_mean_of_each_paths_largest_square():
     assert minimal.strong_error(np.array([[0, 1, -3], [0, 1, 0]]), np.zeros((2, 3))) == pytest.approx((5, 4))
 
