@@ -127,7 +127,7 @@ class Adaptive(Scheme):
 
     def build(self, sde: SDE, setting: Setting) -> Step:
         a, b = frozen(sde)
-        # A path holds its coefficients for a number of parts, and `left` counts those down.
+        # A path reuses its drift and diffusion for `parts` sub-steps; `left` is how many of them remain.
         left, held_a, held_b, parts, now_a, now_b = (
             sp.Dummy(name, real=True) for name in ("k", "A", "B", "N", "alpha", "beta")
         )

@@ -37,7 +37,9 @@ def _with_frozen_rate(rate: sp.Expr, flow: flows.Flow, beta: sp.Expr) -> tuple[s
     """Freeze as the paper does: the drift and the noise are each a frozen factor times the running shape."""
     rate = rate.xreplace(FROZEN)
     beta = beta.xreplace(FROZEN)
-    if len(flow.ends) == 2:  # let Itô's term run, so that the Stratonovich rate is constant over the step
+    # Between two ends, Itô's correction to the rate is linear in x. Leave that term unfrozen: it cancels in
+    # Stratonovich's form, dx = shape(x) (constant dt + beta dW), which the flow of the shape solves.
+    if len(flow.ends) == 2:
         rate += beta**2 * (x_n - x)
     return rate * flow.shape, beta * flow.shape
 

@@ -20,7 +20,11 @@ _INT_TESTS = {"<": "slt", "<=": "sle", ">": "sgt", ">=": "sge", "==": "eq", "!="
 
 
 class Function:
-    """The kernel being written. Each takes two records. There is one at a time, under the cache's lock."""
+    """The LLVM function that is being written. Its two arguments are pointers to arrays of doubles.
+
+    Operators add their instructions to `Function.current`. The kernel cache holds a lock while it compiles,
+    so only one function is written at a time.
+    """
 
     current: "Function"
 
