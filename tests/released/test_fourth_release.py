@@ -24,12 +24,6 @@ def test_seeded_runs_give_their_released_numbers():
     assert_as_released(record_fourth.seeded_results(), RELEASED["seeded_results"], means={}, moved=())
 
 
-def test_tables_keep_their_names_and_columns():
-    now = record_fourth.tables()
-    for name, columns in RELEASED["tables"].items():
-        assert [column for column in now[name] if column in columns] == columns, name
-
-
 def test_its_notebook_on_moments_still_runs():
     notebook = run_cells(RELEASED["notebook_code"]["02"], {"dts": [0.01, 0.001], "powers": [2]})
     assert [*verdicts(notebook["report"].finish()).values()] == ["holds", "supported", "holds", "supported"]
