@@ -24,6 +24,7 @@ from .studies.moments import moments
 from .studies.multilevel.expectation import expectation
 from .studies.simulate import simulate
 
+__version__ = "0.4.0"
 __all__ = [
     "SDE",
     "Adaptive",

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
+from .. import __version__
 from .parameter_file import read_parameter_file
 from .parameters import interpret
 from .reproduce import RunFailed, Terminated, reproduce, select
@@ -16,6 +17,7 @@ _PARAMETER_FLAGS = ("-p", "--parameter")
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="sdlib", description="The semi-discrete method for scalar SDEs.")
+    parser.add_argument("--version", action="version", version=f"sdlib {__version__}")
     command = parser.add_subparsers(dest="command", required=True).add_parser(
         "reproduce",
         help="run the notebooks and write figures, tables and verdicts",
@@ -26,6 +28,10 @@ def _parser() -> argparse.ArgumentParser:
         "notebooks", nargs="*", metavar="NOTEBOOK", help="such as 03_trajectories or 03; default: all"
     )
     command.add_argument("--quick", action="store_true", help="use the notebooks' smaller defaults")
+    command.add_argument(
+        "--check", action="store_true",
+        help="leave ./figures alone, and exit with 1 unless the full run gives the published tables",
+    )  # fmt: skip
     command.add_argument("--out", type=Path, metavar="DIR", help="write to DIR/figures and DIR/notebooks")
     command.add_argument(
         *_PARAMETER_FLAGS, nargs=2, action="append", default=[], metavar=("NAME", "VALUE"),
@@ -59,7 +65,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         changes: dict[str, Any] = {}
         for pairs in (*map(read_parameter_file, options.file), options.parameter):
             changes |= interpret(pairs, kinds)
-        reproduce(notebooks, changes, options.quick, options.out and options.out.expanduser())
+        out = options.out and options.out.expanduser()
+        reproduce(notebooks, changes, options.quick, out, options.check)
     except (RunFailed, ValueError, TypeError, OSError) as error:
         print(f"sdlib: {error}", file=sys.stderr)
         return error.status if isinstance(error, RunFailed) else 2

@@ -1,43 +1,39 @@
-"""Compares a run's tables with those that it replaces, to tell a reader whether it reproduced them."""
+"""Compares a run's tables with the published ones, to tell a reader whether it reproduced them."""
 
-import csv
 import math
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 from .results import read_table
 
+# A copy of the tables in figures/, which a full run overwrites and a wheel does not have.
+PUBLISHED = Path(__file__).parent / "published"
 # Another processor changes the last few of a number's 16 digits. A change of seed shows by the fourth.
 _ROUNDING = 1e-6
+_RESIDUE = 1e-14  # some fifty roundings of a number of size 1
 
 
-def comparison(new_folder: Path, old_folder: Path) -> str:
-    """Say that the tables of the two folders agree, or name those that differ."""
-    tables = sorted(new_folder.glob("*.csv"))
-    if not any((old_folder / table.name).exists() for table in tables):
-        return f"There were no earlier tables in {old_folder} to compare with."
-    found = {table.name: _difference(table, old_folder / table.name) for table in tables}
-    lines = [f"  {name}: {difference}" for name, difference in found.items() if difference]
-    if not lines:
-        return f"All {len(tables)} tables, with their verdicts, agree with the earlier ones up to rounding."
-    return "\n".join([f"{len(lines)} of {len(tables)} tables differ from the earlier ones:", *lines])
+def differences(folder: Path, notebooks: Collection[str]) -> dict[str, str]:
+    """Say how each table that these notebooks wrote, or should have, differs; with "" if it does not."""
+    due = [path for path in PUBLISHED.glob("*.csv") if read_table(path)[1]["notebook"] in notebooks]
+    names = sorted({path.name for path in (*due, *folder.glob("*.csv"))})
+    return {name: _difference(folder / name, PUBLISHED / name) for name in names}
 
 
 def _difference(new_path: Path, old_path: Path) -> str:
-    """Describe how a table differs from the earlier one; empty if it does not."""
+    if not (new_path.exists() and old_path.exists()):
+        return "the run did not write it" if old_path.exists() else "it has not been published"
     new, new_settings = read_table(new_path)
-    try:
-        old, old_settings = read_table(old_path)
-    except (OSError, ValueError, csv.Error):
-        return "the earlier one is missing or cannot be read"
+    old, old_settings = read_table(old_path)
     if settings := [name for name, value in new_settings.items() if old_settings.get(name) != value]:
-        return f"the earlier one had another value of {', '.join(settings)}"
+        return f"the published one has another value of {', '.join(settings)}"
     if (new.columns, len(new.rows)) != (old.columns, len(old.rows)):
         return "its rows or columns are not the same"
     verdicts = []
     cells = []
     for number, (row, old_row) in enumerate(zip(new.rows, old.rows, strict=True), 1):
-        for column in (column for column in row if not _agree(row[column], old_row[column])):
+        for column in (column for column in row if not _agree(row, old_row, column)):
             change = f"was {old_row[column]!r} and is now {row[column]!r}"
             if column == "verdict" and "claim" in row:
                 verdicts.append(f"the verdict on {row['claim']!r} {change}")
@@ -47,7 +43,13 @@ def _difference(new_path: Path, old_path: Path) -> str:
     return "; ".join(verdicts + cells[:1] + rest)
 
 
-def _agree(new: Any, old: Any) -> bool:
-    if isinstance(new, float | int) and isinstance(old, float | int):
-        return math.isclose(new, old, rel_tol=_ROUNDING) or (math.isnan(new) and math.isnan(old))
-    return bool(new == old)
+def _agree(row: dict[str, Any], old_row: dict[str, Any], column: str) -> bool:
+    new, old = row[column], old_row[column]
+    if not (isinstance(new, float | int) and isinstance(old, float | int)):
+        return bool(new == old)
+    # Tiny values count, as many errors here are tiny. But where the true value is 0, rounding leaves a
+    # residue: in place of an exact 0, or as the standard error of a value that all paths share.
+    estimate = old_row.get(column.removesuffix(": se"))
+    size = abs(estimate) if isinstance(estimate, float | int) and math.isfinite(estimate) else 0
+    residue = _RESIDUE * (max(size, 1) if 0 in (new, old) else size)
+    return math.isclose(new, old, rel_tol=_ROUNDING, abs_tol=residue) or (math.isnan(new) and math.isnan(old))

@@ -15,14 +15,15 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from .. import __version__
 from ..common import checks
 from ..common.files import write_atomically
 from .claims import write_claims
-from .compare import comparison
+from .compare import differences
 from .parameters import PLACES, declared, interpret
 
 _RECORD_FORMAT = 1
-_PACKAGES = ("sdlib", "numpy", "scipy", "sympy", "llvmlite", "matplotlib", "papermill")
+_PACKAGES = ("numpy", "scipy", "sympy", "llvmlite", "matplotlib", "papermill")
 _SHIPPED = Path(__file__).parent / "notebooks"  # where an installed wheel keeps the notebooks
 SOURCE = _SHIPPED if _SHIPPED.is_dir() else Path(__file__).parents[2] / "notebooks"
 
@@ -93,11 +94,21 @@ def destinations(out: Path | None, quick: bool, changes: Mapping[str, Any]) -> t
 
 
 def reproduce(
-    notebooks: Sequence[Notebook], changes: Mapping[str, Any], quick: bool, out: Path | None
+    notebooks: Sequence[Notebook],
+    changes: Mapping[str, Any],
+    quick: bool,
+    out: Path | None,
+    check: bool = False,
 ) -> None:
+    """Run the notebooks and publish their results. With `check`, fail unless they are the published ones."""
     if "out_dir" in changes:
         raise ValueError("out_dir is set by the command; use --out DIR")
-    figures, executed = destinations(out, quick, changes)
+    is_full = _kind_of_run(quick, changes) == "full"
+    if check and not is_full:
+        raise ValueError("--check needs the published settings; leave out --quick and changed parameters")
+    figures, executed = destinations(out or (Path("runs/check") if check else None), quick, changes)
+    if check and figures.resolve() == Path("figures").resolve():
+        raise ValueError("--check leaves ./figures alone; choose another --out")
     for folder in (figures, executed):
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()  # fail now, not after the run
@@ -115,15 +126,21 @@ def reproduce(
             seconds = _execute(notebook.name, values, Path(scratch), executed)
             record = _record(notebook, values, quick, seconds)
             Path(scratch, "notebooks", f"{notebook.name}.run.json").write_text(record, encoding="utf-8")
-        is_full = _kind_of_run(quick, changes) == "full"
-        compared = comparison(Path(scratch, "figures"), figures) if is_full else ""
+        names = [notebook.name for notebook in notebooks]
+        compared = differences(Path(scratch, "figures"), names) if is_full else {}
         _publish(Path(scratch), figures, executed)
     for notebook in notebooks:
         with contextlib.suppress(OSError):  # there is none, or it is open
             (executed / f"{notebook.name}.failed.ipynb").unlink()
     print(f"Done in {time.monotonic() - began:.0f} s. Figures: {figures}. Executed notebooks: {executed}.")
-    if compared:
-        print(compared)
+    if lines := [f"  {table}: {difference}" for table, difference in compared.items() if difference]:
+        print(f"{len(lines)} of {len(compared)} tables differ from the published ones:", *lines, sep="\n")
+        if check:
+            raise RunFailed("the run did not reproduce the published tables")
+    elif compared:
+        print(
+            f"All {len(compared)} tables, with their verdicts, agree with the published ones up to rounding."
+        )
 
 
 def _publish(scratch: Path, figures: Path, executed: Path) -> None:
@@ -247,7 +264,11 @@ def _record(notebook: Notebook, values: Mapping[str, Any], quick: bool, seconds:
         "notebook": notebook.name,
         "quick": quick,
         "settings": settings,
-        "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
+        "versions": {
+            "python": platform.python_version(),
+            "sdlib": __version__,
+            **{name: version(name) for name in _PACKAGES},
+        },
         "platform": platform.platform(),
         "seconds": round(seconds, 1),
     }

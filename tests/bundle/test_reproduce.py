@@ -12,7 +12,7 @@ import psutil
 import pytest
 from support import ROOT, output_of, posix_only
 
-from sdlib.bundle import read_table
+from sdlib.bundle import Report, read_table
 from sdlib.bundle.cli import main
 from sdlib.bundle.reproduce import SOURCE, destinations
 
@@ -95,6 +95,9 @@ def test_only_the_papers_settings_go_to_the_committed_figures():
         (["-f", "missing.yaml"], "missing.yaml"),
         (["--out", str(ROOT)], "overwrite the source notebooks"),
         (["-p", "out_dir", "x"], "--out"),
+        (["--check", "--quick"], "needs the published settings"),
+        (["--check", "-p", "seed", "1"], "needs the published settings"),
+        (["--check", "--out", "."], "leaves ./figures alone"),
     ],
 )
 def test_mistakes_are_refused_before_anything_runs(tmp_path, monkeypatch, capsys, words, cause):
@@ -194,6 +197,11 @@ def test_a_notebook_runs_on_a_scheduler(tmp_path):
     with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
         output_of(start(tmp_path, "07", "--out", "dask", "-p", "scheduler", cluster.scheduler_address))
         assert cluster.scheduler.n_tasks > 0
+        first, second = (Report("mine", {"scheduler": cluster.scheduler_address}).executor for _ in range(2))
+        assert first is second
+        first.close()
+        with Report("mine", {"scheduler": cluster.scheduler_address}).executor as reopened:
+            assert reopened.status == "running"
     output_of(start(tmp_path, "07", "--out", "local"))
     assert contents(tmp_path / "dask/figures") == contents(tmp_path / "local/figures")
 
