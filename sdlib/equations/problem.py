@@ -16,6 +16,8 @@ from .domain import Coefficients, finite_ends, infinite_sides, unit_of
 from .probe import FAR, FLAT, Domain, Probe, samples
 from .sde import SDE, coefficients_of
 
+_FARTHEST_DRAW = 8  # standard deviations; one normal draw in 1e15 lies beyond
+
 
 class Problem(SDE):
     """An initial value problem. Its coefficients take their limits at each 0/0 that the run can meet.
@@ -127,17 +129,22 @@ class Problem(SDE):
         """Whether the noise grows faster than x."""
         return self.growth(self.diffusion) > 1 + FLAT
 
+    @np.errstate(all="ignore")
     def lacks_moment(self, formula: sp.Expr, order: float, barriers: tuple[Any, Any]) -> bool:
         """Tell whether steep noise gives the law so heavy a tail that this moment of a formula is infinite.
 
-        Far out the law's density is like the speed density, exp(integral of 2a/b^2) / b^2.
+        Far out the law's density is like the speed density, exp(integral of 2a/b^2) / b^2. That tail counts
+        only if the noise can carry a path there: W must move by the integral of 1/b to reach infinity.
         """
-        pull = 2 * x * self.drift / self.diffusion**2  # the power of x in that exponential
         for side in infinite_sides(self.domain):
             noise = self.probe.growth(self.diffusion, side)
-            power = order * self.probe.growth(formula, side) + self.probe(pull, side * FAR).max() - 2 * noise
-            if noise > 1 + FLAT and power > -1 - FLAT and barriers[side > 0] is None:
-                return True
+            if self.starts and noise > 1 + FLAT and barriers[side > 0] is None:
+                way = self.starts[side > 0] + side * self.unit * np.geomspace(1e-3, FAR, 500)
+                climb = np.abs(np.trapezoid(1 / self.probe(self.diffusion, way), way)).min()
+                pull = self.probe(2 * x * self.drift / self.diffusion**2, way[-1]).max()
+                power = order * self.probe.growth(formula, side) + pull - 2 * noise
+                if power > -1 - FLAT and climb < _FARTHEST_DRAW * math.sqrt(self.span):
+                    return True
         return False
 
     def blows_up(self, barriers: tuple[Any, Any] = (None, None)) -> bool:

@@ -46,6 +46,13 @@ def test_which_moments_are_infinite(drift, diffusion, highest_moment):
     assert not problem.lacks_moment(x, highest_moment + 0.05, (None, 5))
 
 
+@pytest.mark.parametrize(("t1", "counts"), [(4, False), (4.6, True)])
+def test_a_tail_counts_only_within_reach_of_the_noise(t1, counts):
+    """From 1, the noise x**1.3 / 5 reaches infinity when W has risen by 50/3, which is 8 sqrt(4.34)."""
+    problem = problem_of(sd.SDE(0, "x**1.3/5"), (1.0, 1.0), 0.0, t1)
+    assert problem.lacks_moment(x, 2, (None, None)) is counts
+
+
 def test_an_infinite_variance_is_reported_before_much_work_is_done():
     sde, size = sd.SDE(0, "x**1.45"), {"x0": 1, "t1": 1, "tol": 0.002, "seed": 0}
     with pytest.warns(sd.SimulationWarning, match="infinite variance") as caught:
