@@ -39,6 +39,7 @@ class StepCheck:
         self.pilot = Pilot(problem, step, setting)
         self.timeline = self.pilot.timeline
         self.time_scale = self.pilot.time_scale
+        self.rounded_away = functools.cache(self.time_scale.rounded_away)  # it takes as long as a small run
 
     @functools.cached_property
     def error(self) -> Measurement:

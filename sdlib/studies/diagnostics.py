@@ -49,6 +49,7 @@ _ROUNDED_AWAY = (
     "a step's move is about the spacing of floats at x, or less, and is lost to rounding; shift x so that "
     "it is near 0, or use a larger dt"
 )
+_LARGEST_ATOM = 0.01  # a share of the paths; a larger one spoils the first percentile
 _MOST_STEPS_ADVISED = 4096  # limits the cost of the advice; arbitrary
 _END_ROUNDING = 8e-15  # the step and the domain may compute an end's place with different rounding
 
@@ -144,8 +145,27 @@ class PathMonitor:
             "touched": touched & self.step.stays_inside,
             "met hazard": met_hazard,
         }
+        for end in self.check.problem.ends:
+            is_left_at_once = (end.drift.is_nonzero & (end.inward * end.drift.value > 0))[-1]  # at t1
+            absorbs = self.check.problem.walls[end.inward < 0] == "absorb"
+            if not absorbs and (is_left_at_once or not end.reachable):
+                troubles[f"stuck at {end.place}"] = (final == end.place) & (
+                    (x0 != end.place) | is_left_at_once
+                )
         self.counts.update({name: int(np.count_nonzero(paths)) for name, paths in troubles.items()})
         return places
+
+    def false_atoms(self) -> Iterator[str]:
+        """Warn of each end at which many paths finish, although true solutions spend no time there."""
+        for end in self.check.problem.ends:
+            if (share := self.counts[f"stuck at {end.place}"] / self.seen) > _LARGEST_ATOM:
+                mean = "after such an underflow or clipping, the mean of x may be off too"
+                if self.step.name.startswith("quadratic-exponential") and not end.noise_dies_out:
+                    mean = "'qe' matches each step's mean, so the mean of x is still right"
+                yield (
+                    f"{share:.1%} of the paths end exactly at {end.place:g}, where true solutions spend no "
+                    f"time, so quantiles near it and logarithms are off; {mean}"
+                )
 
     def diagnostics(self) -> Diagnostics:
         def share(name: str) -> float:
@@ -218,7 +238,7 @@ def step_warnings(check: StepCheck, dt: float) -> list[str]:
     time_scale = check.time_scale
     if not check.step.exact_in_law and (time_scale.outruns_any_grid or not time_scale.measured):
         messages.append(_POLE if time_scale.outruns_any_grid else _NO_TIME_SCALE)
-    if time_scale.rounded_away(dt) > TOLERANCE:
+    if check.rounded_away(dt) > TOLERANCE:
         messages.append(_ROUNDED_AWAY)
     if not check.timeline.resolved:
         messages.append(_UNRESOLVED)

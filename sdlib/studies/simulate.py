@@ -3,7 +3,6 @@
 # Keeps annotations as text, so that `help` shows "ArrayLike" and not its long definition.
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +18,6 @@ from .diagnostics import Diagnostics, PathMonitor, warn, warning_notes
 from .experiment import Experiment, require_room
 
 _MEDIAN_OF_ABS_NORMAL = 0.6745
-_LARGEST_ATOM = 0.01  # a share of the paths; a larger one spoils the first percentile
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -163,36 +161,17 @@ def simulate(
     step = experiment.step(scheme, dt)
     monitor = PathMonitor(experiment, step, dt)
     x, w = (np.empty((len(times), experiment.paths)) for _ in range(2))
-    final = np.empty(experiment.paths)
     with monitor.run(grid, increments, saved=saved) as blocks:
         for places, outcome in blocks:
-            final[places] = outcome.final[0]
             if outcome.x.shape == x.shape:  # the only block, so there is nothing to copy
                 x = outcome.x
                 w = outcome.w
             else:
                 x[:, places] = outcome.x
                 w[:, places] = outcome.w
-    messages = [*monitor.warnings(), *_false_atoms(experiment, step, final)]
+    messages = [*monitor.warnings(), *monitor.false_atoms()]
     messages += [] if increments is None else _noise_warnings(increments, dt)
     return Run(times, x.T, w.T, dt, experiment.seed, step, monitor.diagnostics(), warn(messages))
-
-
-def _false_atoms(experiment: Experiment, step: Step, final: np.ndarray) -> Iterator[str]:
-    """Warn of each end at which many paths finish, although true solutions spend no time there."""
-    for end in experiment.problem.ends:
-        is_left_at_once = (end.drift.is_nonzero & (end.inward * end.drift.value > 0))[-1]  # at the last time
-        if experiment.problem.walls[end.inward < 0] == "absorb" or (end.reachable and not is_left_at_once):
-            continue
-        share = np.mean((final == end.place) & ((experiment.x0 != end.place) | is_left_at_once))
-        if share > _LARGEST_ATOM:
-            mean = "after such an underflow or clipping, the mean of x may be off too"
-            if step.name.startswith("quadratic-exponential") and not end.noise_dies_out:
-                mean = "'qe' matches each step's mean, so the mean of x is still right"
-            yield (
-                f"{share:.1%} of the paths end exactly at {end.place:g}, where true solutions spend no time, "
-                f"so quantiles near it and logarithms are off; {mean}"
-            )
 
 
 def _noise_warnings(increments: np.ndarray, dt: float) -> list[str]:

@@ -1,5 +1,7 @@
 """The default scheme on harder equations, and the fixed costs of a call."""
 
+import warnings
+
 import loops
 import numpy as np
 from timing import in_turn, ratio
@@ -42,6 +44,10 @@ def numpy_euler(coefficients, x0, seed):
         x += a / STEPS
         x += dw
     return x
+
+
+# Far from Feller's condition "qe" has an atom at the end, which does not bear on its time.
+warnings.filterwarnings("ignore", ".*paths end exactly at")
 
 
 def ours(sde, x0, seed, paths=PATHS, steps=STEPS, save_at=(1,)):
