@@ -203,10 +203,10 @@ def convergence(
     # Each guide lies just under the curve that it is most like. The steepest is first, as it sets the scale.
     for slope in sorted(slopes, reverse=True) if fitted else ():
         nearest = fitted[np.argmin([abs(errors.slope - slope) for errors in fitted])]
-        ends = axes.dataLim.intervalx
-        height = np.min(nearest.mse / (nearest.dts / ends[1]) ** slope) / 3
+        dts = np.concatenate([errors.dts for errors in drawn])
+        height = np.min(nearest.mse / (nearest.dts / dts.max()) ** slope) / 3
         name = f"order {Fraction(slope / 2).limit_denominator(100)}" if rms else None
-        slope_guide(axes, ends, height**power, slope * power, name)
+        slope_guide(axes, dts, height**power, slope * power, name)
     lost = [str(label) for label, errors in study.items() if not np.isfinite(errors.mse).all()]
     if lost:
         note = plain(textwrap.fill(f"Not finite at some steps: {'; '.join(lost)}", 42))

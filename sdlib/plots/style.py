@@ -307,7 +307,10 @@ def slope_guide(ax: Axes, x: Any, y: float, slope: float, label: str | None = No
     shape = (ends / ends[1]) ** slope
     (line,) = ax.plot(ends, y * shape, color="0.6", linewidth=0.8, zorder=1)
     # The label stands beyond the right end, where no curve is. It needs about 7% of the panel's height.
-    gap = (ax.dataLim.y1 / ax.dataLim.minposy) ** 0.07
+    # Matplotlib 3.9 has a wrong `dataLim` after error bars on logarithmic axes, so we read the lines.
+    heights = np.concatenate([np.asarray(drawn.get_ydata(), float) for drawn in ax.lines])
+    heights = heights[(heights > 0) & (heights < np.inf)]
+    gap = (heights.max(initial=y) / heights.min(initial=y)) ** 0.07 if y > 0 else 1
     for taken in sorted((text.xy[1] for text in ax.texts if isinstance(text, Annotation)), reverse=True):
         if taken / gap < y < taken * gap:
             y = taken / gap
