@@ -98,9 +98,8 @@ class FrozenEquation:
         f = alpha x. With any other drift the step is split.
         """
         drift, inflow, rate = flow.parts_of(self.f, beta)
-        is_linear_in_shape = self._same(drift, inflow + rate * flow.shape)
         strength = self._steady(beta)
-        if is_linear_in_shape and inflow == 0:
+        if inflow == 0 and self._same(drift, rate * flow.shape):
             formula = flow.move(x_n, self._over_step(rate) + strength * dW)
             keeps_domain = self._spans_domain(flow)
             return Step(
@@ -111,9 +110,16 @@ class FrozenEquation:
                 stays_inside=keeps_domain,
                 exact_in_law=self._nothing_frozen,
             )
-        if not (is_linear_in_shape or is_linear(self.f)):
+        if not (self._has_allowed_form(self.f, flow) or self._has_allowed_form(drift, flow)):
             raise self._wrong_drift("linear in x" + ("" if is_linear(flow.shape) else f" or in {flow.shape}"))
         return self._drift_then_noise(flow, strength)
+
+    def _has_allowed_form(self, drift: sp.Expr, flow: flows.Flow) -> bool:
+        """Tell whether a drift is linear in x, or in the flow's shape."""
+        _, inflow, rate = flow.parts_of(drift, sp.S.Zero)
+        rise = rate * evaluated_at(flow.shape, x, flow.inside)  # from the first end to that inner point
+        line = rise * (x - flow.ends[0]) / (flow.inside - flow.ends[0])
+        return any(self._same(drift, inflow + part) for part in (rate * flow.shape, line))
 
     def _drift_then_noise(self, flow: flows.Flow, strength: sp.Expr) -> Step:
         """Build a split step: follow the drift alone from x_n to z, and then the noise alone from z."""
