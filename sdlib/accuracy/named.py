@@ -3,7 +3,7 @@
 from ..common import checks
 from ..equations.problem import problem_of
 from ..equations.sde import SDE
-from ..schemes.explicit import Adaptive, Balanced, Euler, Exact, Milstein, Tamed
+from ..schemes.explicit import Adaptive, Balanced, Euler, Exact, FullTruncation, Milstein, Tamed
 from ..schemes.implicit import Implicit, Lamperti
 from ..schemes.quadratic_exponential import QuadraticExponential
 from ..schemes.splitting import Splitting
@@ -17,6 +17,7 @@ NAMED: dict[str, Scheme] = {
     "sd": SemiDiscrete(),
     "splitting": Splitting(),
     "euler": Euler(),
+    "full-truncation": FullTruncation(),
     "milstein": Milstein(),
     "tamed": Tamed(),
     "balanced": Balanced(),

@@ -34,6 +34,7 @@ _LOOKS: dict[str, tuple[str, Any, str]] = {
     "tsd, power radius": ("#332288", (0, (1, 1)), "X"),
     "splitting": ("#CC3311", (0, (4, 1)), "p"),
     "full truncation": ("#33BBEE", (0, (2, 1, 1, 1)), "1"),
+    "full-truncation": ("#33BBEE", (0, (2, 1, 1, 1)), "1"),
     "increment-tamed": ("#EE7733", (0, (1, 1, 4, 1)), "2"),
     "tem": ("#D55E00", ":", "^"),
     "euler": ("#E69F00", (0, (5, 1)), "v"),

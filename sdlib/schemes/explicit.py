@@ -7,6 +7,7 @@ from typing import Any
 import sympy as sp
 
 from ..common import checks
+from ..equations.problem import Problem
 from ..equations.sde import SDE
 from ..formulas.algebra import ito_correction
 from ..formulas.operations import number
@@ -44,6 +45,19 @@ class Euler(Scheme):
         move = (a * dt + b * dW).xreplace(CLIPPED if self.truncation else {})
         name = "truncated Euler" if self.truncation else "Euler"
         return Step(name, x_n + move, order=0.5, freeze=(a, b), truncation=self.truncation)
+
+
+class FullTruncation(Scheme):
+    """Euler with the coefficients taken at the nearest point of the domain; the path itself is not clipped.
+
+    It is the usual baseline for square-root noise.
+    """
+
+    def build(self, sde: Problem, setting: Setting) -> Step:
+        a, b = frozen(sde)
+        lower, upper = sde.bounds
+        move = (a * dt + b * dW).xreplace({x_n: sp.Min(sp.Max(x_n, lower), upper)})
+        return Step("full truncation", x_n + move, order=0.5)
 
 
 class Milstein(Scheme):

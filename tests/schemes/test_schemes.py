@@ -51,6 +51,25 @@ def test_steps_equal_plain_numpy(scheme, step):
     np.testing.assert_allclose(run.x, loop(step, 1.5, dW, DT, t0=1), rtol=1e-11)
 
 
+@doubts_allowed
+@pytest.mark.parametrize(
+    ("diffusion", "in_numpy", "ends"),
+    [
+        ("sqrt(x)", np.sqrt, (0, np.inf)),
+        ("sqrt(1 - x)", lambda x: np.sqrt(1 - x), (-np.inf, 1)),
+        ("2*sqrt(x*(1 - x))", lambda x: 2 * np.sqrt(x * (1 - x)), (0, 1)),
+    ],
+)
+def test_full_truncation_takes_the_coefficients_at_the_nearest_point_of_the_domain(diffusion, in_numpy, ends):
+    def step(t, x, dw):
+        return x + (0.5 - x.clip(*ends)) * DT + in_numpy(x.clip(*ends)) * dw
+
+    dW = increments(300, 40, DT)
+    run = sd.simulate(sd.SDE("0.5 - x", diffusion), "full-truncation", x0=0.4, t1=2, dt=DT, dW=dW)
+    assert run.diagnostics.left_domain > 0
+    np.testing.assert_allclose(run.x, loop(step, 0.4, dW, DT), atol=1e-9)
+
+
 @pytest.mark.parametrize(
     ("scheme", "order"),
     [
