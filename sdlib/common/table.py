@@ -179,7 +179,7 @@ class Table:
     def to_latex(self) -> str:
         """Give the rows as a booktabs table, with all text escaped. The notes follow as comments."""
         header, *body = self._cells(_as_latex)
-        return latex.tabular([[header], body], self.notes)
+        return latex.tabular([[header], body], self.notes, len(header))
 
 
 def data_frame(data: Any) -> Any:
@@ -202,11 +202,14 @@ class ShownAsTable:
     def to_pandas(self) -> Any:
         return self.table().to_pandas()
 
+    def _shown(self) -> Table:
+        return self.table()
+
     def __repr__(self) -> str:
-        return repr(self.table())
+        return repr(self._shown())
 
     def _repr_html_(self) -> str:
-        return self.table()._repr_html_()
+        return self._shown()._repr_html_()
 
 
 @dataclass(frozen=True, repr=False, eq=False)
