@@ -132,7 +132,7 @@ def share(fraction: float, paths: int) -> Measurement:
 
 
 def errors(found: Errors, least_paths: int = 0) -> dict[float, Measurement]:
-    """Give a scheme's mean-square error at each step.
+    """Give a scheme's mean-square error at each step. A level that the reference limits decides nothing.
 
     Parameters
     ----------
@@ -159,7 +159,9 @@ def errors(found: Errors, least_paths: int = 0) -> dict[float, Measurement]:
             found.mse_se[i],
             found.fragile[i],
             found.paths,
-            needs if found.few_truncated[i] else "",
+            joined(
+                [needs if found.few_truncated[i] else "", "a finer reference" if found.limited[i] else ""]
+            ),
         )
         for i, dt in enumerate(found.dts)
     }

@@ -50,6 +50,32 @@ class Means:
         return effective < min(FEW_PATHS, self.count**0.5)
 
 
+class Norms:
+    """Running L^p norms of several quantities, and how they vary together."""
+
+    def __init__(self, p: float) -> None:
+        self.p = p
+        self.unit = np.ones(())
+        self.powers = Means(covariance=True)  # of (size / unit)**p
+
+    def add(self, sizes: np.ndarray) -> None:
+        """Take in a block of values that are not negative, as `Means.add` does."""
+        if self.p != 2:  # a high power would leave the range of floats, so the unit is the largest size yet
+            earlier = self.unit if self.powers.count else np.finfo(float).tiny
+            self.unit = np.maximum(earlier, sizes.max(axis=-1))
+            shrinking = (earlier / self.unit) ** self.p
+            self.powers.mean = self.powers.mean * shrinking
+            self.powers.scatter = self.powers.scatter * np.outer(shrinking, shrinking)
+        self.powers.add((sizes / self.unit[..., None]) ** self.p)
+
+    def squares(self) -> tuple[np.ndarray, np.ndarray]:
+        """Give the squares of the norms, and their covariance by the delta method."""
+        mean = self.powers.mean
+        power = 2 / self.p
+        slopes = self.unit**2 * power * mean ** (power - 1)
+        return self.unit**2 * mean**power, self.powers.covariance * np.outer(slopes, slopes)
+
+
 def log_slope(steps: np.ndarray, means: np.ndarray, covariance: np.ndarray) -> tuple[float, float]:
     """Fit the slope of log mean on log step, and its standard error by the delta method.
 

@@ -155,7 +155,7 @@ def first_passage(result: FirstPassage, ax: Axes | None = None, *, bins: int = 6
 
 
 def convergence(
-    study: Mapping[str, Errors],
+    study: Mapping[str, Errors] | Errors,
     ax: Axes | None = None,
     *,
     slopes: tuple[float, ...] = (1, 2),
@@ -163,11 +163,12 @@ def convergence(
 ) -> Axes:
     """Plot mean-square errors against the step, with bars of two standard errors.
 
-    An error that is not finite cannot be drawn; a note in the panel names the schemes that have one.
+    An error that is not finite cannot be drawn; a note in the panel names the schemes that have one. Crosses
+    mark the levels that the reference limits.
 
     Parameters
     ----------
-    study : Convergence or dict of Errors
+    study : Convergence, Errors or dict of Errors
         From `convergence`.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default in a new figure, which gets a legend.
@@ -175,7 +176,8 @@ def convergence(
         Of the guides, as slopes of the mean-square error, which are twice the order. Each is drawn under the
         curve whose slope is nearest to it.
     rms : bool, default False
-        Whether to draw the root of the mean-square error. The guides are then named by their order.
+        Whether to draw the root of the mean-square error, which for another `p` is the L^p error. The guides
+        are then named by their order.
 
     Returns
     -------
@@ -191,6 +193,7 @@ def convergence(
     'log'
     """
     axes = ax or _new_axes()
+    study = {study.step.name: study} if isinstance(study, Errors) else study
     drawn = [errors for errors in study.values() if np.any((errors.mse > 0) & (errors.mse < np.inf))]
     axes.set(xscale="log", yscale="log" if drawn else "linear")
     power = 0.5 if rms else 1
@@ -199,6 +202,10 @@ def convergence(
         mse = np.where((errors.mse > 0) & (errors.mse < np.inf), errors.mse, np.nan)
         ses = power * mse ** (power - 1) * errors.mse_se
         estimates(axes, errors.dts, map(Estimate, mse**power, ses), **styles[label])
+        if (limited := errors.limited).any():
+            axes.plot(
+                errors.dts[limited], mse[limited] ** power, "kx", ms=9, label="limited by the reference"
+            )
     fitted = [errors for errors in drawn if np.isfinite(errors.slope)]
     # Each guide lies just under the curve that it is most like. The steepest is first, as it sets the scale.
     for slope in sorted(slopes, reverse=True) if fitted else ():
@@ -211,4 +218,6 @@ def convergence(
     if lost:
         note = plain(textwrap.fill(f"Not finite at some steps: {'; '.join(lost)}", 42))
         axes.text(0.02, 0.99, note, transform=axes.transAxes, va="top", fontsize=7)
-    return _finished(axes, ax is None, xlabel="step Δ", ylabel="root-" * rms + "mean-square error")
+    norms = " or ".join(dict.fromkeys(errors._norm_name for errors in study.values()))
+    squares = f"squared {norms}".replace("squared root-", "")
+    return _finished(axes, ax is None, xlabel="step Δ", ylabel=norms if rms else squares)

@@ -4,23 +4,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common import checks
-from ..common.statistics import FEW_PATHS, Means
 from ..common.table import listed
-from ..engine.job import Outcome
 from ..equations.sde import SDE
 from ..formulas.read import Formula
 from ..formulas.symbols import t, x
 from ..steps.scheme import Scheme
-from .coupling import Plan, choose_reference, reference_warnings
-from .diagnostics import warn
-from .errors import Convergence, Errors
+from .coupling import Plan
+from .diagnostics import gathered, warn
+from .errors import REFERENCE, Convergence, Errors
 from .experiment import Experiment, default_paths
+from .reference import reference_warnings, references, remedy
+from .tally import Tally
 
 
 def convergence(
@@ -40,6 +41,7 @@ def convergence(
     executor: Any = None,
     progress: bool | None = None,
     payoff: Formula = "x",
+    p: float = 2,
 ) -> Convergence:
     """Measure the errors of schemes at several step sizes, all on the same noise, and fit their orders.
 
@@ -62,14 +64,15 @@ def convergence(
     seed : int, numpy.random.Generator or numpy.random.SeedSequence, optional
         Fixes the noise. Anything but a whole number is used to draw one, and the result records that.
     norm : {"sup", "final"}, default "sup"
-        The error is the mean of the largest squared distance from the reference on a level's grid, or of the
-        squared distance at `t1`.
+        A path's error is its largest distance from the reference on a level's grid, or its distance at `t1`.
     reference : str or Scheme, optional
-        By default the exact solution if the equation has one, else "splitting" where that applies and is
-        accurate, else "auto".
+        By default the exact solution if the equation has one. Otherwise the first of "splitting", "lamperti"
+        and "milstein" that applies and is accurate, and failing those "auto". Its own error is measured, by a
+        second run at twice its step. Name it where the numbers must stay the same in a later release.
     reference_dt : float or "same", optional
         By default the finest of `dts` for a solution that is exact on any grid, a tenth of that for a
-        reference of order 1 or more, and otherwise a twentieth. "same" compares step for step.
+        reference of order 1 or more if that divides them all, and otherwise a twentieth. "same" compares
+        step for step.
     threads : int, optional
         By default all cores. The result does not depend on it.
     executor : concurrent.futures.Executor or distributed.Client, optional
@@ -78,6 +81,8 @@ def convergence(
         Whether to show a bar. By default one appears after a second, in a terminal or a notebook.
     payoff : formula, default "x"
         In the final value `x`, the final time `t` and the parameters. The weak error is that of its mean.
+    p : float, default 2
+        The strong error is the L^p norm of the paths' errors, for any p >= 1. With 1 it is their mean.
 
     Returns
     -------
@@ -92,8 +97,8 @@ def convergence(
     Warns
     -----
     SimulationWarning
-        As `simulate` does, and if a few paths carry an error, or a level is less than 8 times coarser than
-        the reference.
+        As `simulate` does; if a few paths carry an error; and if a level is limited by the reference's own
+        error, or is less than 8 times coarser than the reference. Each scheme gets one report.
 
     Examples
     --------
@@ -105,6 +110,8 @@ def convergence(
     levels = np.array([checks.positive("each of dts", dt) for dt in checks.finite_array("dts", dts)])
     if norm not in ("sup", "final"):
         raise checks.unknown("norm", str(norm), ("sup", "final"))
+    if (p := checks.real("p", p)) < 1:
+        raise ValueError(f"p must be at least 1, for the error to be a norm, not {p:g}")
     experiment = Experiment(sde, x0, t0, t1, default_paths(paths, x0), seed, threads, executor, progress)
     problem = experiment.problem
     if len(set(levels)) < len(levels) or levels.max() > problem.span * (1 + 1e-9):
@@ -113,34 +120,26 @@ def convergence(
         )
     observed = experiment.read("payoff", payoff, (t, x))
     steps = {label: experiment.step(scheme, levels.max()) for label, scheme in _labelled(schemes).items()}
-    truth, truth_dt = choose_reference(experiment, reference, reference_dt, levels)
 
-    plan = Plan(experiment, levels, truth, truth_dt, list(steps.values()))
-    tallies = {label: _Tally(plan, lanes) for label, lanes in zip(steps, plan.scheme_lanes, strict=True)}
-    sizes = Means()
-    with experiment.run(plan.job) as outcomes, np.errstate(all="ignore"):
-        for outcome in outcomes:
-            # A lost path stays lost, even if the payoff, such as x > 1, has a value at NaN.
-            final = outcome.final
-            payoffs = np.where(np.isfinite(final), problem.value_of(observed, problem.t1, final), final)
-            sizes.add(np.square([np.maximum(-outcome.lowest[0], outcome.highest[0]), payoffs[0]]))
-            for monitor in plan.monitors:
-                monitor.add(outcome)
-            for tally in tallies.values():
-                tally.add(outcome, norm, payoffs)
+    for truth in references(experiment, reference, reference_dt, levels):
+        plan = Plan(experiment, levels, truth.step, truth.dt, list(steps.values()))
+        tally = Tally(experiment, plan, observed, norm, p)
+        if not tally.reference_lost_paths:
+            break
 
-    messages = [
-        f"the reference: {message}"
-        for lane in set(plan.truth_lanes)
-        for message in plan.monitors[lane].warnings()
-    ]
-    messages += reference_warnings(truth, truth_dt, levels)
-    errors = {}
-    for label, tally in tallies.items():
-        errors[label], own = tally.result(levels, tuple(sizes.mean))
-        messages += [f"{label}: {message}" for message in own]
+    monitors = [plan.monitors[lane] for lane in set(plan.truth_lanes)]
+    reports = [(REFERENCE, gathered(monitors, reference_warnings(truth, levels), advise=True))]
+    entries = {}
+    for label, distances in zip(steps, tally.schemes, strict=True):
+        errors = tally.errors(distances, levels)
+        if errors.limited.any():
+            errors = replace(errors, remedy=remedy(experiment, truth, errors))
+        entries[label] = errors
+        monitors = [plan.monitors[lane] for lane in distances.lanes]
+        reports.append((label, gathered(monitors, _doubts(errors), advise=False)))
+    messages = warn([f"{label}: {report}" for label, report in reports if report])
     return Convergence(
-        errors, levels, norm, truth, truth_dt or "same", experiment.paths, experiment.seed, warn(messages)
+        entries, levels, norm, truth.step, truth.dt or "same", experiment.paths, experiment.seed, messages
     )
 
 
@@ -160,49 +159,17 @@ def _labelled(schemes: Any) -> dict[str, Scheme | str]:
     return labelled
 
 
-class _Tally:
-    """One scheme's errors at all levels, summed up block by block."""
-
-    def __init__(self, plan: Plan, lanes: list[int]) -> None:
-        self.lanes = lanes
-        self.truth_lanes = plan.truth_lanes
-        self.monitors = [plan.monitors[lane] for lane in lanes]
-        self.squares = Means(covariance=True)
-        self.bias = Means(covariance=True)
-
-    def add(self, outcome: Outcome, norm: str, payoffs: np.ndarray) -> None:
-        at_end = outcome.final[self.lanes] - outcome.final[self.truth_lanes]
-        error = np.maximum(outcome.worst_error[self.lanes], np.abs(at_end)) if norm == "sup" else at_end
-        self.squares.add(error**2)
-        self.bias.add(payoffs[self.lanes] - payoffs[self.truth_lanes])
-
-    def result(self, dts: np.ndarray, sizes: tuple[float, float]) -> tuple[Errors, list[str]]:
-        """Return the errors and the warnings about them."""
-        squares, bias = self.squares, self.bias
-        step = self.monitors[0].step
-        truncated = np.array([monitor.counts["truncated"] for monitor in self.monitors])
-        errors = Errors(
-            dts,
-            squares.mean,
-            squares.se,
-            squares.fragile,
-            bias.mean,
-            bias.se,
-            step,
-            [monitor.diagnostics() for monitor in self.monitors],
-            (truncated < min(FEW_PATHS, squares.count)) & (step.truncation is not None),
-            squares.count,
-            squares.covariance,
-            bias.covariance,
-            sizes,
-        )
-        messages = [message for monitor in self.monitors for message in monitor.warnings(advise=False)]
-        if errors._is_rounding:
-            messages.append("it differs from the reference by rounding only, so there is no order to measure")
-        elif errors.fragile.any():
-            messages.append(
-                f"a few paths carry the error at dt = {listed(dts[errors.fragile])}; use more paths"
-            )
-        elif not messages and (lost := listed(dts[~np.isfinite(errors.mse + errors.weak_error)])):
-            messages.append(f"the error, or that of the payoff, is not finite at dt = {lost}")
-        return errors, messages
+def _doubts(errors: Errors) -> list[str]:
+    """List the warnings about a scheme's errors, beyond those about its paths."""
+    if errors._is_rounding:
+        return ["it differs from the reference by rounding only, so there is no order to measure"]
+    messages = []
+    if limited := listed(errors.dts[errors.limited]):
+        messages.append(f"the error at dt = {limited} is limited by the reference's own; {errors.remedy}")
+    if fragile := listed(errors.dts[errors.fragile]):
+        or_mean = ", or p=1, which asks less of the tails" if errors.p > 1 else ""
+        messages.append(f"a few paths carry the error at dt = {fragile}; use more paths{or_mean}")
+    kept_paths = np.array([not level.non_finite for level in errors.diagnostics])
+    if lost := listed(errors.dts[kept_paths & ~np.isfinite(errors.mse + errors.weak_error)]):
+        messages.append(f"the error, or that of the payoff, is not finite at dt = {lost}")
+    return messages

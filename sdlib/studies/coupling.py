@@ -2,62 +2,15 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from ..common import checks
 from ..common.table import listed
 from ..engine.job import Job, Lane
 from ..steps.lanes import lane_of
-from ..steps.scheme import Scheme
 from ..steps.step import Step
 from .diagnostics import PathMonitor
 from .experiment import Experiment
-
-# A level's step should be so many times the reference's. One of order 1/2 then adds at most about 1/8 to the
-# mean-square error.
-_SAFE_RATIO = 8
-
-
-def choose_reference(
-    experiment: Experiment, scheme: Scheme | str | None, dt: float | str | None, levels: np.ndarray
-) -> tuple[Step, float | None]:
-    """Choose the reference's step and its dt. The dt is None if it runs at each level's own."""
-    if isinstance(dt, str) and dt != "same":
-        raise ValueError(f"reference_dt must be a step size or 'same', not {dt!r}")
-    if dt is not None and dt != "same":
-        dt = checks.positive("reference_dt", dt)
-    if scheme is None:
-        scheme = _default_reference(experiment, levels.max() if dt == "same" else dt or levels.min() / 10)
-    if isinstance(dt, str):
-        return experiment.step(scheme, levels.max()), None
-    if dt is not None:
-        return experiment.step(scheme, dt), dt
-    step = experiment.step(scheme, levels.min() / 10)
-    if step.order == math.inf and strides_on(levels, levels.min()) is not None:
-        return step, float(levels.min())
-    return step, float(levels.min() / (10 if (step.order or 0) >= 1 else 20))
-
-
-def _default_reference(experiment: Experiment, dt: Any) -> str:
-    if experiment.problem.exact is not None:
-        return "exact"
-    return "splitting" if experiment.is_accurate("splitting", dt) else "auto"
-
-
-def reference_warnings(truth: Step, dt: float | None, levels: np.ndarray) -> list[str]:
-    if dt is None or truth.order == math.inf:
-        return []
-    messages = []
-    if (close := levels[levels < (_SAFE_RATIO - 0.01) * dt]).size:
-        messages.append(
-            f"the reference at reference_dt = {dt:g} is too coarse for dt = {listed(close)}, and biases the "
-            f"error there; use reference_dt <= {levels.min() / 10:g}"
-        )
-    if truth.in_law_only:
-        messages.append("the reference may converge in law only; trust the weak error, not the order")
-    return messages
 
 
 def strides_on(steps: np.ndarray, fine: float) -> list[int] | None:
@@ -67,8 +20,19 @@ def strides_on(steps: np.ndarray, fine: float) -> list[int] | None:
     return whole.astype(int).tolist() if np.all(np.abs(ratios - whole) <= 1e-9 * ratios) else None
 
 
+def nested_steps(steps: np.ndarray, fine: float) -> str:
+    """Write out steps like these that are whole multiples of `fine`, and of their own finest."""
+    finest = fine * max(1, math.floor(steps.min() / fine + 1e-9))
+    multiples = np.unique(np.floor(steps / finest + 1e-9).clip(1))[::-1]
+    return f"[{', '.join(f'{step:.12g}' for step in finest * multiples)}]"
+
+
 class Plan:
-    """The lanes of a study on the finest grid that they need: references first, then scheme by scheme."""
+    """The lanes of a study on the finest grid that they need: references first, then scheme by scheme.
+
+    Last comes the `doubled_lane`, which runs the reference at twice its step, to measure its own error. If
+    there is none to measure, that lane is the reference itself.
+    """
 
     def __init__(
         self,
@@ -83,7 +47,8 @@ class Plan:
         if strides is None:
             raise ValueError(
                 f"the step sizes share no grid: each of dts ({listed(levels)}) must be a whole multiple of "
-                f"{fine:g}; change dts, or give a reference_dt that divides them all"
+                f"{fine:g}; take dts = {nested_steps(levels, fine)}, or give a reference_dt that divides "
+                "them all"
             )
         # An adaptive scheme needs parts of its step on the grid.
         needs = [(step.substeps, stride) for step in steps for stride in strides] + [(truth.substeps, 1)]
@@ -106,4 +71,9 @@ class Plan:
             self.truth_lanes = [add(truth, truth_dt, 1)] * len(levels)
         per_level = list(zip(levels, strides, self.truth_lanes, strict=True))
         self.scheme_lanes = [[add(step, *level) for level in per_level] for step in steps]
+        self.doubled_lane = 0
+        if truth_dt is not None and truth.order != math.inf:
+            self.doubled_lane = len(self.lanes)
+            first = self.lanes[0]
+            self.lanes.append(replace(first, stride=2 * first.stride, reference=0, compare_stride=2 * split))
         self.job = Job(self.lanes, experiment.grid(fine / split), experiment.seed)

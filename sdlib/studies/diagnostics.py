@@ -2,9 +2,10 @@
 
 import collections
 import contextlib
+import itertools
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ from ..accuracy.auto import CHOSEN_AUTOMATICALLY
 from ..accuracy.pilot import TOLERANCE
 from ..accuracy.step_check import StepCheck
 from ..common.checks import SimulationWarning
+from ..common.table import listed
 from ..engine.grid import Grid
 from ..engine.job import Job, Outcome
 from ..equations.domain import describe
@@ -21,7 +23,7 @@ from ..steps.lanes import lane_of, radius_of
 from ..steps.step import Step
 from .experiment import Experiment
 
-_LEFT = "left the domain {domain}; 'auto' picks a scheme that keeps it"
+_LEFT = "left the domain {domain}; 'auto' picks a scheme that keeps the domain"
 _EXITED = (
     "left {domain}, as true solutions can, and the equation is not defined there; declare that domain with "
     "walls='absorb' or 'reflect' to say what happens"
@@ -174,8 +176,11 @@ class PathMonitor:
         too_coarse = 1.0 if self.check.too_coarse else max(share("far"), share("met hazard"))
         return Diagnostics(share("truncated"), share("left"), share("lost"), too_coarse, share("touched"))
 
-    def warnings(self, advise: bool = True) -> list[str]:
-        """List the warnings. With `advise`, further pilot runs look for a step that would do."""
+    def warnings(self) -> list[str]:
+        return [f"at dt = {self.dt:g}, {message}" for message in self.by_kind(advise=True).values()]
+
+    def by_kind(self, advise: bool) -> dict[str, str]:
+        """Map each kind of trouble to its message. With `advise`, pilots look for a step that would do."""
         check = self.check
         counts = self.counts
         exits = self.experiment.problem.exits
@@ -192,8 +197,8 @@ class PathMonitor:
             }
         troubles[_MET_HAZARD] = counts["met hazard"]
         or_auto = "" if CHOSEN_AUTOMATICALLY in self.step.reason else ", or 'auto'"
-        messages = [
-            f"{count:,} of {self.seen:,} paths "
+        messages = {
+            what: f"{count:,} of {self.seen:,} paths "
             + what.format(
                 domain=describe(self.step.domain),
                 beyond=_beyond(check),
@@ -202,13 +207,15 @@ class PathMonitor:
             )
             for what, count in troubles.items()
             if count
-        ]
-        messages += step_warnings(check, self.dt)
+        }
+        messages |= {message.partition(":")[0]: message for message in step_warnings(check, self.dt)}
         # Skip this warning if true solutions blow up or leave. The pilot then fails for a reason given above.
         if check.too_coarse and not (check.inconsistency or blew_up or (exits and counts["left"])):
             advice = self._advice() if advise else ""
-            messages.append(too_coarse(check) + advice + (_IGNORES_TRUNCATION if counts["truncated"] else ""))
-        return [f"at dt = {self.dt:g}, {message}" for message in messages]
+            messages["coarse"] = (
+                too_coarse(check) + advice + (_IGNORES_TRUNCATION if counts["truncated"] else "")
+            )
+        return messages
 
     def _advice(self) -> str:
         """Look for a smaller dt that passes the check, and say also whether 'auto' would pass at this one."""
@@ -263,6 +270,26 @@ def _beyond(check: StepCheck) -> str:
     return " or ".join(
         f"{word} {edge:.3g}" for word, edge in (("below", low), ("above", high)) if math.isfinite(edge)
     )
+
+
+def gathered(monitors: Iterable[PathMonitor], others: list[str], advise: bool) -> str:
+    """Gather one scheme's warnings at several steps, and some `others`, into the troubles and the advice.
+
+    Each kind of trouble is told once, at the longest step that has it. In a message, advice follows "; ".
+    """
+    found = {monitor.dt: monitor.by_kind(advise) for monitor in sorted(monitors, key=lambda each: -each.dt)}
+    at_steps = collections.defaultdict(list)
+    for kind in dict.fromkeys(itertools.chain(*found.values())):
+        longest, *finer = (dt for dt in found if kind in found[dt])
+        likewise = f" (and likewise at {listed(finer)})" if finer else ""
+        at_steps[f"at dt = {longest:g}{likewise}, "].append(found[longest][kind])
+    troubles = []
+    advice = []
+    for opening, messages in [*at_steps.items(), *(("", [message]) for message in others)]:
+        parts = [message.split("; ") for message in messages]
+        troubles.append(opening + ", and ".join(part[0] for part in parts))
+        advice += [remedy for part in parts for remedy in part[1:]]
+    return "; ".join(troubles) + (f". Advice: {'; '.join(dict.fromkeys(advice))}" if advice else "")
 
 
 def warn(messages: list[str]) -> list[str]:

@@ -7,14 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ..common import latex
 from ..common.statistics import FEW_PATHS, Z95, log_slope
 from ..common.table import Estimate, ResultsByName, ShownAsTable, Table, listed
 from ..steps.step import Step
 from .diagnostics import Diagnostics, warning_notes
+from .typeset import typeset
 
-_ROUNDING = 1e-25  # a squared error this small, relative to the square of what it is an error of, is rounding
+REFERENCE = "the reference"  # its label in the warnings
+ROUNDING = 1e-25  # a squared error this small, relative to the square of what it is an error of, is rounding
 _BEND = 0.2  # a local slope that is further from the fitted one changes the order's first decimal
+_LIMITED = "the reference's own error is too large"
+_WITHIN_ROUNDING = "the error is within rounding"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -26,7 +29,7 @@ class Errors(ShownAsTable):
     dts : ndarray
         The step sizes.
     mse, mse_se : ndarray
-        The mean-square error, and its standard error.
+        The square of `error`, which at p = 2 is the mean-square error; and its standard error.
     fragile : ndarray
         Whether a few paths carry it.
     weak_error, weak_error_se : ndarray
@@ -43,6 +46,15 @@ class Errors(ShownAsTable):
         Of the estimates at any two steps, which share their noise.
     sizes : pair of float
         The mean squares of the reference's largest value and of its payoff. They tell an error from rounding.
+    p : float
+        The power of the norm.
+    reference_error : float
+        The distance between the reference and itself at twice its step, which is about its own error. It is 0
+        for a reference that is exact on any grid, and for reference_dt="same".
+    limited, weak_limited : ndarray
+        Whether the reference's own error is too large a part of the strong error, and of the weak error.
+    remedy : str
+        If a level is limited, the `reference_dt` or the reference to try.
     """
 
     dts: np.ndarray
@@ -58,6 +70,16 @@ class Errors(ShownAsTable):
     mse_covariance: np.ndarray
     weak_covariance: np.ndarray
     sizes: tuple[float, float]
+    p: float
+    reference_error: float
+    limited: np.ndarray
+    weak_limited: np.ndarray
+    remedy: str = ""
+
+    @property
+    def error(self) -> np.ndarray:
+        """The L^p norm of the paths' errors: at p = 2 their root mean square, and at p = 1 their mean."""
+        return np.sqrt(self.mse)
 
     @property
     def slope(self) -> float:
@@ -91,7 +113,7 @@ class Errors(ShownAsTable):
 
     @property
     def weak_order(self) -> float:
-        """The slope of the weak error's size. NaN if the study cannot tell; `weak_summary` says why."""
+        """The slope of the weak error's size. NaN if a level cannot tell; `weak_summary` fits the rest."""
         return self._weak_fit()[0]
 
     @property
@@ -99,8 +121,13 @@ class Errors(ShownAsTable):
         """Its 95% interval, for sampling error alone."""
         return _interval(*self._weak_fit())
 
-    def between(self, finest: float, coarsest: float) -> "Errors":
-        """Keep only the steps from `finest` to `coarsest`, and fit the orders to those, with no new run."""
+    def between(self, finest: float | None, coarsest: float | None) -> "Errors":
+        """Keep only the steps from `finest` to `coarsest`, and fit the orders to those, with no new run.
+
+        None sets no bound.
+        """
+        finest = 0 if finest is None else finest
+        coarsest = math.inf if coarsest is None else coarsest
         kept = (self.dts >= finest * (1 - 1e-9)) & (self.dts <= coarsest * (1 + 1e-9))
         if kept.sum() < 2:
             raise ValueError(
@@ -110,20 +137,24 @@ class Errors(ShownAsTable):
         return self._at(kept)
 
     def summary(self) -> str:
-        """Give the slope and the order in words. If a level lost paths, name it, and fit the others."""
-        others = self._finite()
-        found = f"slope {others.slope:.2f}, order {_in_words(others.order, others.order_ci)}"
+        """Give the order in words. If a level lost paths or is limited, name it, and fit the others."""
+        others = self._trusted()
+        remedy = f"; {self.remedy}" if self.limited.any() else ""
         if math.isnan(others.slope):
-            found = "no order, which takes two steps with a finite error above rounding"
-        if lost := listed(self.dts[~np.isfinite(self.mse)]):
-            found += f"; that leaves out dt = {lost}, where paths were lost"
-        return found
+            return f"no order, as {self._why_no_order(self._strong_doubts, _WITHIN_ROUNDING)}{remedy}"
+        name = f"slope {others.slope:.2f}," if self.p == 2 else f"L^{self.p:g}"
+        found = f"{name} order {_in_words(others.order, others.order_ci)}"
+        return found + self._left_out(self._strong_doubts) + remedy
 
     def weak_summary(self) -> str:
-        """Give the weak order in words, or say why the study cannot tell it."""
-        if doubt := self._weak_doubt():
-            return f"cannot tell the weak order, as {doubt}"
-        return f"weak order {_in_words(self.weak_order, self.weak_order_ci)}"
+        """Give the weak order of the levels that can tell, and name the others; or say why there is none."""
+        doubts = self._weak_doubts
+        others = self._at(doubts == "")
+        if math.isnan(others.weak_order):
+            return (
+                f"cannot tell the weak order, as {self._why_no_order(doubts, 'the error changes its sign')}"
+            )
+        return f"weak order {_in_words(others.weak_order, others.weak_order_ci)}{self._left_out(doubts)}"
 
     def caveats(self) -> list[str]:
         """List the reasons why the fitted order may not be the scheme's."""
@@ -134,23 +165,35 @@ class Errors(ShownAsTable):
                 "truncated: too few to show the error that truncation makes, so the true error and slope may "
                 "be worse."
             )
-        others = self._finite()
-        slopes, ses = others._local_fits()
-        if np.any(abs(slopes - others.slope) > np.maximum(_BEND, 3 * ses)):
-            finest = others.between(*np.sort(others.dts)[:2])
+        if self.limited.any():
             found.append(
-                f"The error is no power of the step: its local slopes range from {slopes.min():.2f} to "
+                f"At dt = {listed(self.dts[self.limited])}, the reference's own error is a large part of "
+                "what was measured, so `order` is not the scheme's."
+            )
+        if self._is_bent:
+            others = self._trusted()
+            slopes = others.local_slopes
+            finest = others.between(*np.sort(others.dts)[:2])
+            name, slopes = ("slopes", slopes) if self.p == 2 else ("orders", slopes / 2)
+            found.append(
+                f"The error is no power of the step: its local {name} range from {slopes.min():.2f} to "
                 f"{slopes.max():.2f}. The two finest steps give {finest.summary()}."
             )
         return found
 
     def table(self) -> Table:
-        slopes = [None, *map(Estimate, self.local_slopes, self.local_slopes_se)]
+        names = ["mean-square error", "local slope"]
+        values, ses, fits = self.mse, self.mse_se, self._local_fits()
+        if self.p != 2:  # a square would only puzzle there
+            names = [self._norm_name, "local order"]
+            values, fits = self.error, fits / 2
+            ses = np.divide(ses, 2 * values, out=np.zeros_like(ses), where=(values > 0) & (values < math.inf))
+        local = [None, *map(Estimate, *fits)]
         rows = [
             {
                 "dt": self.dts[i],
-                "mean-square error": Estimate(self.mse[i], self.mse_se[i], self.fragile[i]),
-                "local slope": slopes[i],
+                names[0]: Estimate(values[i], ses[i], self.fragile[i]),
+                names[1]: local[i],
                 "weak error": Estimate(self.weak_error[i], self.weak_error_se[i]),
             }
             | self.diagnostics[i].columns()
@@ -160,8 +203,19 @@ class Errors(ShownAsTable):
         return Table(rows, [self.summary(), self.weak_summary(), *self.caveats()])
 
     @property
+    def _norm_name(self) -> str:
+        names = {1.0: "mean absolute error", 2.0: "root-mean-square error"}
+        return names.get(self.p, f"L^{self.p:g} error")
+
+    @property
+    def _is_bent(self) -> bool:
+        others = self._trusted()
+        slopes, ses = others._local_fits()
+        return bool(np.any(abs(slopes - others.slope) > np.maximum(_BEND, 3 * ses)))
+
+    @property
     def _is_rounding(self) -> bool:
-        return bool(np.isfinite(self.sizes[0]) and np.all(self.mse <= _ROUNDING * self.sizes[0]))
+        return bool(np.isfinite(self.sizes[0]) and np.all(self.mse <= ROUNDING * self.sizes[0]))
 
     def _at(self, kept: np.ndarray) -> "Errors":
         """Keep the levels that a mask picks, along every axis of every array."""
@@ -169,8 +223,8 @@ class Errors(ShownAsTable):
         parts: Any = {name: array[np.ix_(*[kept] * array.ndim)] for name, array in arrays.items()}
         return replace(self, **parts, diagnostics=list(compress(self.diagnostics, kept)))
 
-    def _finite(self) -> "Errors":
-        return self._at(np.isfinite(self.mse))
+    def _trusted(self) -> "Errors":
+        return self._at(self._strong_doubts == "")
 
     def _fit(self, part: slice = slice(None)) -> tuple[float, float]:
         mse = self.mse * (math.nan if self._is_rounding else 1)
@@ -180,21 +234,42 @@ class Errors(ShownAsTable):
         return np.reshape([self._fit(slice(i, i + 2)) for i in range(len(self.dts) - 1)], (-1, 2)).T
 
     def _weak_fit(self) -> tuple[float, float]:
-        sizes = abs(self.weak_error) * (math.nan if self._weak_doubt() else 1)
-        return log_slope(self.dts, sizes, self.weak_covariance)
+        if {*self._weak_doubts} - {"", _LIMITED} or len({*np.sign(self.weak_error)}) > 1:
+            return math.nan, math.nan
+        return log_slope(self.dts, abs(self.weak_error), self.weak_covariance)
 
-    def _weak_doubt(self) -> str:
-        """Say why no power of the step can be fitted to the weak errors; empty if one can."""
-        errors = self.weak_error
+    @property
+    def _strong_doubts(self) -> np.ndarray:
+        """For each level, why its error is left out of the order in `summary`; empty if it is not."""
+        return np.select([~np.isfinite(self.mse), self.limited], ["paths were lost", _LIMITED], "")
+
+    @property
+    def _weak_doubts(self) -> np.ndarray:
+        """The same for the weak errors and `weak_summary`."""
+        sizes = abs(self.weak_error)
         doubts = {
-            "the error is not finite": ~np.isfinite(errors + self.weak_error_se),
-            "the error is within rounding": (abs(errors) <= (_ROUNDING * self.sizes[1]) ** 0.5)
-            | self._is_rounding,
-            "the error is within three standard errors of 0": abs(errors) <= 3 * self.weak_error_se,
-            "the error changes its sign": np.sign(errors) != np.sign(errors[0]),
-            "there is only the one step": np.full(len(errors), len(errors) == 1),
+            "the error is not finite": ~np.isfinite(sizes + self.weak_error_se),
+            _WITHIN_ROUNDING: (sizes <= (ROUNDING * self.sizes[1]) ** 0.5) | self._is_rounding,
+            "the error is within three standard errors of 0": sizes <= 3 * self.weak_error_se,
+            _LIMITED: self.weak_limited,
         }
-        return next((f"{why} at dt = {listed(self.dts[at])}" for why, at in doubts.items() if at.any()), "")
+        return np.select([*doubts.values()], [*doubts], "")
+
+    def _left_out(self, doubts: np.ndarray) -> str:
+        parts = [
+            f"dt = {listed(self.dts[doubts == why])}, where {why}" for why in dict.fromkeys(doubts) if why
+        ]
+        return f"; that leaves out {', and '.join(parts)}" if parts else ""
+
+    def _why_no_order(self, doubts: np.ndarray, otherwise: str) -> str:
+        """Say why no order was fitted. If two levels or more have no doubt, the reason is `otherwise`."""
+        doubted = doubts != ""
+        if np.sum(~doubted) > 1:
+            return otherwise
+        if not doubted.any():
+            return "there is only the one step"
+        steps = "every step" if doubted.all() else "too many steps"
+        return f"{' or '.join(dict.fromkeys(doubts[doubted]))} at {steps} (dt = {listed(self.dts[doubted])})"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -230,10 +305,27 @@ class Convergence(ResultsByName[Errors]):
     warnings: list[str]
 
     def table(self) -> Table:
+        return self._table(warning_notes(self.warnings))
+
+    def between(self, finest: float | None, coarsest: float | None) -> "Convergence":
+        """Keep only the steps from `finest` to `coarsest`, as `Errors.between` does. All warnings stay."""
+        entries = {label: errors.between(finest, coarsest) for label, errors in self.items()}
+        return replace(self, entries=entries, dts=next(iter(entries.values())).dts)
+
+    def to_latex(self) -> str:
+        """Give a booktabs table of each scheme's errors, and its local, fitted and weak orders.
+
+        Schemes stand in pairs, one pair below another, so that the table fits the class `article`. Marks and
+        notes tell of a bent curve, of a doubtful level, and of why an order is missing.
+        """
+        return typeset(self)
+
+    def _shown(self) -> Table:
+        # The call has just shown the warnings, so the display only points to them.
+        return self._table(["Some of this is doubtful; `warnings` says why."] if self.warnings else [])
+
+    def _table(self, last_notes: list[str]) -> Table:
         rows = [{"scheme": label} | row for label, errors in self.items() for row in errors.table().rows]
-        where = "the same step" if self.reference_dt == "same" else f"dt = {self.reference_dt:g}"
-        settings = f"Against {self.reference.name} at {where}; "
-        settings += f"{self.norm} norm, {self.paths:,} paths, seed {self.seed}."
         orders = [
             " ".join(
                 [
@@ -243,30 +335,18 @@ class Convergence(ResultsByName[Errors]):
             )
             for label, errors in self.items()
         ]
-        return Table(rows, [*orders, settings, *warning_notes(self.warnings)])
+        return Table(rows, [*orders, self._settings(), *last_notes])
 
-    def between(self, finest: float, coarsest: float) -> "Convergence":
-        """Keep only the steps from `finest` to `coarsest`, as `Errors.between` does. All warnings stay."""
-        entries = {label: errors.between(finest, coarsest) for label, errors in self.items()}
-        return replace(self, entries=entries, dts=next(iter(entries.values())).dts)
+    def _settings(self) -> str:
+        where = "the same step" if self.reference_dt == "same" else f"dt = {self.reference_dt:g}"
+        sample = f"{self.norm} norm, {self.paths:,} paths, seed {self.seed}"
+        return f"Against {self.reference.name} at {where}; {sample}."
 
-    def to_latex(self) -> str:
-        """Give a booktabs table of each scheme's root-mean-square errors, and its local and fitted orders.
-
-        A fitted order has one standard error. The study's notes follow as comments; read them.
-        """
-        columns = [[r"$\Delta$", *map(latex.step, self.dts)]]
-        heads, strong, weak = [""], ["fitted order"], ["weak order"]
-        for label, errors in self.items():
-            columns += [
-                ["RMS error", *(latex.number(f"{mse**0.5:.2e}") for mse in errors.mse)],
-                ["order", "", *(latex.number(f"{slope / 2:.2f}") for slope in errors.local_slopes)],
-            ]
-            heads.append(latex.wide(latex.text(label)))
-            for row, fit in ((strong, np.divide(errors._finite()._fit(), 2)), (weak, errors._weak_fit())):
-                row.append(latex.wide(latex.number(str(Estimate(*fit)))))
-        header, *body = zip(*columns, strict=True)
-        return latex.tabular([[heads, header], body, [strong, weak]], self.table().notes)
+    def _notes_on_the_reference(self) -> list[str]:
+        """Give the warning about the reference, if there is one, without its advice."""
+        return warning_notes(
+            [text.split(". Advice")[0] for text in self.warnings if text.startswith(REFERENCE)]
+        )
 
 
 def _in_words(order: float, interval: tuple[float, float]) -> str:
