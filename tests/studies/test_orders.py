@@ -21,7 +21,7 @@ def test_a_bend_is_reported_on_the_three_halves_model_and_never_on_the_example(g
         size = {"t1": 1, "dts": STEPS, "seed": seed, "reference_dt": 2**-10}
         (caveat,) = sd.convergence(THREE_HALVES, "sd", x0=1, **size)["sd"].caveats()
         assert "local slopes" in caveat and "two finest steps" in caveat
-        assert sd.convergence(gl, "sd", x0=2, **size)["sd"].caveats() == []
+        assert sd.convergence(gl, "sd", x0=2, **size | {"reference_dt": 2**-12})["sd"].caveats() == []
 
 
 def test_the_finest_steps_are_found_in_any_order():
@@ -100,3 +100,39 @@ def test_a_step_has_constants_of_its_own():
             assert run.x[0, -1] == pytest.approx(theta_method(1, 0.1, 0.2, theta))
     with pytest.raises(ValueError, match="the equation has a 'theta' too"):
         sd.derive(sd.models.cir(), sd.OneStep("x_n + theta*dW", {"theta": 1}))
+
+
+def test_the_weak_summary_fits_the_levels_that_can_tell_and_names_the_others():
+    sde = sd.models.geometric_brownian_motion(0.2, 0.5)
+    errors = sd.convergence(sde, "euler", x0=1, t1=1, dts=[0.5, 0.25, 2**-12], paths=50_000, seed=0)["euler"]
+    assert np.isnan(errors.weak_order)
+    assert errors.weak_summary().startswith(f"weak order {slope_of([0.5, 0.25], errors.weak_error[:2]):.2f}")
+    assert "leaves out dt = 0.000244141, where the error is within three" in errors.weak_summary()
+
+
+def test_each_scheme_gets_one_report_which_its_display_does_not_repeat():
+    size = {"x0": 0.04, "t1": 1, "dts": [0.1, 0.05, 0.025], "paths": 1000, "seed": 0}
+    study = sd.convergence(sd.models.cir(sigma=0.38), ["euler", "tamed"], **size)
+    assert [report.split(":")[0] for report in study.warnings] == ["euler", "tamed"]
+    report = study.warnings[0]
+    left = round(1000 * study["euler"].diagnostics[0].left_domain)
+    assert f"at dt = 0.1 (and likewise at 0.05, 0.025), {left} of 1,000 paths left" in report
+    assert report.count("paths left") == report.count(". ") == 1
+    assert report not in repr(study) and "`warnings`" in repr(study) and report in repr(study.table())
+
+
+def test_where_a_few_paths_carry_the_square_the_mean_is_offered_and_helps():
+    sde = sd.models.ait_sahalia(1, 1, 1, 1, 1, 2, 1.5)
+    size = {"x0": 1, "t1": 1, "dts": STEPS[1:4], "paths": 20_000, "seed": 0}
+    assert "more paths, or p=1" in sd.convergence(sde, "sd", **size).warnings[0]
+    squared, in_the_mean = (sd.convergence(sde, "sd", p=p, **size)["sd"] for p in (2, 1))
+    assert in_the_mean.slope_se < squared.slope_se
+    assert abs(in_the_mean.slope - 1) < 0.1 + SIGMAS * in_the_mean.slope_se
+
+
+def test_none_sets_no_bound_on_a_refit(gl):
+    study = sd.convergence(gl, "sd", x0=2, t1=1, dts=[0.1, 0.05, 0.025], paths=100, seed=0)
+    assert [*study.between(None, 0.05).dts] == [0.05, 0.025] and [*study.between(0.05, None).dts] == [
+        0.1,
+        0.05,
+    ]

@@ -7,52 +7,146 @@ import subprocess
 
 import numpy as np
 import pytest
+from support import ROOT
 
 import sdlib as sd
-from sdlib import plots
+from sdlib import bundle, plots
+from sdlib.common import latex
 
+needs_pdflatex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 LABELS = ["LSD", "Lamperti", "mine", "ours", "TSD", "tsd", "TSD, μ ∝ u³", "[1]*", r"\input{x}$&#_%~^<>|`--"]
 
 
 @pytest.fixture(scope="module")
 def study():
     schemes = dict(zip(LABELS, itertools.cycle(["sd", "euler", "splitting"])))
-    return sd.convergence(sd.models.logistic(), schemes, x0=0.5, t1=1, dts=[2**-5, 2**-6, 2**-7], seed=0)
+    size = {"x0": 0.5, "t1": 1, "dts": [2**-5, 2**-6, 2**-7], "seed": 0}
+    return sd.convergence(sd.models.logistic(), schemes, reference="splitting", **size)
+
+
+@pytest.fixture(scope="module")
+def troubled():
+    """Six schemes with bent curves, lost paths and steps that are too coarse."""
+    names = ["sd", "lamperti", "implicit", "tamed", "euler", "full-truncation"]
+    schemes = {f"{name}, with a label that is far too long for its columns": name for name in names}
+    sde = sd.models.ait_sahalia(1.5, 2, 1, 13, 1, 5, 1.5)
+    with bundle.quietly():
+        return sd.convergence(sde, schemes, x0=1, t1=1, dts=2.0 ** -np.arange(4, 11), paths=2000, seed=0)
+
+
+def rows_of(table):
+    return [re.split(r" (?<!\\)& ", line[:-3]) for line in table.splitlines() if line.endswith(r" \\")]
+
+
+def notes_on(cell, table):
+    numbers = re.search(r"textsuperscript\{\((.*?)\)", cell)[1].split(",")
+    return " ".join(re.search(rf"\({number}\)~(.*)", table)[1] for number in numbers)
 
 
 def test_the_table_has_a_row_for_each_step_and_the_orders_below(study):
-    lines = [line for line in study.to_latex().splitlines() if line.endswith(r"\\")]
-    _, _, first, second, _, strong, weak = (re.split(r"(?<!\\)&", line) for line in lines)
+    _, _, first, second, _, strong, weak, *_ = rows_of(study.to_latex())
     errors = study["LSD"]
-    mantissa, power = re.fullmatch(r" \$(.*) \\times 10\^\{(.*)\}\$ ", second[1]).groups()
+    mantissa, power = re.fullmatch(r"\$(.*) \\times 10\^\{(.*)\}\$", second[1]).groups()
     assert float(f"{mantissa}e{power}") == pytest.approx(errors.mse[1] ** 0.5, rel=0.005)
-    assert float(second[2].strip(" $")) == pytest.approx(
-        np.log2(errors.mse[0] / errors.mse[1]) / 2, abs=0.005
-    )
-    assert first[0] == "$2^{-5}$ " and len(first) == 1 + 2 * len(LABELS)
+    assert second[2] == f"${np.log2(errors.mse[0] / errors.mse[1]) / 2:.2f}$"
+    assert first[0] == "$2^{-5}$" and len(first) == 5
     for row, order in ((strong, errors.order), (weak, errors.weak_order)):
-        assert float(re.search(r"\$(\S+)", row[1])[1]) == pytest.approx(order, abs=0.005)
+        assert re.search(r"\$([\d.]+)", row[1])[1] == f"{order:.2f}"
+    assert study.to_latex().count("RMS error") == len(LABELS)
+
+
+def test_a_fitted_order_has_one_standard_error(gl):
+    with bundle.quietly():
+        study = sd.convergence(gl, "euler", x0=2, t1=1, dts=[0.002, 0.001], paths=100, seed=0)
+    low, high = study["euler"].order_ci
+    assert (
+        high - low > 0.05
+        and rf"{study['euler'].order:.2f} \pm {(high - low) / 3.92:.2f}$" in study.to_latex()
+    )
+
+
+def test_what_a_reader_must_know_is_marked_on_the_page(troubled):
+    table = troubled.to_latex()
+    rows = rows_of(table)
+    fitted = [row for row in rows if row[0] == "fitted order"]
+    assert all("is bent" in notes_on(cell, table) for cell in fitted[0][1:])
+    euler = [row for row in rows if row[0] == "$2^{-4}$"][2][1]
+    assert euler.startswith("--") and "Paths were lost" in notes_on(euler, table)
+    assert r"Without $\Delta$" in notes_on(next(row for row in rows if row[0] == "weak order")[1], table)
+    assert [line for line in table.splitlines() if line.startswith("%")] == [
+        r"% Needs \usepackage{booktabs}."
+    ]
+
+
+def test_a_limited_level_is_marked_in_the_table_and_in_the_plot():
+    sde = sd.SDE("0.05*x", "x*(0.2 + 0.3/(1 + x**2))")
+    with bundle.quietly():
+        study = sd.convergence(sde, "milstein", x0=1, t1=1, dts=[0.02, 0.01], reference="euler", seed=0)
+    table = study.to_latex()
+    _, _, level, finer, strong, *_ = rows_of(table)
+    assert "Limited by the reference" in notes_on(level[1], table) and finer[2] == "--"
+    assert "No order, as the reference's own error" in notes_on(strong[1], table)
+    assert (
+        "limited by the reference"
+        in plots.convergence(study, plots.panels()[1]).get_legend_handles_labels()[1]
+    )
+
+
+def test_tables_and_plots_name_another_norm(gl, study):
+    errors = (found := sd.convergence(gl, "sd", x0=2, t1=1, dts=[0.1, 0.05], p=1, seed=0))["sd"]
+    row = errors.table().rows[1]
+    assert row["mean absolute error"].value == errors.error[1] and "mean-square error" not in row
+    assert row["local order"].value == pytest.approx(np.log2(errors.error[0] / errors.error[1]))
+    assert "$L^{1}$ error" in found.to_latex() and "L^1 order" in errors.summary()
+    labels = [
+        plots.convergence(each, plots.panels()[1], rms=rms).get_ylabel()
+        for each in (errors, study)
+        for rms in (1, 0)
+    ]
+    assert labels == [
+        "mean absolute error",
+        "squared mean absolute error",
+        "root-mean-square error",
+        "mean-square error",
+    ]
 
 
 def test_labels_and_notes_stay_text():
-    table = sd.Table([{"a_b": "[x]\\end{y}\n%", "n": sd.Estimate(2e-7, 1e-8), "m": np.nan}], ["one\n\\two"])
+    missing = {"m": np.nan, "k": bundle.Measurement(np.nan, np.nan)}
+    table = sd.Table([{"a_b": "[x]\\end{y}\n%|", "n": sd.Estimate(2e-7, 1e-8), **missing}], ["one\n\\two"])
     assert table.to_latex().splitlines()[2:] == [
-        r"a\_b & n & m \\",
+        r"a\_b & n & m & k \\",
         r"\midrule",
-        r"{[}x]$\backslash$end\{y\} \% & $2 \times 10^{-7} \pm 1 \times 10^{-8}$ & -- \\",
+        r"{[}x]{\textbackslash}end\{y\} \%\textbar{} & $2 \times 10^{-7} \pm 1 \times 10^{-8}$ & -- & -- \\",
         r"\bottomrule",
         r"\end{tabular}",
         r"% one \two",
     ]
+    assert latex.text("C̄ Шаг 步") == r"$\bar{C}$ Шаг 步"
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
-def test_the_tables_compile(study, tmp_path):
-    body = study.to_latex() + study.table().to_latex()
+def log_of_pdflatex(body, folder):
     page = r"\documentclass{article}\usepackage{booktabs}\begin{document}" + body + r"\end{document}"
-    (tmp_path / "page.tex").write_text(page, encoding="utf-8")
-    done = subprocess.run(["pdflatex", "-halt-on-error", "page.tex"], cwd=tmp_path, capture_output=True)
+    (folder / "page.tex").write_text(page, encoding="utf-8")
+    done = subprocess.run(["pdflatex", "-halt-on-error", "page.tex"], cwd=folder, capture_output=True)
     assert done.returncode == 0, done.stdout[-800:]
+    return done.stdout.decode(errors="replace")
+
+
+@needs_pdflatex
+def test_six_schemes_fit_the_width_of_the_page(troubled, tmp_path):
+    assert r"Overfull \hbox" not in log_of_pdflatex(r"\noindent" + troubled.to_latex(), tmp_path)
+
+
+@needs_pdflatex
+def test_every_escape_and_every_stored_table_compiles(study, tmp_path):
+    signs = [*map(chr, latex._ESCAPES), "₀ ⁻ ≠ ′ ϑ Ψ C̄ μ̄ x̂ Itô ² – × ½"]
+    stored = [bundle.read_table(path)[0] for path in (ROOT / "figures").glob("*.csv")]
+    tables = [study.table(), sd.Table({"sign": sign} for sign in signs), *stored]
+    assert stored
+    # In slices, since TeX cannot measure a table that is many pages long.
+    parts = (sd.Table(table.rows[i : i + 100]) for table in tables for i in range(0, len(table.rows), 100))
+    log_of_pdflatex("\n".join(part.to_latex() for part in parts), tmp_path)
 
 
 def test_the_root_of_the_error_is_drawn_with_guides_named_by_order(study):

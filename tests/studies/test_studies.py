@@ -128,6 +128,8 @@ def test_bad_arguments(change, message):
         ({"dts": [0.1, -0.1]}, "dts must be a positive"),
         ({"dts": [0.1, 0.1]}, "dts must differ"),
         ({"dts": []}, "dts must be"),
+        ({"p": 0.5}, "p must be at least 1"),
+        ({"p": math.inf}, "p must be a finite"),
         ({"norm": "max"}, "unknown norm"),
         ({"reference_dt": "equal"}, "reference_dt must be"),
         ({"schemes": {}}, "schemes is empty"),
