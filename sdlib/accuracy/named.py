@@ -27,14 +27,25 @@ NAMED: dict[str, Scheme] = {
     "qe": QuadraticExponential(),
     "exact": Exact(),
 }
+# The names that results print, where they differ from those above by more than their letter case.
+PRINTED = {
+    "semi-discrete": "sd",
+    "full truncation": "full-truncation",
+    "tamed euler": "tamed",
+    "drift-implicit euler": "implicit",
+    "lamperti backward euler": "lamperti",
+    "adaptive euler": "adaptive",
+    "quadratic-exponential": "qe",
+    "exact solution": "exact",
+}
 
 
 def as_scheme(scheme: Scheme | str) -> Scheme:
     """Turn a name into its scheme, and refuse what is neither."""
     if isinstance(scheme, str):
-        if scheme.lower() not in NAMED:
+        if (name := PRINTED.get(scheme.lower(), scheme.lower())) not in NAMED:
             raise checks.unknown("scheme", scheme, NAMED)
-        return NAMED[scheme.lower()]
+        return NAMED[name]
     if not isinstance(scheme, Scheme):
         raise TypeError(f"scheme must be a name such as 'sd' or an object such as Euler(), not {scheme!r}")
     return scheme

@@ -37,7 +37,8 @@ class Report:
     ----------
     require
         Refuses a parameter that cannot work, with a `ValueError` that names it. Its methods are
-        ``that(name, is_met, rule)``, ``positive(*names)`` and ``steps(name, longest, nested=False)``.
+        ``that(name, is_met, rule)``, ``positive(*names)``, ``steps(name, longest, nested=False)`` and
+        ``schemes(name, sde, **run)``.
 
     Examples
     --------

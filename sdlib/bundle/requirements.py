@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..accuracy.named import PRINTED, derive
 from ..common import checks
-from ..studies.coupling import strides_on
+from ..equations.sde import SDE
+from ..studies.coupling import nested_steps, strides_on
 
 _LISTS = ("powers", "decades", "tolerances", "hump_starts", "dimensions")  # each must hold a value
 _POSITIVE = (
@@ -65,5 +67,24 @@ class Requirements:
         self.that(name, len(set(steps)) == len(steps), "not hold a step twice")
         self.that(name, steps.max() <= longest, f"have no step above {longest:g}")
         if nested:
-            rule = f"hold only whole multiples of its finest step, {steps.min():g}, so that all share a noise"
+            rule = (
+                f"hold only whole multiples of its finest step, {steps.min():g}, so that all share a noise; "
+                f"try {nested_steps(steps, steps.min())}"
+            )
             self.that(name, strides_on(steps, steps.min()), rule)
+
+    def schemes(self, name: str, sde: SDE, **run: float) -> list[str]:
+        """Split text into names of schemes, and require that `derive` takes each with these arguments.
+
+        Commas part the names, and so do spaces, except within a printed name such as "tamed Euler".
+        """
+        names: list[str] = []
+        for item in self._values[name].split(","):
+            whole = " ".join(item.split())
+            names += [whole] if whole.lower() in PRINTED else item.split()
+        for scheme in names:
+            try:
+                derive(sde, scheme, **run)
+            except ValueError as refusal:
+                self.that(name, False, f"name only schemes that apply. For {scheme!r}: {refusal}")
+        return names

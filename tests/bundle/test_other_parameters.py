@@ -56,6 +56,11 @@ def test_less_data_leaves_a_verdict_undecided_and_never_turns_it(number, changes
         ("07", {"scheme": "euler", "step_formula": "x_n"}),
         ("07", {"t1": -1}),
         ("07", {"p": 1}),
+        ("07", {"error_power": 0.5}),
+        ("07", {"rivals": "Euler, Milstien"}),
+        ("07", {"rivals": "exact"}),
+        ("07", {"reference": "exact solution"}),
+        ("07", {"reference": "euler, milstein"}),
         ("08", {"decades": [5]}),
         ("08", {"visible_dts": [2]}),
         ("09", {"radius": 2.2, "x0": 3}),
@@ -163,39 +168,6 @@ def test_no_path_breaks_the_bound_of_theorem_e(model):
 
 def test_theorem_f_says_nothing_of_a_start_at_zero():
     assert run("12", {"x0": 0})["theorem_f"].needs == "x₀ > 0"
-
-
-def own_sde(capsys, **changes):
-    notebook = run("07", {"paths": 1000} | changes, until="no such text")
-    return notebook, capsys.readouterr().out
-
-
-def test_an_exact_step_has_no_order_to_report(capsys):
-    _, printed = own_sde(capsys, drift="r*x", diffusion="s*x", t1=1)
-    assert "no order" in printed and "rounding" in printed and "nan" not in printed
-
-
-def test_eulers_troubles_are_not_laid_on_the_readers_scheme(capsys):
-    cir = {"drift": "k*(m - x)", "diffusion": "s*sqrt(x)", "params": "k=2, m=0.04, s=0.3"}
-    _, printed = own_sde(capsys, **cir)
-    warnings = [line for line in printed.splitlines() if line.startswith("Warning")]
-    assert warnings and all(line.startswith("Warning: Euler:") for line in warnings)
-
-
-def test_a_readers_freeze_gets_its_theorem_its_caveat_and_its_table(capsys):
-    model = {"drift": "2*x - 5*x**2", "diffusion": "x**1.5", "x0": 1, "t1": 1, "p": 12}
-    freeze = {"frozen_drift": "(2 - 5*x_n)*x", "frozen_diffusion": "sqrt(x_n)*x"}
-    study = {"dts": "2**-4, 2**-5, 2**-8, 2**-9", "rivals": "lamperti, splitting", "payoff": "x**2"}
-    notebook, printed = own_sde(capsys, **model, **freeze, **study, paths=10_000)
-    assert [*notebook["study"]] == ["SD", "lamperti", "splitting"]
-    assert notebook["checked"]["Assumption 3"].verdict == "fails"  # it holds up to p = 11
-    assert all(text in printed for text in ("k = 1 and p up to 11", "two finest steps", r"\toprule"))
-
-
-def test_a_readers_formula_is_what_runs(capsys):
-    milstein = "x_n*(1 + r*dt + s*dW + s**2*(dW**2 - dt)/2)"
-    notebook, printed = own_sde(capsys, drift="r*x", diffusion="s*x", t1=1, step_formula=milstein, rivals="")
-    assert notebook["study"]["own formula"].order == pytest.approx(1, abs=0.1) and "not cover" in printed
 
 
 def test_an_endless_domain_can_be_typed_as_the_comment_says():

@@ -1,0 +1,84 @@
+"""Notebook 7, with a reader's own equation, scheme and rivals."""
+
+import pytest
+from notebook_runs import run
+
+import sdlib as sd
+from sdlib.accuracy.named import NAMED, as_scheme
+
+CIR = {"drift": "k*(m - x)", "diffusion": "s*sqrt(x)", "params": "k=2, m=0.04, s=0.3"}
+THREE_HALVES = {"drift": "2*x - 5*x**2", "diffusion": "x**1.5", "x0": 1, "t1": 1}
+FREEZE = {"frozen_drift": "(2 - 5*x_n)*x", "frozen_diffusion": "sqrt(x_n)*x"}
+LOCAL_VOLATILITY = {"drift": "0.05*x", "diffusion": "x*(0.2 + 0.3/(1 + x**2))", "x0": 1, "t1": 1}
+
+
+def own_sde(**changes):
+    return run("07", {"paths": 1000} | changes, until="no such text")
+
+
+def test_an_exact_step_has_no_order_to_report():
+    yours, _ = own_sde(drift="r*x", diffusion="s*x", t1=1)["conclusion"]
+    assert "no order" in yours and "rounding" in yours and "nan" not in yours
+
+
+def test_eulers_troubles_are_told_once_and_not_laid_on_the_readers_scheme(capsys):
+    notebook = own_sde(**CIR)
+    (warning,) = notebook["study"].warnings
+    yours, euler = notebook["conclusion"]
+    assert warning.startswith("Euler:") and "1,000 paths left" not in capsys.readouterr().out
+    assert "All its paths stayed in the domain (0, inf)" in yours and "warning" not in yours
+    assert "left the domain" in euler and "paths were lost" in euler and "warning" in euler
+
+
+def test_a_readers_freeze_gets_its_theorem_its_caveat_and_its_table(capsys):
+    study = {"dts": "2**-4, 2**-5, 2**-8, 2**-9", "rivals": "lamperti, splitting", "payoff": "x**2"}
+    notebook = own_sde(**THREE_HALVES, **FREEZE, **study, p=12, paths=10_000)
+    assert [*notebook["study"]] == ["SD", "lamperti", "splitting"] and len(notebook["conclusion"]) == 3
+    assert notebook["checked"]["Assumption 3"].verdict == "fails"  # it holds up to p = 11
+    assert (notebook["coverage"].k, notebook["coverage"].p) == (1, 11)
+    printed = capsys.readouterr().out
+    assert "is bent" in printed and r"\toprule" in printed
+
+
+def test_an_order_that_still_falls_is_called_unsettled():
+    notebook = own_sde(**THREE_HALVES, rivals="", paths=10_000)
+    errors = notebook["study"]["SD"]
+    (yours,) = notebook["conclusion"]
+    assert f"is {errors.order:.2f}, and the two finest steps give {errors.local_slopes[-1] / 2:.2f}" in yours
+    assert "not settled" in yours and "not settled" not in own_sde()["conclusion"][0]
+
+
+def test_a_readers_formula_is_what_runs():
+    milstein = "x_n*(1 + r*dt + s*dW + s**2*(dW**2 - dt)/2)"
+    notebook = own_sde(drift="r*x", diffusion="s*x", t1=1, step_formula=milstein, rivals="")
+    assert notebook["study"]["own formula"].order == pytest.approx(1, abs=0.1)
+    assert notebook["coverage"].conclusion.verdict == "undecided"
+
+
+@pytest.mark.parametrize(
+    ("rivals", "labels"),
+    [
+        ("Euler, SD", ["SD (yours)", "Euler", "SD"]),
+        ("sd", ["SD (yours)", "sd"]),
+        ("tamed  Euler, implicit,", ["SD", "tamed Euler", "implicit"]),
+        ("tamed implicit", ["SD", "tamed", "implicit"]),
+    ],
+)
+def test_no_rival_is_dropped_or_split_within_its_name(rivals, labels):
+    assert [*own_sde(**THREE_HALVES, **FREEZE, rivals=rivals, paths=100)["study"]] == labels
+
+
+@pytest.mark.parametrize("name", sorted(NAMED.keys() - {"auto"}))
+def test_each_printed_name_is_a_name(name):
+    printed = sd.derive(sd.models.logistic(), name).name.split(",")[0]
+    assert as_scheme(printed) is NAMED[name]
+
+
+def test_the_reference_the_norm_and_the_label_are_the_readers():
+    notebook = own_sde(
+        **LOCAL_VOLATILITY, scheme="milstein", reference="Euler", error_power=1, label="<b>$1$"
+    )
+    study = notebook["study"]
+    assert (study.reference.name, study["<b>$1$"].p) == ("Euler", 1)
+    assert "reference's own error is too large" in notebook["conclusion"][0]
+    assert "<b>" not in sd.Table([], notebook["conclusion"])._repr_html_()
