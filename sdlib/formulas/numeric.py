@@ -25,6 +25,10 @@ def _first_true(*pieces: tuple[Any, Any]) -> Any:
     return result
 
 
+# A choice between two values that SymPy leaves alone. It would simplify a Piecewise, at great cost, and as if
+# nothing could be NaN.
+if_less = sp.Function("if_less")
+
 OPERATIONS: dict[Any, Callable[..., Any]] = {
     **ELEMENTARY, damping: damping._imp_, curve: lambda data, z, order: data(z, order),
     sp.Add: _folded(operator.add), sp.Mul: _folded(operator.mul), sp.Pow: np.power,
@@ -33,6 +37,7 @@ OPERATIONS: dict[Any, Callable[..., Any]] = {
     sp.Eq: np.equal, sp.Ne: np.not_equal,
     sp.And: _folded(np.logical_and), sp.Or: _folded(np.logical_or), sp.Not: np.logical_not, sp.ITE: np.where,
     sp.Piecewise: _first_true, ExprCondPair: lambda *pair: pair,
+    if_less: lambda left, right, value, otherwise: np.where(left < right, value, otherwise),
 }  # fmt: skip
 
 
@@ -61,6 +66,20 @@ def evaluate(expression: sp.Expr, values: Mapping[sp.Symbol, Any]) -> np.ndarray
     arrays = [value for value in values.values() if isinstance(value, np.ndarray)]
     shape = np.broadcast(result, *arrays).shape if arrays else result.shape
     return result if result.shape == shape else np.full(shape, result)
+
+
+def with_rounding_errors(node: Any, point: Mapping[sp.Symbol, Any], random: np.random.Generator) -> Any:
+    """Evaluate a formula 100 times, along a new first axis, with other rounding errors in its sums."""
+    if not node.args:
+        return _evaluator(node)(point)
+    operands = [with_rounding_errors(argument, point, random) for argument in node.args]
+    if node.is_Add:
+        # A variable's own value is exact, so the difference of two variables is too.
+        errors = (0 if term.is_Symbol or (-term).is_Symbol else 1e-15 for term in node.args)
+        operands = [
+            term * random.normal(1, error, (100, 1)) for term, error in zip(operands, errors, strict=True)
+        ]
+    return OPERATIONS[node.func](*operands)
 
 
 def agree(first: np.ndarray, second: np.ndarray) -> np.ndarray:

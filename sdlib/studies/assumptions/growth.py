@@ -14,6 +14,8 @@ from ...steps.truncation import Truncation, first_not_rising, u
 from .bounds import ClosingGrid
 from .scan import Finding, Scan, with_values, witness
 
+_SAMPLED_STEPS = "no violation found for sampled dt from 1e-300 to 1"
+
 
 def _polynomial(expression: sp.Expr, *variables: sp.Symbol) -> Any:
     """Convert to a polynomial whose coefficients are numbers, or return None."""
@@ -46,7 +48,7 @@ def khasminskii(scan: Scan, p: float) -> Finding:
 
     growth = try_sympy(sp.expand_mul, growth) or growth  # so that leading terms cancel without rounding
     grid = ClosingGrid(problem, scan.region, growth.has(t))
-    found = grid.bounded(grid(growth / (1 + x**2)), f"for p = {p:g}, ({what}) / (1 + x^2)")
+    found = grid.bounded(growth / (1 + x**2), f"for p = {p:g}, ({what}) / (1 + x^2)")
     return replace(found, witness=found.witness and found.witness | {"p": p})
 
 
@@ -58,18 +60,22 @@ def bounded_by_mu(scan: Scan, truncation: Truncation) -> Finding:
     )
     if all(_dominated(polynomial, mu) for polynomial in polynomials):
         return Finding("holds", "symbolic", "term by term, |f| and |g| are at most mu(u) (1 + |x|)")
+    found = Finding("holds", "sampled", "|f| and |g| stay below mu(u) (1 + |x|)")
     for name, formula in scan.freeze.items():
         for _, points in scan.lines(sp.Tuple(formula, x_n, x), 6):  # the bound uses x_n and x
             reach = np.maximum(1, np.abs(points[x_n]))
             with np.errstate(all="ignore"):
                 bound = truncation.mu_at(reach) * (1 + np.abs(points[x]))
                 ratios = np.abs(scan.value(formula, points)) / bound
+            if np.isinf(ratios).any():
+                found = Finding("undecided", "sampled", f"{name} overflows, or has a pole")
+                ratios[np.isinf(ratios)] = 0
             if np.any(ratios > 1 + 1e-9):
                 worst = np.nanargmax(ratios)
                 place = witness({v: grid.flat[worst] for v, grid in points.items()}, u=reach.flat[worst])
                 detail = f"|{name}| is {ratios.flat[worst]:.3g} times mu(u) (1 + |x|)"
                 return Finding("fails", "sampled", detail, place)
-    return Finding("holds", "sampled", "|f| and |g| stay below mu(u) (1 + |x|)")
+    return found
 
 
 def _dominated(polynomial: Any, mu: sp.Expr) -> bool:
@@ -114,4 +120,4 @@ def admissible_h(truncation: Truncation) -> Finding:
         return Finding("undecided", "sampled", "SymPy could not find the limits of h at 0")
     method = "symbolic" if try_sympy(lambda: h.diff(s).is_positive) else "sampled"
     detail = f"h decreases from infinity to h(1) >= mu(1); dt^(1/6) h peaks near {products.max():.3g}"
-    return Finding("holds", method, detail)
+    return Finding("holds", method, detail if method == "symbolic" else f"{_SAMPLED_STEPS}: {detail}")
