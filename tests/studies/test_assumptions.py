@@ -94,3 +94,10 @@ def test_without_a_radius_the_second_assumption_is_undecided():
     scheme = sd.SemiDiscrete("-x_n**2*x", "x", sd.Truncation("100 + u**3", LOGARITHMIC))
     found = sd.check_assumptions(sd.SDE("-x**3", "x"), scheme)["Assumption 2"]
     assert found.verdict == "undecided" and "no radius" in found.detail
+
+
+def test_an_overflow_is_no_witness():
+    scheme = sd.Euler(sd.Truncation("3*u", "1 + " + LOGARITHMIC))
+    found = sd.check_assumptions(sd.SDE("log(1 + exp(x))", "1"), scheme)
+    assert found["(6)"].verdict == found["Assumption 3"].verdict == "undecided"
+    assert found["Assumption 2"].detail.startswith("no violation found for sampled t in [0, 1]")

@@ -13,7 +13,7 @@ from ...steps.step import NotApplicable, Setting, Step
 from ...steps.truncation import Truncation
 from .growth import admissible_h, bounded_by_mu, khasminskii
 from .lipschitz import lipschitz_once_truncated, locally_lipschitz
-from .scan import Assumptions, Finding, Scan
+from .scan import Assumptions, Finding, Scan, with_scope
 from .theorem_a import coverage
 
 
@@ -34,6 +34,9 @@ def check_assumptions(
 
     Theorem A, of notebook 10, gives the strong order 1/2. Its hypotheses are checked on the domain if the
     scheme keeps that, and otherwise on the whole line. Declare the domain if x0 is not in ``sde.domain``.
+
+    A grid can refute a hypothesis, but cannot confirm one. So a sampled "holds" says only that no violation
+    was found.
 
     Parameters
     ----------
@@ -93,6 +96,8 @@ def check_assumptions(
         findings["(6)"] = bounded_by_mu(scan, truncation)
         findings["(7)"] = admissible_h(truncation)
         findings["Assumption 2"] = lipschitz_once_truncated(scan, truncation, findings["(7)"])
+    for name in findings.keys() - {"(7)"}:  # that condition is about dt alone
+        findings[name] = with_scope(findings[name], problem, scan.region)
     return Assumptions(findings, scan.region)
 
 

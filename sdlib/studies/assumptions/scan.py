@@ -1,7 +1,7 @@
 """What the checks share: their answer, and the points at which they look."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -64,6 +64,17 @@ class Assumptions(ResultsByName[Finding]):
             for name, found in self.items()
         ]
         return Table(rows, [f"Checked for x and x_n in {describe(self.region)}."])
+
+
+def with_scope(finding: Finding, problem: Problem, region: Domain) -> Finding:
+    """Make a sampled "holds" say that it only found no violation, and on which times and values."""
+    if (finding.verdict, finding.method) != ("holds", "sampled"):
+        return finding
+    return replace(finding, detail=f"no violation found for {scope(problem, region)}: {finding.detail}")
+
+
+def scope(problem: Problem, region: Domain) -> str:
+    return f"sampled t in [{problem.t0:g}, {problem.t1:g}] and x in {describe(region)}"
 
 
 def with_values(expression: sp.Expr, values: Mapping[sp.Symbol, Any]) -> sp.Expr:
