@@ -18,8 +18,9 @@ BY_READING = "by reading"
 SHOWN = ("where", "claim", "our value", "verdict")
 # The sections of claims.md. A claim goes to the first that its `where` names.
 _RESULTS = (
-    "Lemma 1", "Lemma 2", "Lemma 3", "Theorem 1", "Theorem 2", "Rate on the example", "Repair", "Figure 3",
-    "Positivity", "Stability", "Theorem A", "Theorem B", "Theorem E", "Theorem F",
+    "Lemma 1", "Lemma 2", "Lemma 3", "Theorem 1", "Theorem 2", "Rate on the example", "Repair",
+    "Figures 1 and 2", "Figure 3", "Positivity", "Stability", "Theorem A", "Theorem B", "Theorem E",
+    "Theorem F",
 )  # fmt: skip
 _STATEMENTS = "The paper's other statements"
 _QUESTIONS = "Other questions of our own"
@@ -28,7 +29,7 @@ _CHANGED = "With other parameters"
 # The head and the row of each table. The verdict comes early and the text is one cell, to suit a phone.
 _HEADLINES = (
     "| Result | Verdict | In one sentence |\n| --- | --- | --- |",
-    "| {where} | **{verdict}** | {conclusion} {link} |",
+    "| {where} | **{phrase}** | {conclusion} {link} |",
 )
 _DETAILS = (
     "| Verdict | Claim, and what we found |\n| --- | --- |",
@@ -41,13 +42,19 @@ _INTRODUCTION = """\
 
 We read the text of arXiv:2001.07483: Stamatiou and Halidias, *Convergence rates of the Semi-Discrete method
 for stochastic differential equations*. We have not seen its figures, nor compared it with the journal's
-version. Numbers in brackets are its equations. The notebooks compute each verdict from what they found.
+version. Numbers in brackets are its equations. A general theorem rests on its written proof, to which its
+row links. The notebooks compute every other verdict from what they found.
+
+Each row states a claim, and its verdict is on that claim. A row marked *our question* tests a statement of
+our own. The paper does not make it, so a "fails" or "not supported" there refutes nothing in the paper.
 
 SD is the semi-discrete scheme, TSD its truncated form, and TEM truncated Euler. The functions f and g are
 the freeze. Δ is the step and T the horizon. TSD clips the frozen value
-to the radius R = μ⁻¹(h(Δ)), where h has the exponent ε. The paper has μ ∝ u³; μ ∝ u² is our variant.
+to the radius R = μ⁻¹(h(Δ)), where h has the exponent ε. The paper has μ = C̄u³, with C̄ = max(a(b + 1), c);
+μ ∝ u² is our variant.
 The power radius is our own too, and grows like a power of 1/Δ. A slope is that of the mean-square error
-against Δ on a log-log plot, which is twice the order. Theorems A to F and Lemma 3′ are ours. Assumption 1
+against Δ on a log-log plot, which is twice the order, unless the row names another quantity.
+Theorems A to F and Lemma 3′ are ours. Assumption 1
 asks for locally bounded slopes of f and g, and Assumption 2 for slopes of at most h once they are truncated.
 Assumption 3 is Khasminskii's bound on growth, for a power p.
 
@@ -90,10 +97,12 @@ def write_claims(folder: Path) -> None:
         if changed := notice(used):
             notices.append(as_markdown(changed))
         notebook = used.pop("notebook")
-        link = f"[Notebook {as_markdown(notebook.split('_')[0])}](../notebooks/{quote(notebook)}.ipynb)"
+        name = f"Notebook {as_markdown(notebook.split('_')[0])}"
         for row in table.rows:
-            texts = defaultdict(str, {name: as_markdown(cell) for name, cell in row.items()})
-            texts["link"] = link
+            texts = defaultdict(str, {column: as_markdown(cell) for column, cell in row.items()})
+            anchor = f"#{quote(row['anchor'])}" if row.get("anchor") else ""
+            texts["link"] = f"[{name}](../notebooks/{quote(notebook)}.ipynb{anchor})"
+            texts["phrase"] = texts["phrase"] or texts["verdict"]
             texts["whose"] = ", our question" if row.get("kind") == "question" else ""
             sections[_CHANGED if changed else _section(texts)].append(texts)
         settings.append(f"- {as_markdown(notebook)}: {as_markdown(_assignments(used))}.")

@@ -53,7 +53,11 @@ class Measurement(Estimate):
         is doubled if few paths carry the estimate.
         """
         margin = _STANDARD_ERRORS * self.se * (2 if self.fragile else 1)
-        outcome = Outcome(within(self.value, margin, low, high), f"{self.name} {self}", "more paths", True)
+        # A NaN is no overflow if the sample is empty, or is known to lack something.
+        overflowed = math.isinf(self.value) or math.isinf(self.se)
+        overflowed |= math.isnan(self.value) and bool(self.paths) and not self.needs
+        answer = within(float(self.value), float(margin), low, high)
+        outcome = Outcome(answer, f"{self.name} {self}", "more paths", True, overflowed)
         outcome = outcome.provided(math.isfinite(self.value + self.se), "an estimate that does not overflow")
         outcome = outcome.provided(self.paths >= FEW_PATHS, f"at least {FEW_PATHS} paths")
         return outcome.provided(not self.needs, self.needs)
@@ -237,10 +241,17 @@ def slope(found: Errors, finest: float, coarsest: float, least_paths: int = 0) -
     >>> bundle.slope(study["sd"], 0.001, 0.1).between(1.8, 2.2).answer
     True
     """
+    fit = plain_slope(found, finest, coarsest, least_paths)
+    # The study's own standard error allows for the noise that its levels share.
+    used = found._at((found.dts >= finest / _SLACK) & (found.dts <= coarsest * _SLACK))
+    return replace(fit, se=used.slope_se) if fit.value == used.slope else fit
+
+
+def plain_slope(found: Errors, finest: float, coarsest: float, least_paths: int) -> Measurement:
+    """Fit that slope, but take the levels as independent unless all are used, as `Report.slope` promises."""
     if len(found.dts) > 1 and np.isfinite(found.mse).all() and math.isnan(found.slope):
         return Measurement(math.nan, math.nan, needs="an error above rounding", name="slope")
     fit = power_of_step(errors(found, least_paths), finest, coarsest)
-    # Over all its steps, the study's own standard error allows for the noise that they share.
     return replace(fit, se=found.slope_se) if fit.value == found.slope else fit
 
 
@@ -250,5 +261,7 @@ def _unless_clear_of_zero(mean: Measurement) -> str:
 
 def _derived(name: str, value: float, se: float, parts: Collection[Measurement], *needs: str) -> Measurement:
     """Make a measurement that has the limits of all its `parts`, and `needs` of its own."""
+    if any(part.paths and not math.isfinite(part.value) for part in parts):
+        se = math.inf  # so that the overflow shows, whatever else the sample lacks
     fragile, paths = any(part.fragile for part in parts), min(part.paths for part in parts)
     return Measurement(value, se, fragile, paths, joined([*needs, *(part.needs for part in parts)]), name)

@@ -1,13 +1,20 @@
 """The outcome of a test: yes, no or cannot tell, with what was found and what a verdict needs."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, MappingView
 from dataclasses import dataclass, replace
+from numbers import Number
 from typing import Any
 
+import numpy as np
+import sympy as sp
+from sympy.logic.boolalg import BooleanAtom
+
+from ..common import checks
 from ..common.table import as_text
 
 _WORDS = {True: "yes", False: "no", None: "cannot tell"}
 _AND = ", and "
+_PLAIN = (type(None), list, tuple, set, frozenset, dict, range, MappingView)
 _MOST_CASES_LISTED = 3  # more than these are counted, so that the outcome fits on a line
 
 
@@ -25,6 +32,8 @@ class Outcome:
         What it would take to tell. It goes on from "a verdict needs".
     simulated : bool, default False
         Whether it rests on an experiment, which can only support a claim.
+    overflowed : bool, default False
+        Whether it cannot tell because a number was infinite or NaN, which more data would not mend.
 
     Examples
     --------
@@ -37,6 +46,7 @@ class Outcome:
     found: str = ""
     needs: str = ""
     simulated: bool = False
+    overflowed: bool = False
 
     def provided(self, condition: Any, needs: str) -> "Outcome":
         """Keep this outcome if the `condition`, a bool or an outcome, is met. Otherwise it `needs` that."""
@@ -70,10 +80,17 @@ def fact(is_true: Any, found: str = "") -> Outcome:
 
     Parameters
     ----------
-    is_true : bool, Finding or Outcome
-        A truth value, or one finding of `check_assumptions`. None and NaN cannot tell.
+    is_true : bool, Finding, Outcome, or a container of findings or outcomes
+        None and NaN cannot tell. A whole result of `check_assumptions`, or any other container of findings or
+        outcomes, is yes only if all its entries are. A number, an array of one element and any other list,
+        tuple, set or dictionary count as they do in an ``if``.
     found : str, optional
         The evidence, in words. A finding or an outcome brings its own, which this replaces.
+
+    Raises
+    ------
+    TypeError
+        For anything else, such as text or an estimate, which would otherwise count as yes.
 
     Examples
     --------
@@ -85,29 +102,57 @@ def fact(is_true: Any, found: str = "") -> Outcome:
         return replace(is_true, found=found or is_true.found)
     if hasattr(is_true, "verdict"):
         return Outcome({"holds": True, "fails": False}.get(is_true.verdict), found or is_true.detail)
-    is_unknown = is_true is None or is_true != is_true  # only NaN differs from itself
-    return Outcome(None if is_unknown else bool(is_true), found)
+    if holds_outcomes(is_true):
+        entries = is_true if isinstance(is_true, Mapping) else dict(enumerate(is_true))
+        return fact(for_every("condition", {name: fact(entries[name]) for name in entries}), found)
+    is_number = isinstance(is_true, Number | np.bool_ | BooleanAtom) or getattr(is_true, "is_number", False)
+    if not (
+        is_number or isinstance(is_true, _PLAIN) or isinstance(is_true, np.ndarray) and is_true.size == 1
+    ):
+        raise TypeError(f"{checks.excerpt(is_true)} is no truth value; give a bool, a finding or an outcome")
+    is_nan = bool(is_true != is_true) or is_true is sp.nan  # only NaN differs from itself
+    return Outcome(None if is_nan or is_true is None else bool(is_true), found, overflowed=is_nan)
 
 
-def proved(hypotheses: Mapping[str, Any], check: Outcome) -> Outcome:
-    """Say yes by a proof, if its hypotheses are met and no run contradicts it.
+def holds_outcomes(value: Any) -> bool:
+    """Tell whether a value is a finding or an outcome, or a container with one in it at any depth."""
+    if isinstance(value, Collection) and not isinstance(value, str) and np.iterable(value):
+        return any(map(holds_outcomes, value.values() if isinstance(value, Mapping) else value))
+    return isinstance(value, Outcome) or hasattr(value, "verdict")
+
+
+def proved(hypotheses: Collection[str], check: Outcome | None = None, *, where: str = "") -> Outcome:
+    """Say yes by a written proof, if its hypotheses are met and no run contradicts it.
 
     Parameters
     ----------
-    hypotheses : dict
-        Each hypothesis in words, with whether it is met.
-    check : Outcome
-        A test of what was proved. Only a "no" counts, and withholds the verdict.
+    hypotheses : list of str, or dict
+        Those of the theorem, in words. Where they may fail in the case at hand, a dictionary maps each to
+        whether it is met.
+    check : Outcome, optional
+        A test that a wrong theorem or a wrong scheme would fail. If it says no, or overflows, the verdict is
+        withheld. If its sample is too small, the proof stands alone.
+    where : str, optional
+        The place of the proof, such as "notebook 11".
 
     Examples
     --------
     >>> from sdlib import bundle
     >>> bundle.proved({"a > 0": True}, bundle.fact(True, "no path exceeds the bound"))
     yes: by a proof, given a > 0; no path exceeds the bound
+    >>> bundle.proved(["Assumption 1", "Assumption 3"], where="notebook 11")
+    yes: proved in notebook 11, given Assumption 1, Assumption 3
     """
-    outcome = Outcome(True, f"by a proof, given {', '.join(hypotheses)}; {check.found}")
-    outcome = outcome.provided(not check.negated().answer, "a run that agrees with the proof")
-    for hypothesis, is_met in hypotheses.items():
+    found = f"proved in {where}" if where else "by a proof"
+    if hypotheses:
+        found += f", given {hypotheses if isinstance(hypotheses, str) else ', '.join(hypotheses)}"
+    outcome = Outcome(True, found)
+    if check is not None:
+        seen = "its check overflows, or gives no number" if check.overflowed else "not checked at this size"
+        outcome = Outcome(True, f"{found}; {seen if check.answer is None else check.found}")
+        outcome = outcome.provided(not check.overflowed, "a check whose numbers stay finite")
+        outcome = outcome.provided(not check.negated().answer, "a run that agrees with the proof")
+    for hypothesis, is_met in hypotheses.items() if isinstance(hypotheses, Mapping) else ():
         outcome = outcome.provided(is_met, hypothesis)
     return outcome
 
@@ -153,7 +198,8 @@ def for_every(label: str, cases: Mapping[Any, Outcome]) -> Outcome:
     if len(cases) > _MOST_CASES_LISTED:
         found = f"of {len(cases)} {label}s, {answers.count(True)} pass and {answers.count(False)} fail"
     needs = joined(outcome.needs for outcome in outcomes if outcome.answer is None)
-    return Outcome(all_of(answers), found, needs, any(outcome.simulated for outcome in outcomes))
+    simulated = any(outcome.simulated for outcome in outcomes)
+    return Outcome(all_of(answers), found, needs, simulated, any(outcome.overflowed for outcome in outcomes))
 
 
 def for_some(label: str, cases: Mapping[Any, Outcome]) -> Outcome:

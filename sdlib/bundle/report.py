@@ -7,13 +7,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from sympy.logic.boolalg import BooleanAtom
+
 from ..common.files import write_atomically
 from ..common.statistics import Z95
 from ..common.table import Estimate, Table
 from ..studies.errors import Errors
 from . import evidence
 from .claims import BY_READING, SHOWN, notice, verdict, write_claims
-from .outcomes import Outcome, fact
+from .outcomes import Outcome, fact, holds_outcomes
 from .parameters import PLACES
 from .pictures import render
 from .requirements import Requirements
@@ -85,7 +88,7 @@ class Report:
     def claim(
         self, where: str, claim: str, value: object, true: Any = None, *,
         simulated: bool = False, kind: str = "result", if_true: str = "", if_false: str = "",
-        needs: str = "",
+        needs: str = "", about: str = "", phrase: str = "", section: str = "",
     ) -> None:  # fmt: skip
         """Record a verdict.
 
@@ -94,7 +97,8 @@ class Report:
         where, claim : str
             The place in the paper, and what it says.
         value : Outcome or object
-            The outcome of its test; or what was found, if `true` has the outcome.
+            The outcome of its test, which may be a bool or a finding; or what was found, if `true` has the
+            outcome.
         true : Outcome, bool or None
             The outcome of a test on that value. None and NaN cannot tell.
         simulated : bool, default False
@@ -106,8 +110,19 @@ class Report:
             With either, the claim gets a row in the table at the head of claims.md. This is its sentence.
         needs : str, optional
             What it would take to decide the claim. An `Outcome` knows that itself.
+        about : str, optional
+            What the numbers that were found are numbers of. It goes before them.
+        phrase : str, optional
+            Stands for a true claim's verdict at the head of claims.md, such as "depends on T".
+        section : str, optional
+            The heading in the notebook to which the claim's link leads.
         """
-        outcome = value if isinstance(value, Outcome) else fact(true, str(value))
+        is_the_test = true is None and (
+            isinstance(value, bool | np.bool_ | BooleanAtom) or holds_outcomes(value)
+        )
+        outcome = fact(value) if is_the_test or isinstance(value, Outcome) else fact(true, str(value))
+        if about:
+            outcome = replace(outcome, found=f"{about}: {outcome.found}")
         outcome = replace(outcome, needs=outcome.needs or needs)
         undecided = f"{claim}? {outcome}." if if_true or if_false else ""
         conclusion = {True: if_true, False: if_false, None: undecided}[outcome.answer]
@@ -118,14 +133,17 @@ class Report:
             "verdict": verdict(kind, outcome.answer, simulated or outcome.simulated),
             "kind": kind,
             "conclusion": "" if notice(self.settings) else conclusion,
+            "phrase": phrase if outcome.answer else "",
+            "anchor": section.replace(" ", "-"),  # as JupyterLab names a heading
         }
 
-    def remark(self, where: str, step: str, objection: str, *, kind: str = "step") -> None:
+    def remark(self, where: str, step: str, objection: str, *, kind: str = "step", section: str = "") -> None:
         """Record an `objection` to a `step` of a proof, at `where`, that no computation tests.
 
-        Its verdict is "gap, by reading", or with the `kind` "wording", "erratum, by reading".
+        Its verdict is "gap, by reading", or with the `kind` "wording", "erratum, by reading". For `section`,
+        see `claim`.
         """
-        self.claim(where, step, objection, False, kind=kind)
+        self.claim(where, step, objection, False, kind=kind, section=section)
         self._claims[where, step]["verdict"] += f", {BY_READING}"
 
     @staticmethod
@@ -146,7 +164,7 @@ class Report:
         Its standard error is infinite if it can decide nothing.
         """
         errors = replace(errors, paths=self.settings.get("paths", 1))
-        found = evidence.slope(errors, finest, coarsest, least_paths)
+        found = evidence.plain_slope(errors, finest, coarsest, least_paths)
         return (
             Estimate(found.value, math.inf) if found.needs else Estimate(found.value, found.se, found.fragile)
         )

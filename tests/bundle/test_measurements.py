@@ -103,3 +103,19 @@ def test_a_small_sample_decides_only_where_enough_of_it_was_truncated(paper):
 def test_rounding_has_no_slope():
     study = sd.convergence(sd.models.geometric_brownian_motion(), "sd", x0=1, t1=1, dts=[0.1, 0.01], seed=0)
     assert bundle.slope(study["sd"], 0, 1).at_least(1).needs == "an error above rounding"
+
+
+@doubts_allowed
+def test_a_slope_over_some_steps_has_the_error_of_their_refit(paper):
+    errors = sd.convergence(paper.sde, "sd", x0=2, t1=1, dts=[0.5, 0.1, 0.01], paths=500, seed=0)["sd"]
+    refit = errors.between(0.01, 0.1)
+    assert bundle.slope(errors, 0.01, 0.1).se == refit.slope_se
+    independent = math.hypot(*(refit.mse_se / refit.mse)) / math.log(10)
+    assert bundle.Report("mine", {"paths": 500}).slope(errors, 0.01, 0.1).se == pytest.approx(independent)
+
+
+@doubts_allowed
+def test_a_level_that_the_reference_limits_decides_nothing():
+    sde = sd.SDE("0.05*x", "x*(0.2 + 0.3/(1 + x**2))")
+    study = sd.convergence(sde, "milstein", x0=1, t1=1, dts=[0.1, 0.01], reference="euler", paths=500, seed=0)
+    assert bundle.slope(study["milstein"], 0, 1).at_least(1.8).needs == "a finer reference"

@@ -80,6 +80,71 @@ def test_a_proof_needs_its_hypotheses_and_no_contradiction():
     assert bundle.proved({"a > 0": UNKNOWN}, YES).answer is None
 
 
+def test_a_proof_needs_no_check():
+    assert str(bundle.proved(["H1", "H2"], where="notebook 10")) == "yes: proved in notebook 10, given H1, H2"
+    assert bundle.proved({"a > 0": False}).answer is None
+
+
+@pytest.mark.parametrize("value", [math.inf, math.nan])
+@pytest.mark.parametrize("paths", [50, 5000])
+def test_a_check_that_overflows_withholds_a_proof_however_it_is_passed_on(value, paths):
+    mean = bundle.Measurement(value, 0.1, paths=paths)
+    checks = [
+        mean.at_most(1),
+        bundle.fact(bundle.ratio(mean, 2).at_most(1), "other words").negated(),
+        bundle.for_every("case", {1: YES, 2: mean.at_most(1)}),
+        bundle.fact([UNKNOWN, mean.at_most(1)]),
+        bundle.power_of_step({0.1: mean, 0.05: bundle.Measurement(1, 0.1)}).at_least(0),
+        bundle.fact(math.nan),
+    ]
+    assert {bundle.proved({}, check).needs for check in checks} == {"a check whose numbers stay finite"}
+
+
+@pytest.mark.parametrize("sample", [[], [1], [1, 2, 3]])
+def test_a_check_that_is_too_small_gives_no_number(sample):
+    assert (
+        str(bundle.proved([], bundle.measured(sample).at_most(9)))
+        == "yes: by a proof; not checked at this size"
+    )
+
+
+def test_a_fact_combines_findings_and_outcomes(paper):
+    failing, unclear = (sd.check_assumptions(paper.sde, scheme) for scheme in (paper.tsd, "sd"))
+    passing = sd.check_assumptions(paper.sde, theorem="A")
+    for given, answer in [
+        (failing, False),
+        (unclear, None),
+        (passing, True),
+        (failing.values(), False),
+        ([passing, {"deep": (YES, UNKNOWN)}], None),
+        ({YES, NO}, False),
+        ([YES, False], False),
+        (np.array([NO]), False),
+    ]:
+        assert bundle.fact(given).answer is answer
+        assert YES.provided(given, "it").answer is (answer or None)
+
+
+@pytest.mark.parametrize(
+    "given", [0, 2.5, sp.Integer(0), sp.pi, np.array([0]), np.array(1.0), [], [False], {}, {1: 0}]
+)
+def test_numbers_and_plain_containers_count_as_in_an_if(given):
+    assert bundle.fact(given).answer is bool(given)
+
+
+@pytest.mark.parametrize("given", ["no", sd.Estimate(0, 1), sp.Symbol("x"), np.zeros(2), iter([NO]), len])
+def test_nothing_else_is_a_truth_value(given):
+    with pytest.raises(TypeError, match="no truth value"):
+        bundle.fact(given)
+
+
+def test_a_claim_may_be_given_a_bare_truth_value(paper):
+    report = Report("mine", {})
+    for claim, value in enumerate([True, np.False_, sd.check_assumptions(paper.sde, paper.tsd), 3]):
+        report.claim("(1)", str(claim), value)
+    assert [row["verdict"] for row in report.finish().rows] == ["holds", "fails", "fails", "undecided"]
+
+
 def test_a_witness_can_show_a_thing_and_its_absence_cannot():
     found = [bundle.shown_by(witness, "other horizons") for witness in (YES, NO, UNKNOWN)]
     assert [outcome.answer for outcome in found] == [True, None, None]
