@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 from docutils import nodes
 
@@ -46,6 +47,14 @@ def setup(app: Any) -> None:
             text = re.sub(r"^## (Notebooks|Manual)\n.*?(?=^## |\Z)", "", source[0], flags=re.M | re.S)
             source[0] = text + Path(app.confdir, "contents.md").read_text(encoding="utf-8")
 
+    def rename_anchors(app: Any, name: str, source: list[str]) -> None:
+        """Links into notebooks name a heading as JupyterLab does. MyST drops capitals and punctuation."""
+
+        def renamed(anchor: re.Match[str]) -> str:
+            return re.sub(r"[^\w-]", "", unquote(anchor[0]).lower())
+
+        source[0] = re.sub(r"(?<=\.ipynb#)[^)\s]+", renamed, source[0])
+
     def link_figures(app: Any, page: Any) -> None:
         """Sphinx makes an image that has a scale into a link to its file, which a phone can enlarge."""
         for image in page.findall(nodes.image):
@@ -58,5 +67,6 @@ def setup(app: Any) -> None:
             )
 
     app.connect("source-read", make_front_page)
+    app.connect("source-read", rename_anchors)
     app.connect("doctree-read", link_figures)
     app.connect("build-finished", write_index)
