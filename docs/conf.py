@@ -3,7 +3,6 @@
 import re
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
 
 from docutils import nodes
 
@@ -51,7 +50,7 @@ def setup(app: Any) -> None:
         """Links into notebooks name a heading as JupyterLab does. MyST drops capitals and punctuation."""
 
         def renamed(anchor: re.Match[str]) -> str:
-            return re.sub(r"[^\w-]", "", unquote(anchor[0]).lower())
+            return re.sub(r"[^\w-]", "", anchor[0].lower())
 
         source[0] = re.sub(r"(?<=\.ipynb#)[^)\s]+", renamed, source[0])
 

@@ -100,7 +100,8 @@ def write_claims(folder: Path) -> None:
         name = f"Notebook {as_markdown(notebook.split('_')[0])}"
         for row in table.rows:
             texts = defaultdict(str, {column: as_markdown(cell) for column, cell in row.items()})
-            anchor = f"#{quote(row['anchor'])}" if row.get("anchor") else ""
+            # JupyterLab does not decode an anchor, so a heading's usual punctuation must stay as it is.
+            anchor = "#" + quote(row["anchor"], safe="'?:,") if row.get("anchor") else ""
             texts["link"] = f"[{name}](../notebooks/{quote(notebook)}.ipynb{anchor})"
             texts["phrase"] = texts["phrase"] or texts["verdict"]
             texts["whose"] = ", our question" if row.get("kind") == "question" else ""
