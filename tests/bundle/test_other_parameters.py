@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from notebook_runs import cells_of, published, run, run_cells, verdicts
 
+from sdlib import bundle
+
 LESS_DATA = [
     ("01", {"paths": 1, "dts": [1e-9]}),
     ("02", {"paths": 200, "dts": [1, 0.5]}),
@@ -31,7 +33,8 @@ def test_less_data_leaves_a_verdict_undecided_and_never_turns_it(number, changes
     assert [claim for claim in full if now[claim] not in (full[claim], "undecided")] == []
     assert not re.search(r"\bnan\b", repr(table))
     undecided = [row["our value"] for row in table.rows if row["verdict"] == "undecided"]
-    assert all("a verdict needs" in value for value in undecided) and (undecided or number == "01")
+    assert all("a verdict needs" in value for value in undecided)
+    assert undecided or number in ("01", "12")  # these two have only algebra and proofs
 
 
 @pytest.mark.parametrize(
@@ -166,8 +169,26 @@ def test_no_path_breaks_the_bound_of_theorem_e(model):
         assert run("12", changes | {"seed": seed}, until="# Draws how near")["theorem_e"].answer is True
 
 
-def test_theorem_f_says_nothing_of_a_start_at_zero():
-    assert run("12", {"x0": 0})["theorem_f"].needs == "x₀ > 0"
+def test_theorem_f_is_not_checked_from_a_start_that_it_does_not_cover():
+    outcome = run("12", {"x0": 0})["theorem_f"]
+    assert outcome.answer and "x₀ > 0" in outcome.found and "slope" not in outcome.found
+
+
+def test_no_order_is_printed_from_steps_that_the_text_leaves_out():
+    shown = repr(run("12", {"x0": 1, "dts": [0.5, 0.125, 0.03125]})["table"])
+    assert "±" not in shown and "span a factor of ten" in shown
+
+
+def test_a_slow_radius_is_not_laid_on_the_hypotheses_of_theorem_a():
+    found = run("10", {"radius_power": 0.1}, cells=3)["covered"]["the 3/2 model"]
+    assert (found["hypotheses"].answer, found["radius"].answer) == (True, False)
+
+
+def test_the_sliders_make_tem_cross_zero_where_the_text_says():
+    on_one_noise = run("03", {}, cells=3)["on_one_noise"]
+    with bundle.quietly():
+        runs, _ = on_one_noise(bundle.example(c=3), x0=2, t1=1, dt=0.1, seed=2, count=1)
+    assert runs["TEM"].x.min() < 0 < runs["TSD"].x.min()
 
 
 def test_an_endless_domain_can_be_typed_as_the_comment_says():

@@ -68,3 +68,9 @@ def test_the_button_for_the_contents_opens_them(visit):
     page = visit("notebooks/08_theorem_2")
     page.locator(".secondary-toggle:visible").click()
     expect(page.get_by_role("link", name="Part 2. A counterexample").first).to_be_in_viewport()
+
+
+def test_a_link_from_the_verdicts_lands_on_its_section(visit):
+    page = visit("figures/claims")
+    page.locator("article tr", has_text="Theorem 2").first.get_by_role("link").click()
+    expect(page.get_by_role("heading", name="Part 2. A counterexample")).to_be_in_viewport()

@@ -1,4 +1,4 @@
-"""Every published verdict turns under a changed parameter or a planted fault."""
+"""Every computed verdict turns under a changed parameter or a planted fault."""
 
 import ast
 import functools
@@ -12,7 +12,9 @@ from scipy.linalg import solve_banded
 from support import ROOT, SIGMAS
 
 import sdlib as sd
+from sdlib.bundle import read_table
 
+NO_ITO_TERM = 'sd.OneStep("(sqrt(x_n + kappa*(theta - x_n)*dt) + sigma*dW/2)**2")'
 # The notebook, changed parameters, planted faults as {text: replacement}, and words of the claims that turn.
 TURNS = [
     (
@@ -67,10 +69,11 @@ TURNS = [
         {},
         {
             '("TSD", tsd)': '("TSD", tem)',
+            "follows(paper.tem,": 'follows(sd.OneStep("x_n"),',
             "minimal.tem_step(start": "minimal.tsd_step(start",
             "sign_changes(noise, step) for": "sign_changes(c + noisy_c - noise, step) for",
         },
-        ["TEM can change", "TSD keeps", "one path in a thousand"],
+        ["TEM can change", "TSD keeps", "one path in a thousand", "follow the solution"],
     ),
     (
         "04",
@@ -150,12 +153,10 @@ TURNS = [
             "bundle.example(a, b, c, eps1, mu_power=2).tsd.truncation": "sd.Truncation.power_law(x0, 0.08)",
             "R = (h / fraction(c_bar))": "R = sp.exp(L)",
             "schemes = {U2: tsd,": 'schemes = {U2: "sd",',
-            "sp.limit(h, L, sp.oo)": "sp.limit(1 / h, L, sp.oo)",
             "C*s**3*dt**(-1/6)": "C*s**3*dt**(-1/5)",
         },
         [
             "positive order",
-            "radius converges",
             "Counting rare",
             "three harder cases",
             "Δ^(-1/6) meets",
@@ -167,17 +168,18 @@ TURNS = [
         "08",
         {},
         {'"x_n*exp(dW - dt/2)"': '"x_n*exp(dW)"', "C*s**3*dt**(-1/6)": "C*s**3*dt**(-1/20)"},
-        ["steps for SD", "faster than SD's own"],
+        ["steps for SD", "faster than SD's own", "below SD's own"],
     ),
     ("10", {"radius_power": 0.001, "x0": 1.0, "a": 1.0, "c": 1.0}, {}, ["steps for TSD"]),
+    ("10", {}, {"sd.Truncation.power_law(1, radius_power))": "papers_tsd.truncation)"}, ["fast enough"]),
     (
         "10",
         {},
         {
             '"a*(b - x_n**2)*x", "c*x"': '"a*(b - x_n**2)*x_n", "c*x_n"',
             'sd.SDE(0, "x"), "0", "x_n"': 'sd.SDE(0, "x**2"), "0", "x_n**2"',
-            '"-10*x**3", "x**2"), "-10*x_n': '"-5*x**3", "x**2"), "-5*x_n',
-            '5*x**2", "x**1.5"), "(2 - 5*x_n)': '4*x**2", "x**1.5"), "(2 - 4*x_n)',
+            '"-10*x**3", "x**2"), "-10*x_n': '"-4*x**3", "x**2"), "-4*x_n',
+            '5*x**2", "x**1.5"), "(2 - 5*x_n)': '2*x**2", "x**1.5"), "(2 - 2*x_n)',
             'reference="milstein"': 'reference=sd.OneStep("x_n")',
             '"SD": "sd"': '"SD": "euler"',
             "2 * a * M *": "a * M / 2 *",
@@ -190,27 +192,17 @@ TURNS = [
         {
             '"exp(abs(x_n)**3) * min': '"exp(2*abs(x_n)**3) * min',  # steeper than mu allows
             "strength = np.exp(np.abs(z) ** 3)": "strength = dt * np.exp(np.abs(z) ** 3)",
-            "log_second, p / (2 + gamma))": "log_second, p / (1 + gamma))",
-            "a * (b - R**2) * y -": "a * (b - R**2) * R -",
+            "sp.Max(y - z, 0), 1)": "z, 1)",  # a drift that ignores the running value
             'sd.simulate(noisy, "lamperti"': 'sd.simulate(noisy, sd.OneStep("x_n + dW")',
-            "moves.extend(2 - size[leaves])": "moves.extend((2 - size[leaves]) ** 0.5 / 20)",
-        },
-        ["Lemma 1", "Lemma 2", "Lemma 3", "Theorem 1", "Theorem 2"],
-    ),
-    (
-        "11",
-        {},
-        {
-            "(p + 1) * sp.log(2 * R + 1)": "4 * p * sp.log(2 * R + 1)",  # a start with a lighter tail
-            "(14 + 2 * gamma) /": "(2 + 2 * gamma) /",
             '{"SD": freeze}': '{"SD": sd.OneStep("x_n*exp(x_n*dW - 2*x_n**2*dt)")}',  # no Itô term
+            "moves.extend(2 - size[leaves])": "moves.extend((2 - size[leaves]) / 2)",
         },
-        ["p-th moment is bounded", "TSD converges", "Theorem 1"],
+        ["In a trial", "isometry", "p-th moment is bounded", "simulated second moment", "Mao's lemma"],
     ),
     (
         "12",
         {},
-        {'"sd"': 'sd.OneStep("(sqrt(x_n + kappa*(theta - x_n)*dt) + sigma*dW/2)**2")'},  # no Itô term
+        {'"sd"': NO_ITO_TERM},
         ["Theorem E", "Theorem F"],
     ),
     (
@@ -229,6 +221,54 @@ TURNS = [
 ]
 
 
+# Each check behind a proof: the notebook, the proof's outcome, and a fault in the scheme or in the bound.
+CHECKS = [
+    (
+        "01",
+        "meets_theorem_1",
+        {"sd.simulate(gl, plain,": "sd.simulate(gl, sd.OneStep('x_n*exp(dt + c*dW)'),"},
+    ),
+    ("02", "lemma_1", {"np.maximum(x0**2, level)": "np.minimum(x0**2, level)"}),
+    (
+        "02",
+        "lemma_3",
+        {"sd.moments(gl, tsd, t1=t1": "sd.moments(gl, sd.OneStep('x_n*exp(dt + c*dW)'), t1=t1"},
+    ),
+    ("03", "tsd_keeps_sign", {'("TSD", tsd)': '("TSD", tem)'}),
+    ("04", "sd_converges", {'"SD": "sd"': '"SD": sd.OneStep("x_n*exp(a*(b - x_n**2)*dt + c*dW)")'}),
+    ("06", "theorem_c", {'"TSD": tsd,': '"TSD": sd.OneStep("x_n*exp((a*(b - x_n**2) - c**2)*dt + c*dW)"),'}),
+    ("06", "theorem_d", {"F(cuts[name].radius(dt)) > 0": "F(cuts[name].radius(dt)) > 1"}),
+    ("06", "assumptions_suffice", {'("x_n", "2*x_n", slow)': '("x", "2*x", slow)'}),
+    ("08", "theorem_2", {'"1 + sqrt(-eps*log(dt))"': '"dt**(-1/6)"'}),
+    ("08", "has_an_order", {"fraction(c_bar) + sp.sqrt(eps * L)": "fraction(c_bar) * sp.exp(L / 6)"}),
+    ("08", "has_a_rate", {'wavy, "euler"': 'wavy, sd.OneStep("x_n + t_n*dt + dt**2/2")'}),
+    ("09", "has_a_mean", {"sp.exp(2 * c * Z))": "Z)"}),
+    ("10", "theorem_b", {"2 * a * M *": "a * M / 2 *"}),
+    ("10", "theorem_b", {"a, b, c, R)[:, n]": "a, 1.5 * b, c, R)[:, n]"}),
+    ("11", "lemma_3", {"(p + 1) * sp.log(2 * R + 1)": "4 * p * sp.log(2 * R + 1)"}),  # a lighter tail
+    ("12", "theorem_e", {'"sd"': NO_ITO_TERM}),
+    ("12", "theorem_f", {'"sd"': NO_ITO_TERM}),
+]
+
+
+@pytest.mark.parametrize(("number", "name", "faults"), CHECKS, ids=[f"{c[0]} {c[1]}" for c in CHECKS])
+def test_a_fault_in_the_scheme_or_the_bound_withholds_a_proofs_verdict(number, name, faults):
+    changes = {"long_t1": 200, "paths": 200} if name == "theorem_d" else {}  # time for a path to escape
+    outcome = run(number, changes, faults, until=f"\n{name}\n")[name]
+    assert (outcome.answer, outcome.needs) == (None, "a run that agrees with the proof")
+
+
+def test_a_check_that_overflows_withholds_the_verdict():
+    faults = {'sd.moments(gl, "exact",': "sd.moments(gl, sd.OneStep('x_n*exp(1000*dt)'),"}
+    outcome = run("02", {"paths": 50}, faults, until="\nlemma_1\n")["lemma_1"]
+    assert outcome.answer is None and "overflows" in outcome.found
+
+
+def test_a_check_on_too_few_paths_leaves_the_proof_and_gives_no_number():
+    outcome = run("12", {"paths": 50})["theorem_f"]
+    assert outcome.answer and outcome.found.endswith("κΔ ≤ 1; not checked at this size")
+
+
 @functools.cache
 def without_faults(number):
     return verdicts(run(number, {})["report"].finish())
@@ -244,10 +284,20 @@ def test_verdicts_turn(number, changes, faults, words):
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "figures").glob("claims_*.csv")), ids=lambda path: path.stem)
-def test_no_verdict_lacks_a_way_to_turn(path):
+def test_no_computed_verdict_lacks_a_way_to_turn(path):
     number = path.stem.split("_")[1]
     words = [word for turn in TURNS if turn[0] == number for word in turn[3]]
-    assert [claim for claim in published(number) if not any(word in claim for word in words)] == []
+    table = read_table(path)[0]
+    computed = verdicts(sd.Table(row for row in table.rows if "proved in notebook" not in row["our value"]))
+    assert [claim for claim in computed if not any(word in claim for word in words)] == []
+
+
+@pytest.mark.parametrize("number", SMALL)
+def test_no_check_behind_a_proof_lacks_a_planted_fault(number):
+    tree = ast.parse("\n".join("".join(cell["source"]) for cell in cells_of(number)))
+    assigned = (node for node in tree.body if isinstance(node, ast.Assign))
+    checked = {node.targets[0].id for node in assigned if "check=" in ast.unparse(node)}
+    assert checked == {name for notebook, name, _ in CHECKS if notebook == number}
 
 
 @pytest.mark.parametrize("number", SMALL)
@@ -283,7 +333,7 @@ def test_no_cell_is_long_or_handles_the_third_outcome_by_hand(number):
 
 def test_a_stable_scheme_whose_paths_escape_refutes_theorem_d():
     faults = {"F(cuts[name].radius(dt)) > 0": "False"}
-    assert run("06", {"long_t1": 200, "paths": 200}, faults)["theorem_d"].answer is False
+    assert run("06", {"long_t1": 200, "paths": 200}, faults)["as_it_says"].answer is False
 
 
 def test_lemma_2_asks_more_of_a_higher_power():
