@@ -12,6 +12,8 @@ from sympy.logic.boolalg import BooleanAtom
 from ..common import checks
 from ..common.table import as_text
 
+Boolean = bool | np.bool_ | BooleanAtom
+
 _WORDS = {True: "yes", False: "no", None: "cannot tell"}
 _AND = ", and "
 _PLAIN = (type(None), list, tuple, set, frozenset, dict, range, MappingView)
@@ -105,7 +107,7 @@ def fact(is_true: Any, found: str = "") -> Outcome:
     if holds_outcomes(is_true):
         entries = is_true if isinstance(is_true, Mapping) else dict(enumerate(is_true))
         return fact(for_every("condition", {name: fact(entries[name]) for name in entries}), found)
-    is_number = isinstance(is_true, Number | np.bool_ | BooleanAtom) or getattr(is_true, "is_number", False)
+    is_number = isinstance(is_true, Number | Boolean) or getattr(is_true, "is_number", False)
     if not (
         is_number or isinstance(is_true, _PLAIN) or isinstance(is_true, np.ndarray) and is_true.size == 1
     ):

@@ -7,16 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from sympy.logic.boolalg import BooleanAtom
-
 from ..common.files import write_atomically
 from ..common.statistics import Z95
 from ..common.table import Estimate, Table
 from ..studies.errors import Errors
 from . import evidence
 from .claims import BY_READING, SHOWN, notice, verdict, write_claims
-from .outcomes import Outcome, fact, holds_outcomes
+from .outcomes import Boolean, Outcome, fact, holds_outcomes
 from .parameters import PLACES
 from .pictures import render
 from .requirements import Requirements
@@ -117,9 +114,7 @@ class Report:
         section : str, optional
             The heading in the notebook to which the claim's link leads.
         """
-        is_the_test = true is None and (
-            isinstance(value, bool | np.bool_ | BooleanAtom) or holds_outcomes(value)
-        )
+        is_the_test = true is None and (isinstance(value, Boolean) or holds_outcomes(value))
         outcome = fact(value) if is_the_test or isinstance(value, Outcome) else fact(true, str(value))
         if about:
             outcome = replace(outcome, found=f"{about}: {outcome.found}")

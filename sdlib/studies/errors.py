@@ -183,7 +183,7 @@ class Errors(ShownAsTable):
 
     def table(self) -> Table:
         names = ["mean-square error", "local slope"]
-        values, ses, fits = self.mse, self.mse_se, self._local_fits()
+        values, ses, fits = self.mse, self.mse_se, np.array([self.local_slopes, self.local_slopes_se])
         if self.p != 2:  # a square would only puzzle there
             names = [self._norm_name, "local order"]
             values, fits = self.error, fits / 2
