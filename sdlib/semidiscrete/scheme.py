@@ -7,7 +7,7 @@ import sympy as sp
 
 from ..equations.problem import Problem, problem_of
 from ..equations.sde import SDE
-from ..formulas.algebra import cached, substituted
+from ..formulas.algebra import cached, limits_reached, substituted, try_sympy
 from ..formulas.numeric import agree
 from ..formulas.read import Formula, read_once, trace_now
 from ..formulas.symbols import THAWED, t, t_n, x, x_n
@@ -15,6 +15,7 @@ from ..steps.scheme import Scheme
 from ..steps.step import NotApplicable, Setting, Step, checked_truncation
 from ..steps.truncation import Truncation
 from .freeze import find_freeze
+from .proved import PROVED
 from .singular import singular_step
 from .solve import FrozenEquation
 
@@ -84,12 +85,13 @@ class SemiDiscrete(Scheme):
 
     def build(self, sde: SDE, setting: Setting) -> Step:
         problem = _as_problem(sde, setting)
+        is_as_found = not self.truncation
         try:
             if (step := self._singular(problem)) is None:
                 f, g = self.freeze(problem, setting)
-                step = replace(
-                    FrozenEquation(problem, f, g, setting.dt, self.truncation).solve(), freeze=(f, g)
-                )
+                equation = FrozenEquation(problem, f, g, setting.dt, self.truncation)
+                step = replace(equation.solve(), freeze=(f, g))
+                is_as_found = is_as_found and (self.drift is None or _has_the_found_freeze(equation))
         except NotApplicable as refusal:
             raise NotApplicable(f"the semi-discrete method cannot be used here: {refusal}") from None
         method = "truncated semi-discrete" if self.truncation else "semi-discrete"
@@ -99,7 +101,15 @@ class SemiDiscrete(Scheme):
             reason=f"on each step it solves {_written(step.freeze)}{step.reason}.",
             order=0.5,
             truncation=self.truncation,
+            proved=PROVED.get(step.name, "") if is_as_found else "",
         )
+
+
+def _has_the_found_freeze(equation: FrozenEquation) -> bool:
+    """Tell whether a user's own freeze is the one that "sd" would find."""
+    with limits_reached():  # if the search runs out of work, that is no fallback of the user's step
+        found = try_sympy(find_freeze, equation.problem)
+        return bool(found) and all(map(equation.same, found, (equation.f, equation.g)))
 
 
 def _as_problem(sde: SDE, setting: Setting) -> Problem:

@@ -51,7 +51,7 @@ class FrozenEquation:
         # With no noise at all, prefer a flow on a bounded domain: its step can promise to stay inside.
         if not self.g.has(x) and (self.g != 0 or self.problem.domain == LINE):
             return self._additive()
-        for same in (_identical, self._same):
+        for same in (_identical, self.same):
             for flow in flows.candidates(self.problem, self.g):
                 if same(self.g, (beta := flow.factor_in(self.g)) * flow.shape):
                     return (self._multiplicative if flow.multiplicative else self._reflecting)(flow, beta)
@@ -68,7 +68,7 @@ class FrozenEquation:
         """
         inflow = evaluated_at(self.f, x, 0)
         rate = evaluated_at(derivative(self.f, x), x, 0)
-        if not self._same(self.f, inflow + rate * x):
+        if not self.same(self.f, inflow + rate * x):
             raise NotApplicable(f"the frozen drift {self.f} is not linear in x; write x_n for some of its x")
         if rate.has(t) and (inflow != 0 or self.g != 0):
             raise NotApplicable(
@@ -99,7 +99,7 @@ class FrozenEquation:
         """
         drift, inflow, rate = flow.parts_of(self.f, beta)
         strength = self._steady(beta)
-        if inflow == 0 and self._same(drift, rate * flow.shape):
+        if inflow == 0 and self.same(drift, rate * flow.shape):
             formula = flow.move(x_n, self._over_step(rate) + strength * dW)
             keeps_domain = self._spans_domain(flow)
             return Step(
@@ -119,7 +119,7 @@ class FrozenEquation:
         _, inflow, rate = flow.parts_of(drift, sp.S.Zero)
         rise = rate * evaluated_at(flow.shape, x, flow.inside)  # from the first end to that inner point
         line = rise * (x - flow.ends[0]) / (flow.inside - flow.ends[0])
-        return any(self._same(drift, inflow + part) for part in (rate * flow.shape, line))
+        return any(self.same(drift, inflow + part) for part in (rate * flow.shape, line))
 
     def _drift_then_noise(self, flow: flows.Flow, strength: sp.Expr) -> Step:
         """Build a split step: follow the drift alone from x_n to z, and then the noise alone from z."""
@@ -150,7 +150,7 @@ class FrozenEquation:
         drift, inflow, _ = flow.parts_of(self.f, beta)
         if not self.f.has(x):
             inflow = drift.xreplace({x: x_n})
-        elif not self._same(drift, inflow):
+        elif not self.same(drift, inflow):
             raise self._wrong_drift("free of x")
         formula = flow.move(x_n + self._over_step(inflow), self._clipped(beta) * dW)
         spans = self._spans_domain(flow)
@@ -232,7 +232,7 @@ class FrozenEquation:
         times = random.uniform(self.problem.t0, self.problem.t1, (2, _TRIALS))
         return {**self.problem.values, x: points[0], x_n: points[1], t_n: times.min(0), t: times.max(0)}
 
-    def _same(self, first: sp.Expr, second: sp.Expr) -> bool:
+    def same(self, first: sp.Expr, second: sp.Expr) -> bool:
         """Tell whether two formulas are equal, by algebra or else by their values at random points."""
         if _identical(first, second):
             return True

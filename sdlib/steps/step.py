@@ -79,6 +79,9 @@ class Step:
         The scheme's own step, if this one adds walls or barriers to it.
     exact_in_law : bool
         Whether its values on the grid have the solution's law, at any step size.
+    proved : str
+        For a step that "sd" finds: what is proved for that kind of step, under which hypotheses, and where.
+        They are not checked for your equation. Empty for any other step, and with a truncation or a wall.
 
     Examples
     --------
@@ -104,6 +107,7 @@ class Step:
     in_law_only: bool = False
     without_boundaries: "Step | None" = None
     exact_in_law: bool = False
+    proved: str = field(default="", compare=False)
 
     def row(self, name: sp.Symbol) -> int:
         """Give the index at which the engine keeps this value of the memory."""

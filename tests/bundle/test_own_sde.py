@@ -82,3 +82,8 @@ def test_the_reference_the_norm_and_the_label_are_the_readers():
     assert (study.reference.name, study["<b>$1$"].p) == ("Euler", 1)
     assert "reference's own error is too large" in notebook["conclusion"][0]
     assert "<b>" not in sd.Table([], notebook["conclusion"])._repr_html_()
+
+
+def test_the_conclusion_leads_to_the_theorem_for_the_step():
+    assert "Theorem E in notebook 12" in own_sde(**CIR, rivals="")["theory"]
+    assert "no theorem" in own_sde(scheme="milstein", rivals="")["theory"]

@@ -54,6 +54,7 @@ def with_boundaries(step: Step, problem: Problem, setting: Setting, stop_at_barr
         stays_inside=step.stays_inside and not any(problem.walls) and problem.domain == step.domain,
         without_boundaries=step,
         exact_in_law=False,
+        proved="",
     )
 
 
