@@ -1,5 +1,6 @@
 """The look that all figures share: panels, each scheme's colour, error bars, slope guides and the legend."""
 
+import functools
 import weakref
 import zlib
 from collections.abc import Iterable
@@ -43,7 +44,7 @@ _LOOKS: dict[str, tuple[str, Any, str]] = {
     "tamed, both": ("#AA4499", (0, (4, 3)), "+"),
     "balanced": ("#999933", (0, (6, 2, 1, 2)), "<"),
     "implicit": ("#332288", (0, (2, 2)), ">"),
-    "lamperti": ("#666666", (0, (8, 2)), "d"),
+    "lamperti": ("#EE3377", (0, (8, 2)), "d"),
     "adaptive": ("#44AA99", (0, (1, 1)), "*"),
     "qe": ("#8C510A", (0, (3, 1, 3, 3)), "h"),
 }
@@ -241,7 +242,16 @@ def laid_out(figure: Figure, rows: int = 1, columns: int = 1, **sharing: Any) ->
     figure.set_size_inches(max(6.4, width * columns), 1.1 + height * rows)
     figure.set_layout_engine("constrained")
     with mpl.rc_context(_STYLE):
-        return figure, figure.subplots(rows, columns, **sharing)
+        axes = figure.subplots(rows, columns, **sharing)
+    for ax in figure.axes:
+        ax.set_title = functools.partial(_set_title, ax)  # type: ignore[method-assign]
+    return figure, axes
+
+
+def _set_title(ax: Axes, *arguments: Any, **keywords: Any) -> Any:
+    """Set a title in our style, since matplotlib reads its settings anew for each title."""
+    with mpl.rc_context(_STYLE):
+        return type(ax).set_title(ax, *arguments, **keywords)
 
 
 def legend(figure: Any) -> None:
@@ -316,6 +326,8 @@ def slope_guide(ax: Axes, x: Any, y: float, slope: float, label: str | None = No
         if taken / gap < y < taken * gap:
             y = taken / gap
             line.set_ydata(y * shape)
+    # Widen the panel by a sixth, so that the label stays inside it.
+    ax.update_datalim([(ends[1] * (ends[1] / ends[0]) ** (1 / 6), y)], updatey=False)
     ax.annotate(
         label or f"slope {slope:g}",
         (ends[1], y),

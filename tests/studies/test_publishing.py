@@ -180,3 +180,23 @@ def test_no_guides_label_lies_on_a_curve_or_on_another(study, labels, rms):
     assert len(boxes) == 3 and not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
     for line, box in itertools.product(ax.lines, boxes):
         assert not line.get_transform().transform_path(line.get_path()).intersects_bbox(box, filled=False)
+
+
+def test_titles_are_in_our_size_and_panels_are_lettered():
+    figure, axes = sd.plots.panels(1, 3)
+    axes[0].set_title("one")
+    axes[1].set(title="two")
+    axes[2].set_title("three", fontsize=14)
+    for ax in axes:
+        ax.plot([0, 1])
+    sd.bundle.Report.render(figure)
+    assert [ax.title.get_fontsize() for ax in axes] == [10, 10, 14]
+    assert [ax.get_title("left") for ax in axes] == ["(a)", "(b)", "(c)"]
+
+
+def test_a_guides_label_stays_in_its_panel():
+    figure, (ax, _) = sd.plots.panels(1, 2)
+    ax.loglog([1e-4, 1e-2], [1e-4, 1e-2])
+    sd.plots.slope_guide(ax, [1e-4, 1e-2], 1e-3, slope=1)
+    sd.bundle.Report.render(figure)
+    assert ax.texts[0].get_window_extent().x1 <= ax.get_window_extent().x1
