@@ -64,7 +64,9 @@ class Notebook:
 def select(names: Sequence[str]) -> list[Notebook]:
     """Load notebooks by full name, file name, number or title; all of them if there are no names."""
     paths = {path.stem: path for path in sorted(SOURCE.glob("[0-9][0-9]_*.ipynb"))}
-    aliases = {alias: stem for stem in paths for alias in (stem, stem[:2], stem[:2].lstrip("0"), stem[3:])}
+    aliases = {
+        alias: stem for stem in paths for alias in (stem, stem[:2], stem[:2].removeprefix("0"), stem[3:])
+    }
     chosen = set()
     for name in names:
         if (alias := Path(name).name.removesuffix(".ipynb").lower()) not in aliases:
