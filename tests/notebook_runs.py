@@ -25,6 +25,7 @@ SMALL = {
     "10": {"paths": 2500, "dts": [1e-2, 1e-3]},
     "11": {"paths": 5000, "dts": [1e-2, 1e-3]},
     "12": {"paths": 500, "dts": [2**-4, 2**-8], "dimensions": [1, 8]},
+    "13": {"paths": 500, "dts": [2**-6, 2**-10]},
 }
 
 # Notebook 6 spends most of its time on a figure that no verdict reads.

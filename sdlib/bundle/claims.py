@@ -20,7 +20,7 @@ SHOWN = ("where", "claim", "our value", "verdict")
 _RESULTS = (
     "Lemma 1", "Lemma 2", "Lemma 3", "Theorem 1", "Theorem 2", "Rate on the example", "Repair",
     "Figures 1 and 2", "Figure 3", "Positivity", "Stability", "Theorem A", "Theorem B", "Theorem E",
-    "Theorem F",
+    "Theorem F", "Theorem G", "Theorem W",
 )  # fmt: skip
 _STATEMENTS = "The paper's other statements"
 _QUESTIONS = "Other questions of our own"
@@ -54,7 +54,7 @@ to the radius R = μ⁻¹(h(Δ)), where h has the exponent ε. The paper has μ 
 μ ∝ u² is our variant.
 The power radius is our own too, and grows like a power of 1/Δ. A slope is that of the mean-square error
 against Δ on a log-log plot, which is twice the order, unless the row names another quantity.
-Theorems A to F and Lemma 3′ are ours. Assumption 1
+Theorems A to G, Theorem W and Lemma 3′ are ours. Assumption 1
 asks for locally bounded slopes of f and g, and Assumption 2 for slopes of at most h once they are truncated.
 Assumption 3 is Khasminskii's bound on growth, for a power p.
 

@@ -23,6 +23,7 @@ LESS_DATA = [
     ("10", {"paths": 100, "dts": [1, 0.5]}),
     ("11", {"paths": 50, "dts": [1, 0.1]}),
     ("12", {"paths": 3, "dts": [0.5, 0.25], "dimensions": [1, 2.5]}),
+    ("13", {"paths": 3, "dts": [0.5, 0.25]}),
 ]
 
 
@@ -34,12 +35,14 @@ def test_less_data_leaves_a_verdict_undecided_and_never_turns_it(number, changes
     assert not re.search(r"\bnan\b", repr(table))
     undecided = [row["our value"] for row in table.rows if row["verdict"] == "undecided"]
     assert all("a verdict needs" in value for value in undecided)
-    assert undecided or number in ("01", "12")  # these two have only algebra and proofs
+    assert undecided or number in ("01", "12", "13")  # these have only algebra and proofs
 
 
 @pytest.mark.parametrize(
     ("number", "changes"),
     [
+        ("00", {"figure_dts": [0.01]}),
+        ("00", {"short_t1": 0}),
         ("01", {"x0": 0}),
         ("02", {"a": -1}),
         ("02", {"dts": [2, 0.1]}),
@@ -76,6 +79,8 @@ def test_less_data_leaves_a_verdict_undecided_and_never_turns_it(number, changes
         ("12", {"dimensions": [0.9, 2]}),
         ("12", {"dimensions": []}),
         ("12", {"dts": [0.25], "kappa": 5}),
+        ("13", {"start": 1}),
+        ("13", {"dts": [1, 0.5]}),
     ],
     ids=str,
 )
@@ -200,3 +205,9 @@ def test_an_endless_domain_can_be_typed_as_the_comment_says():
 
 def test_the_domain_that_is_shown_holds_the_start():
     assert "on (1, inf)" in repr(run("07", {"x0": 2, "drift": "x*(1 - x)"}, cells=2)["on_its_domain"])
+
+
+@pytest.mark.parametrize("model", [{"start": 0.001, "t1": 0.3}, {"start": 0.99, "t1": 4}], ids=str)
+def test_no_path_breaks_the_bound_of_theorem_w(model):
+    changes = model | {"dts": [2**-4], "paths": 100, "seed": 1}
+    assert run("13", changes, until="\ntheorem_w\n")["theorem_w"].answer is True

@@ -15,6 +15,7 @@ import sdlib as sd
 from sdlib.bundle import read_table
 
 NO_ITO_TERM = 'sd.OneStep("(sqrt(x_n + kappa*(theta - x_n)*dt) + sigma*dW/2)**2")'
+NO_PULL = 'sd.OneStep("sin(asin(sqrt(x_n)) + sigma*dW/2)**2") if name != "Bessel" else "sd"'
 # The notebook, changed parameters, planted faults as {text: replacement}, and words of the claims that turn.
 TURNS = [
     (
@@ -248,6 +249,8 @@ CHECKS = [
     ("11", "lemma_3", {"(p + 1) * sp.log(2 * R + 1)": "4 * p * sp.log(2 * R + 1)"}),  # a lighter tail
     ("12", "theorem_e", {'"sd"': NO_ITO_TERM}),
     ("12", "theorem_f", {'"sd"': NO_ITO_TERM}),
+    ("13", "theorem_g", {'convergence(sde, "sd",': 'convergence(sde, {"sd": "euler"},'}),
+    ("13", "theorem_w", {'sd.simulate(sde, "sd",': f"sd.simulate(sde, {NO_PULL},"}),
 ]
 
 
