@@ -13,7 +13,14 @@ root_doc = "README"
 include_patterns = ["README.md", "docs/*.md", "notebooks/*.ipynb", "figures/claims.md"]
 exclude_patterns = ["docs/contents.md"]
 
-extensions = ["myst_nb", "sphinx-mathjax-offline", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = [
+    "myst_nb",
+    "sphinx-mathjax-offline",
+    "sphinx_copybutton",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.napoleon",
+]
+copybutton_exclude = ".gp, .go"  # the prompts and the outputs of an example
 autodoc_typehints = "none"  # the docstrings give the types in words
 autodoc_member_order = "bysource"
 autodoc_default_options = {"exclude-members": "models, row"}
@@ -36,7 +43,9 @@ html_theme_options = {
     "navbar_persistent": [],
     "home_page_in_toc": True,
 }
-html_static_path = html_css_files = ["book.css"]
+html_css_files = ["book.css"]
+html_js_files = ["book.js"]
+html_static_path = html_css_files + html_js_files
 
 
 def setup(app: Any) -> None:

@@ -95,7 +95,10 @@ def examples(language):
             blocks = [
                 re.sub(r"^jupyter lab.*", "", block, flags=re.MULTILINE) for block in blocks
             ]  # never ends
-        if blocks:
+        if page.name == "recipes.md":  # each recipe runs alone, after the common imports
+            for number, recipe in enumerate(blocks[1:], 1):
+                yield pytest.param(blocks[0] + recipe, id=f"recipe {number}")
+        elif blocks:
             yield pytest.param("\n".join(blocks), id=page.name)
 
 

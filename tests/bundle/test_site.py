@@ -7,6 +7,7 @@ import sys
 import pytest
 from playwright.sync_api import expect, sync_playwright
 from support import ROOT
+from test_bundle import PAGES
 from test_jupyterlab import BROWSER, pytestmark  # noqa: F401
 
 WIDTH = 375
@@ -74,3 +75,36 @@ def test_a_link_from_the_verdicts_lands_on_its_section(visit):
     page = visit("figures/claims")
     page.locator("article tr", has_text="Theorem 2").first.get_by_role("link").click()
     expect(page.get_by_role("heading", name="Part 2. A counterexample")).to_be_in_viewport()
+
+
+@pytest.mark.parametrize("name", [f"docs/{path.stem}" for path in PAGES[1:] if path.stem != "contents"])
+def test_no_page_of_the_manual_is_wider_than_the_screen(visit, name):
+    assert visit(name).evaluate("document.documentElement.scrollWidth") <= WIDTH
+
+
+def test_the_contents_close_after_a_choice(visit):
+    page = visit("notebooks/08_theorem_2")
+    page.locator(".secondary-toggle:visible").click()
+    page.locator("dialog[open]").get_by_role("link", name="Part 2. A counterexample").click()
+    expect(page.locator("dialog[open]")).to_have_count(0)
+    expect(page.get_by_role("heading", name="Part 2. A counterexample")).to_be_in_viewport()
+
+
+@pytest.mark.parametrize("theme", ["light", "dark"])
+def test_the_edge_of_a_formula_has_the_colour_of_its_box(visit, theme):
+    page = visit("notebooks/08_theorem_2")
+    page.evaluate("theme => document.documentElement.dataset.theme = theme", theme)
+    box = page.locator("blockquote:has(div.math mjx-container)").first
+    edge = box.locator("div.math mjx-container").evaluate("part => getComputedStyle(part).backgroundImage")
+    assert box.evaluate("part => getComputedStyle(part).backgroundColor") in edge
+
+
+def test_code_has_a_button_to_copy_it(visit):
+    page = visit("docs/recipes")
+    expect(page.locator("button.copybtn")).to_have_count(page.locator("div.highlight").count())
+
+
+def test_a_search_for_latex_finds_the_recipe(visit):
+    page = visit("search")
+    page.goto(f"{page.url}?q=LaTeX")
+    expect(page.locator("#search-results a[href*='recipes']").first).to_be_visible(timeout=30_000)
