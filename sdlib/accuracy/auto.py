@@ -13,7 +13,7 @@ from ..schemes.quadratic_exponential import QuadraticExponential
 from ..semidiscrete.scheme import SemiDiscrete
 from ..steps.scheme import Scheme, step_for
 from ..steps.step import NotApplicable, Setting, Step
-from .pilot import GOOD, TOLERANCE, Measurement
+from .pilot import GOOD, TOLERANCE, PilotResult
 from .step_check import check_of
 
 CHOSEN_AUTOMATICALLY = "Chosen automatically"  # stands in the reason of each step that "auto" returns
@@ -80,7 +80,7 @@ def _each_once(remarks: dict[Scheme, str]) -> str:
     return "; ".join(dict.fromkeys(remarks.values()))
 
 
-def _clearly_better(new: Measurement, old: Measurement) -> bool:
+def _clearly_better(new: PilotResult, old: PilotResult) -> bool:
     """Tell whether the new error is surely under half the old, or surely below an old one that fails."""
     return 2 * new.most < old.least or (old.least > TOLERANCE and new.most < old.least)
 

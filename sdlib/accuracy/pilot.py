@@ -51,7 +51,7 @@ _ENDLESS = 2**62  # given as the total of steps, so that the engine never takes 
 
 
 @dataclass(frozen=True)
-class Measurement:
+class PilotResult:
     """What a pilot found. The step's error, as a share of `size`, lies between `least` and `most`."""
 
     least: float
@@ -82,7 +82,7 @@ class Pilot:
         """Make a runner whose lane 0 takes one step for every `finer` steps of lane 1."""
         return Runner([replace(self.lane, stride=finer), self.lane], x0, t0, SEED, _ENDLESS)
 
-    def error(self, dt: float, sizes: Sequence[tuple[int, int]] = ()) -> Measurement:
+    def error(self, dt: float, sizes: Sequence[tuple[int, int]] = ()) -> PilotResult:
         """Measure the error of the step dt, from the usual starts and with the lowest and the highest.
 
         These are two pilots, since a start far out would hide the error of the others in its own spread.
@@ -97,7 +97,7 @@ class Pilot:
         far_out = pilot._error_from(np.insert(extremes, 1, usual[1:-1]), dt, sizes)
         return max(found, far_out, key=lambda error: (error.least > TOLERANCE, error.most))
 
-    def _error_from(self, starts: np.ndarray, dt: float, sizes: Sequence[tuple[int, int]]) -> Measurement:
+    def _error_from(self, starts: np.ndarray, dt: float, sizes: Sequence[tuple[int, int]]) -> PilotResult:
         """Measure the error of the step dt over the whole horizon.
 
         If it passes against finer steps that are still longer than the natural step, it must also agree with
@@ -123,7 +123,7 @@ class Pilot:
 
     def _with_enough_paths(
         self, grid: Grid, starts: np.ndarray, finer: int, sizes: Sequence[tuple[int, int]]
-    ) -> Measurement:
+    ) -> PilotResult:
         """Measure with the fewest paths, then with the larger `sizes` until it is clear whether dt passes."""
         grid = grid.including([time for time in self.setting.breakpoints if grid.t0 < time < grid.t1])
         found = self._measure(grid, starts, _FEWEST_PATHS, max(finer, FINER_AT_FIRST))
@@ -141,7 +141,7 @@ class Pilot:
                 break
         return found
 
-    def _measure(self, grid: Grid, starts: np.ndarray, paths: int, finer: int) -> Measurement:
+    def _measure(self, grid: Grid, starts: np.ndarray, paths: int, finer: int) -> PilotResult:
         """Run one pilot on this grid, and compare its coarse and fine paths."""
         problem = self.problem
         step = self.step
@@ -172,7 +172,7 @@ class Pilot:
         groups = 1 if paths == _FEWEST_PATHS else _GROUPS
         least, most, size, worst = distance_between_laws(problem, x0, values, clocks, groups)
         lowest, highest = np.sort(state[FINE, [layout.LOWEST, layout.HIGHEST]]).tolist()
-        return Measurement(
+        return PilotResult(
             least,
             most,
             size,

@@ -16,7 +16,7 @@ from ..steps.lanes import lane_of
 from ..steps.step import Setting, Step
 from .consistency import inconsistency
 from .hazards import Hazard, narrow_features, shielded_barrier
-from .pilot import FINER_AT_FIRST, SIZES, TOLERANCE, Measurement, Pilot
+from .pilot import FINER_AT_FIRST, SIZES, TOLERANCE, Pilot, PilotResult
 from .tails import trusted_range
 
 # These limit the cost of the check, and are arbitrary.
@@ -42,7 +42,7 @@ class StepCheck:
         self.rounded_away = functools.cache(self.time_scale.rounded_away)  # it takes as long as a small run
 
     @functools.cached_property
-    def error(self) -> Measurement:
+    def error(self) -> PilotResult:
         """The pilot's measurement of the step. For a long run it tries coarser steps first, which cost less.
 
         If a coarser step passes, so does the run's. But the coarser one must follow every feature in t, and
@@ -61,7 +61,7 @@ class StepCheck:
             steps *= 8
         return self.pilot.error(self.dt, SIZES[:-1] if self.setting.multilevel else SIZES)
 
-    def _visited(self, found: Measurement) -> np.ndarray:
+    def _visited(self, found: PilotResult) -> np.ndarray:
         """List the starts, and a few states inside the domain that paths usually visit."""
         low, high = found.usual
         lower, upper = self.problem.domain

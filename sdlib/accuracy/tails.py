@@ -6,7 +6,7 @@ import numpy as np
 
 from ..engine import layout
 from ..equations.probe import Domain
-from .pilot import Measurement, Pilot
+from .pilot import Pilot, PilotResult
 
 # These are arbitrary.
 _RUNGS = 2.0 ** (np.arange(1, 25) ** 2 / 16)  # factors on a distance: close together at first, and up to 2^36
@@ -15,7 +15,7 @@ _FINER = 32
 _GRADING = 5  # the fine times go like this power, so that the first steps can follow a fast fall
 
 
-def trusted_range(pilot: Pilot, measured: Measurement, dt: float) -> Domain:
+def trusted_range(pilot: Pilot, measured: PilotResult, dt: float) -> Domain:
     """Find the nearest states, below and above the usual ones, from which a single step fails at all times.
 
     The search follows a ladder of states from the usual ones toward each end of the domain.

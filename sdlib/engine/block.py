@@ -11,7 +11,7 @@ import numpy as np
 
 from ..common.arrays import subdivided
 from . import layout
-from .job import Block, Outcome
+from .job import Block, BlockResult
 from .layout import ROWS
 from .runner import Runner
 from .sobol import Points, noise_of
@@ -27,7 +27,7 @@ _WORTH_SIFTING = 0.6  # stopped paths are taken out once a smaller share still r
 
 def run_block(
     block: Block, stop: threading.Event | None = None, report: Callable[[int], Any] | None = None
-) -> Outcome:
+) -> BlockResult:
     """Run a block over its whole grid. Setting `stop` cancels it, and `report` is told the steps done."""
     job = block.job
     paths = len(block.x0)
@@ -77,7 +77,7 @@ def run_block(
     state = sieve.all_paths()
     final, lowest, highest, worst_error = state[:, : layout.CARRIED].swapaxes(0, 1)
     weights = supplied.weights if supplied else 1.0
-    return Outcome(final, lowest, highest, worst_error, state[:, layout.CARRIED :], x, w, weights)
+    return BlockResult(final, lowest, highest, worst_error, state[:, layout.CARRIED :], x, w, weights)
 
 
 class Sieve:

@@ -71,7 +71,7 @@ class Block:
     given: np.ndarray | Points | None = None
 
 
-class Outcome(NamedTuple):
+class BlockResult(NamedTuple):
     """What became of a block's paths, which lie along the last axis."""
 
     # These four have a row for each lane.

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .block import run_block
-from .job import Block, Job, Outcome
+from .job import Block, BlockResult, Job
 from .layout import TILE
 from .progress import Progress
 from .release import release, require_same, require_same_on_workers
@@ -55,7 +55,7 @@ def outcomes(
     executor: Any,
     progress: bool | None,
     first_path: int = 0,
-) -> Generator[Outcome, None, None]:
+) -> Generator[BlockResult, None, None]:
     """Run a job, and yield each block's outcome in order. The paths are numbered from `first_path`."""
     size = _block_size(job, len(x0), isinstance(given, SobolSequence))
     parts = (slice(first, min(first + size, len(x0))) for first in range(0, len(x0), size))
@@ -90,7 +90,7 @@ def outcomes(
                 yield outcome
 
 
-def _run_elsewhere(block: Block, callers_release: str) -> Outcome:
+def _run_elsewhere(block: Block, callers_release: str) -> BlockResult:
     """Run a block in a worker process, if that has the caller's release."""
     require_same(callers_release, release())
     return run_block(block)
@@ -98,9 +98,9 @@ def _run_elsewhere(block: Block, callers_release: str) -> Outcome:
 
 def _in_order(
     executor: Any, blocks: Iterator[Block], window: int, run: Any, *arguments: Any
-) -> Iterator[Outcome]:
+) -> Iterator[BlockResult]:
     """Submit the blocks, at most `window` at a time, and yield their outcomes in order."""
-    pending: collections.deque[Future[Outcome]] = collections.deque()
+    pending: collections.deque[Future[BlockResult]] = collections.deque()
     try:
         while True:
             for block in itertools.islice(blocks, window - len(pending)):

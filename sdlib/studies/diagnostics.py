@@ -17,7 +17,7 @@ from ..accuracy.step_check import StepCheck
 from ..common.checks import SimulationWarning
 from ..common.table import listed
 from ..engine.grid import Grid
-from ..engine.job import Job, Outcome
+from ..engine.job import BlockResult, Job
 from ..equations.domain import describe
 from ..steps.lanes import lane_of, radius_of
 from ..steps.step import Step
@@ -106,14 +106,14 @@ class PathMonitor:
     @contextlib.contextmanager
     def run(
         self, grid: Grid, dW: np.ndarray | None = None, **options: Any
-    ) -> Iterator[Iterator[tuple[slice, Outcome]]]:
+    ) -> Iterator[Iterator[tuple[slice, BlockResult]]]:
         """Run the step alone, with these options of a `Job`. Yield each block's paths and its outcome."""
         lane = lane_of(self.check.problem, self.step, self.dt)
         job = Job([lane], grid, self.experiment.seed, substeps=self.step.substeps, **options)
         with self.experiment.run(job, dW) as outcomes, np.errstate(all="ignore"):
             yield ((self.add(outcome), outcome) for outcome in outcomes)
 
-    def add(self, outcome: Outcome) -> slice:
+    def add(self, outcome: BlockResult) -> slice:
         """Count a block's paths, and return their place among all."""
         lowest = outcome.lowest[self.lane]
         highest = outcome.highest[self.lane]

@@ -13,7 +13,7 @@ from ..accuracy.named import as_scheme
 from ..accuracy.step_check import StepCheck, check_of
 from ..common import checks
 from ..engine.grid import Grid
-from ..engine.job import Job, Outcome
+from ..engine.job import BlockResult, Job
 from ..engine.parallel import available_cores, outcomes
 from ..engine.sobol import SobolSequence
 from ..equations.problem import problem_of
@@ -117,7 +117,7 @@ class Experiment:
 
     def run(
         self, job: Job, given: np.ndarray | SobolSequence | None = None, paths: range | None = None
-    ) -> contextlib.AbstractContextManager[Iterator[Outcome]]:
+    ) -> contextlib.AbstractContextManager[Iterator[BlockResult]]:
         """Start a job. Use the result in a `with`, so that the workers stop if the caller is interrupted.
 
         `given` replaces the seeded noise. `paths` replaces the experiment's own, and all begin at its first

@@ -4,7 +4,7 @@ import numpy as np
 import sympy as sp
 
 from ..common.statistics import FEW_PATHS, Means, Norms
-from ..engine.job import Outcome
+from ..engine.job import BlockResult
 from .coupling import Plan
 from .errors import ROUNDING, Errors
 from .experiment import Experiment
@@ -20,7 +20,7 @@ class _Distances:
         self.strong = Norms(p)
         self.weak = Means(covariance=True)
 
-    def add(self, outcome: Outcome, norm: str, payoffs: np.ndarray) -> None:
+    def add(self, outcome: BlockResult, norm: str, payoffs: np.ndarray) -> None:
         at_end = np.abs(outcome.final[self.lanes] - outcome.final[self.truth_lanes])
         self.strong.add(np.maximum(outcome.worst_error[self.lanes], at_end) if norm == "sup" else at_end)
         self.weak.add(payoffs[self.lanes] - payoffs[self.truth_lanes])
