@@ -89,7 +89,7 @@ def _candidates(problem: Problem) -> Iterator[Scheme]:
     """Yield the schemes to try, best first. Implicit ones come late where they could hide a blow-up."""
     # If superlinear noise outgrows the drift, rare paths go so far out that an explicit step loses them.
     noise_outgrows_drift = problem.growth(problem.drift) < 2 * problem.growth(problem.diffusion) - 1 - FLAT
-    if problem.has_steep_noise and noise_outgrows_drift and not problem.blows_up():
+    if problem.steep_sides and noise_outgrows_drift and not problem.blows_up():
         yield _LAMPERTI
     if problem.ends:
         yield _SD

@@ -66,7 +66,9 @@ class Boundary:
             self.crossing = f"the noise does not vanish at {place:g}, so the true solution crosses it"
         elif (reachable & a.is_nonzero & (inward * a.value < 0)).any():
             self.crossing = f"the drift points outward at {place:g}, so the true solution crosses it"
-        self.left_again = (reachable & b.vanishes & a.is_nonzero & (inward * a.value > 0)).any()
+        pushes_off = a.is_nonzero & (inward * a.value > 0)
+        self.left_again = (reachable & b.vanishes & pushes_off).any()
+        self._pushes_off_at_t1 = pushes_off[-1]
         self.regular = not (a.has_pole | b.has_pole).any() and bool(b.is_nonzero.any())
         self.noise_dies_out = b.vanishes_linearly.all()
 
@@ -79,6 +81,10 @@ class Boundary:
             if abs(evaluate(root, self._values) - self.place) <= _ROUNDING * abs(self.place):
                 return root
         return number(self.place)
+
+    def cannot_hold(self, x0: np.ndarray) -> np.ndarray:
+        """Tell, for each start, whether a true solution has no chance to lie exactly here at the final time."""
+        return self._pushes_off_at_t1 | ((x0 != self.place) & ~self.reachable)
 
 
 def explodes(drift: sp.Expr, diffusion: sp.Expr, probe: Probe, side: int) -> bool:

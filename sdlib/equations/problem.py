@@ -125,9 +125,10 @@ class Problem(SDE):
         return max((self.probe.growth(coefficient, side) for side in infinite_sides(self.domain)), default=0)
 
     @property
-    def has_steep_noise(self) -> bool:
-        """Whether the noise grows faster than x."""
-        return self.growth(self.diffusion) > 1 + FLAT
+    def steep_sides(self) -> list[int]:
+        """The infinite sides of the domain toward which the noise grows faster than x."""
+        sides = infinite_sides(self.domain)
+        return [side for side in sides if self.probe.growth(self.diffusion, side) > 1 + FLAT]
 
     @np.errstate(all="ignore")
     def lacks_moment(self, formula: sp.Expr, order: float, barriers: tuple[Any, Any]) -> bool:
@@ -136,9 +137,9 @@ class Problem(SDE):
         Far out the law's density is like the speed density, exp(integral of 2a/b^2) / b^2. That tail counts
         only if the noise can carry a path there: W must move by the integral of 1/b to reach infinity.
         """
-        for side in infinite_sides(self.domain):
-            noise = self.probe.growth(self.diffusion, side)
-            if self.starts and noise > 1 + FLAT and barriers[side > 0] is None:
+        for side in self.steep_sides:
+            if self.starts and barriers[side > 0] is None:
+                noise = self.probe.growth(self.diffusion, side)
                 way = self.starts[side > 0] + side * self.unit * np.geomspace(1e-3, FAR, 500)
                 climb = np.abs(np.trapezoid(1 / self.probe(self.diffusion, way), way)).min()
                 pull = self.probe(2 * x * self.drift / self.diffusion**2, way[-1]).max()

@@ -148,12 +148,8 @@ class PathMonitor:
             "met hazard": met_hazard,
         }
         for end in self.check.problem.ends:
-            is_left_at_once = (end.drift.is_nonzero & (end.inward * end.drift.value > 0))[-1]  # at t1
-            absorbs = self.check.problem.walls[end.inward < 0] == "absorb"
-            if not absorbs and (is_left_at_once or not end.reachable):
-                troubles[f"stuck at {end.place}"] = (final == end.place) & (
-                    (x0 != end.place) | is_left_at_once
-                )
+            if self.check.problem.walls[end.inward < 0] != "absorb":
+                troubles[f"stuck at {end.place}"] = (final == end.place) & end.cannot_hold(x0)
         self.counts.update({name: int(np.count_nonzero(paths)) for name, paths in troubles.items()})
         return places
 

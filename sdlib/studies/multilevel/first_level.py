@@ -42,7 +42,7 @@ def first_level(
     if likely_step.exact_in_law and fewest > 2 and not (looks_between or payoff.formula.has(integral)):
         fewest = 2  # the final value has the right law at any step
     # If the noise grows faster than x, its flow has a pole, and the splitting's step has no moments.
-    elif is_auto(scheme) and not looks_between and not problem.has_steep_noise:
+    elif is_auto(scheme) and not looks_between and not problem.steep_sides:
         choices.insert(0, "splitting")
 
     def step_with(choice: Scheme | str, steps: int) -> tuple[Step, float]:
