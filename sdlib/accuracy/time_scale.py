@@ -137,13 +137,14 @@ class TimeScale:
         # Beside the zero of a square root, the noise changes much over any move, but such moves are tiny.
         change = change_by_drift + (change_by_noise - _SMALL_CHANGE * np.ptp(self.covered)).clip(0)
         resolved = (change <= move / 2).all(axis=0) & (move <= upper - lower)
+        stopped = (states < lower) | (states > upper)  # by a barrier that moves
         for edge, level, wall in zip((lower, upper), self.barriers, problem.walls, strict=True):
             if level is not None or wall == "absorb":
                 # A path that has come nearer than it started is about to stop, and need not be resolved.
                 distance = np.maximum(np.abs(states - edge), np.abs(self.starts - edge).min())
                 resolved &= move <= _BARRIER_DISTANCES * distance
-        resolved |= (states < lower) | (states > upper)  # a moving barrier has stopped these
-        too_long = (~resolved).mean(axis=1) > _UNRESOLVED_SHARE
+                stopped |= states == edge
+        too_long = (~(resolved | stopped)).mean(axis=1) > _UNRESOLVED_SHARE
         return float(np.r_[0, steps[:, 0]][too_long.argmax()]) if too_long.any() else math.inf
 
     def graded_times(self, dt: float, natural_steps: float = 1) -> np.ndarray:

@@ -50,6 +50,32 @@ class Means:
         return effective < min(FEW_PATHS, self.count**0.5)
 
 
+class ScaledMeans:
+    """Running means that keep their standard errors where the squares of the values would overflow or underflow."""
+
+    def __init__(self) -> None:
+        self._scaled = Means()
+        self._unit = np.ones(())
+
+    def add(self, values: np.ndarray) -> None:
+        """Take in a block, as `Means.add` does. The first sets the units: powers of two, which change no digit."""
+        if not self._scaled.count:
+            self._unit = np.ldexp(0.5, np.frexp(np.abs(values).max(axis=-1))[1])
+        self._scaled.add(values / self._unit[..., None])
+
+    @property
+    def mean(self) -> np.ndarray:
+        return self._scaled.mean * self._unit
+
+    @property
+    def se(self) -> np.ndarray:
+        return self._scaled.se * self._unit
+
+    @property
+    def fragile(self) -> np.ndarray:
+        return self._scaled.fragile
+
+
 class Norms:
     """Running L^p norms of several quantities, and how they vary together."""
 

@@ -153,16 +153,21 @@ class PathMonitor:
         self.counts.update({name: int(np.count_nonzero(paths)) for name, paths in troubles.items()})
         return places
 
-    def false_atoms(self) -> Iterator[str]:
-        """Warn of each end at which many paths finish, although true solutions spend no time there."""
+    def false_atoms(self, powers: Iterable[float] = (0,)) -> Iterator[str]:
+        """Warn of each end at which many paths finish, although true solutions spend no time there.
+
+        A study that reads only some `powers` of x names them. "qe" gets those of 1 or more right in spite of it.
+        """
         for end in self.check.problem.ends:
             if (share := self.counts[f"stuck at {end.place}"] / self.seen) > _LARGEST_ATOM:
                 mean = "after such an underflow or clipping, the mean of x may be off too"
                 if self.step.name.startswith("quadratic-exponential") and not end.noise_dies_out:
+                    if min(powers) >= 1:
+                        continue
                     mean = "'qe' matches each step's mean, so the mean of x is still right"
                 yield (
                     f"{share:.1%} of the paths end exactly at {end.place:g}, where true solutions spend no "
-                    f"time, so quantiles near it and logarithms are off; {mean}"
+                    f"time, so quantiles near it, logarithms and powers below 1 are off; {mean}"
                 )
 
     def diagnostics(self) -> Diagnostics:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common import checks
-from ..common.statistics import Means
+from ..common.statistics import ScaledMeans
 from ..common.table import Estimate, ShownAsTable, Table, listed
 from ..engine.layout import TILE
 from ..equations.sde import SDE
@@ -20,7 +20,6 @@ from .diagnostics import Diagnostics, PathMonitor, warn, warning_notes
 from .experiment import Experiment, default_paths, require_room
 
 _DEFAULT_TIMES = 100
-_LEAST_ROOT = np.finfo(float).tiny ** 0.5  # the square of a smaller number underflows
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -176,8 +175,10 @@ def moments(
 
     step = experiment.step(scheme, dt)
     monitor = PathMonitor(experiment, step, dt)
-    signed = Means()
-    absolute = {power: Means() for power in (*powers.tolist(), 1)}  # the power 1 tells if the mean is fragile
+    signed = ScaledMeans()
+    absolute = {
+        power: ScaledMeans() for power in (*powers.tolist(), 1)
+    }  # the power 1 tells if the mean is fragile
     with monitor.run(grid, saved=saved) as blocks:
         for _, outcome in blocks:
             signed.add(outcome.x)
@@ -187,14 +188,16 @@ def moments(
     value, se, fragile = (
         np.array([getattr(absolute[power], name) for power in powers]) for name in ("mean", "se", "fragile")
     )
-    messages = monitor.warnings()
+    messages = [*monitor.warnings(), *monitor.false_atoms(powers)]
     if fragile.any():
         messages.append(
             f"a few paths carry the estimate for p = {listed(powers[fragile.any(axis=1)])}; use more paths"
         )
     elif absolute[1].fragile.any():
         messages.append("a few paths carry the signed mean; use more paths")
-    overflow = (~np.isfinite(value) | np.isinf(se) | ((value > 0) & (value < _LEAST_ROOT))).any(axis=1)
+    # A moment may decay below the least float. It is lost only if it is that small at all times.
+    underflow = (value.max(axis=1) < np.finfo(float).tiny) & absolute[1].mean.any()
+    overflow = (~np.isfinite(value) | np.isinf(se)).any(axis=1) | underflow
     if overflow.any() and not monitor.diagnostics().non_finite:
         messages.append(
             f"|x|^p or its square overflows or underflows for p = {listed(powers[overflow])}; "

@@ -9,6 +9,7 @@ from scipy.integrate import quad
 from support import assert_mean
 
 import sdlib as sd
+from sdlib import bundle
 
 MEMBRANE = sd.SDE("(-55 - x)/0.01", "3*sqrt(2/0.01)")  # its steady law is normal, with the variance 9
 FAST_NOISE = sd.SDE("-x/0.01", "sqrt(2/0.01)")
@@ -136,3 +137,19 @@ def test_a_barrier_on_a_pole_of_the_drift_is_warned_of():
 def test_a_drift_that_pushes_toward_the_barrier_is_no_hazard():
     hit = sd.first_passage(NEURON, x0=-10, t1=100, dt=0.01, upper=10, seed=0)
     assert_mean(hit.time, TIME_TO_FIRE, bias=0.05)
+
+
+@pytest.mark.parametrize(("share", "warned"), [(1, True), (3, False)])
+def test_noise_is_lost_by_a_twelfth_of_the_squared_spacing(share, warned):
+    """A step's noise of `share` spacings loses 1/(12 share^2) of its variance, and the limit is 4%."""
+    noise = share * np.spacing(1.5e9) / 1e-3**0.5
+    with bundle.quietly():
+        run = sd.simulate(sd.SDE(0, "s", {"s": noise}), x0=1.5e9, t1=1, dt=1e-3, paths=10, seed=0)
+    assert ("lost to rounding" in str(run.warnings)) == warned
+
+
+def test_a_run_that_must_warn_adds_no_levels_whose_variances_do_not_fall():
+    sde = sd.SDE("-pi/2*tan(pi/2*t)*x", "sqrt(pi*tan(pi/2*t))")
+    with pytest.warns(sd.SimulationWarning, match="pole at t1"):
+        found = sd.expectation(sde, "x**2", "sd", x0=2, t1=1, tol=0.005, max_work=5e9, seed=0)
+    assert len(found.levels.rows) == 3 and "max_work" not in str(found.warnings)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy import stats
-from support import assert_mean
+from support import SIGMAS, assert_mean
 
 import sdlib as sd
 
@@ -60,9 +60,35 @@ def test_a_signed_mean_that_few_paths_carry(x0):
     assert "few paths" in str(sd.simulate(sd.SDE(0, "x"), paths=1000, **size))
 
 
-def test_moments_whose_squares_underflow():
+def test_moments_that_underflow():
     with warns("underflows for p = 2"):
-        sd.moments(sd.SDE(0, "x"), x0=1e-90, t1=1, dt=0.1, p=2, seed=0)
+        sd.moments(sd.SDE(0, "x"), x0=1e-170, t1=1, dt=0.1, p=2, seed=0)
+
+
+@pytest.mark.parametrize("unit", [1e-90, 1e120])
+def test_moments_whose_squares_are_out_of_range_keep_their_errors(unit):
+    found, plain = (sd.moments(sd.SDE(0, "x/2"), x0=x0, t1=1, dt=0.1, p=2, seed=0) for x0 in (unit, 1))
+    assert found.se[0, -1] / unit**2 == pytest.approx(plain.se[0, -1])
+
+
+@pytest.mark.parametrize("t1", [11, 30])
+def test_a_moment_that_decays_is_no_underflow(t1):
+    found = sd.moments(sd.SDE("-20*x", "0.1*x"), x0=1, t1=t1, dt=0.01, p=2, save_at=[0, 10, t1], seed=0)
+    assert abs(found.value[0, 1] - math.exp(-399.9)) < SIGMAS * found.se[0, 1] < 0.1 * found.value[0, 1]
+
+
+def test_a_false_atom_is_warned_of_for_the_moments_that_it_spoils():
+    size = {"x0": 0.04, "t1": 1, "dt": 0.01, "seed": 0}
+    with warns("exactly at 0.*powers below 1"):
+        sd.moments(sd.models.cir(0.5, 0.04, 1), p=[0.1, 1], **size)
+    found = sd.moments(sd.models.cir(0.5, 0.04, 1), p=1, **size)
+    assert abs(found.value[0, -1] - 0.04) < SIGMAS * found.se[0, -1]
+
+
+@pytest.mark.parametrize("barriers", [{"lower": 0, "upper": 1}, {"upper": 0}, {"lower": "-t"}], ids=str)
+def test_a_path_that_stops_at_its_start_was_measured(barriers):
+    hit = sd.first_passage(sd.SDE(0.5, 1), x0=0, t1=1, dt=0.01, paths=100, seed=0, **barriers)
+    assert not hit.time.any() and not hit.warnings
 
 
 @pytest.mark.parametrize(("far", "count"), [(30, 10), (-30, 1), (300, 5)])

@@ -22,7 +22,7 @@ from ...steps.path_functionals.payoff import (
 from ...steps.scheme import Scheme
 from ...steps.step import Step
 from ..barriers import place_barriers
-from ..diagnostics import warn, warning_notes
+from ..diagnostics import step_warnings, warn, warning_notes
 from ..experiment import Experiment
 from .first_level import first_level, is_auto
 from .hierarchy import MATTERS
@@ -187,7 +187,10 @@ def expectation(
     )
     in_x = carried.formula.xreplace(dict.fromkeys(FEATURES, x))  # an extreme or an integral grows as x does
     infinite = problem.lacks_moment(in_x, 2, experiment.setting.barriers)
-    estimate = Multilevel(sampler, sampler.first_grid.steps, tol, max_work, sampling, is_rough, infinite)
+    will_warn = bool(step_warnings(sampler.check, dt))
+    estimate = Multilevel(
+        sampler, sampler.first_grid.steps, tol, max_work, sampling, is_rough, infinite, will_warn
+    )
     with np.errstate(all="ignore"):
         messages = estimate.run()
         rows = [

@@ -33,6 +33,7 @@ class Hierarchy:
     # The noise jumps, or is like a root at an end that paths reach. Only then may variances fail to fall.
     is_rough: bool = False
     has_infinite_variance: bool = False  # of the payoff, as far as the equation's formulas tell
+    will_warn: bool = False  # the check of the step found a fault that no finer level can mend
 
     def __post_init__(self) -> None:
         self.levels: list[Level] = []

@@ -178,16 +178,25 @@ class Multilevel(Hierarchy):
         nothing. With rough noise they never fall fast; then the means must show convergence beyond doubt.
         """
         measured, error = remaining_bias(self.levels[1:])
-        earlier, last = self.levels[-2:]
-        variances_fall = last.plain_variance <= _HARDLY_FALLS * earlier.plain_variance
-        if not variances_fall:
-            paths_agree = math.sqrt(last.plain_variance) <= self.tol  # as they do for an exact step
+        if not self._variances_fall():
+            paths_agree = (
+                math.sqrt(self.levels[-1].plain_variance) <= self.tol
+            )  # as they do for an exact step
             if not (self.is_rough or paths_agree) or measured + 2 * error > _ROOM_FOR_BIAS * self.tol:
                 return False
         return measured <= _BIAS_SHARE * self.tol and self.bias <= _DOUBTFUL_BIAS_SHARE * self.tol
 
+    def _variances_fall(self) -> bool:
+        earlier, last = self.levels[-2:]
+        return last.plain_variance <= _HARDLY_FALLS * earlier.plain_variance
+
     def _stalled(self) -> bool:
-        """Tell whether the last four corrections are as large as the four before, and not yet falling."""
+        """Tell whether the last four corrections are as large as the four before, and not yet falling.
+
+        A run that will warn in any case does not wait that long, but gives up once its variances do not fall.
+        """
+        if self.will_warn and not self._variances_fall():
+            return True
         sizes = np.abs([level.mean for level in self.levels[1:]])
         if len(sizes) < 8 or sizes[-1] < 0.9 * sizes[-2] < 0.8 * sizes[-3]:
             return False
@@ -237,7 +246,11 @@ class Multilevel(Hierarchy):
         return []
 
     def _paths_behind_an_infinite_variance(self) -> int:
-        """Count the paths of the levels that show the payoff's infinite variance; 0 if it does no harm."""
+        """Return how many paths the heavy-tailed levels have, if the payoff's variance is infinite.
+
+        Return 0 if the variance is finite, or if those levels' error is too small to matter. For any other
+        number the run warns, and for a large number it also stops adding paths.
+        """
         heavy = [level for level in self.levels if level.is_heavy_tailed and self.has_infinite_variance]
         return sum(level.paths for level in heavy) if self.matter(*heavy) else 0
 
