@@ -17,7 +17,7 @@ KINDS = {"result": "fails", "fatal step": "fatal", "step": "gap", "wording": "er
 BY_READING = "by reading"
 SHOWN = ("where", "claim", "our value", "verdict")
 # The sections of claims.md. A claim goes to the first that its `where` names.
-_RESULTS = (
+RESULTS = (
     "Lemma 1", "Lemma 2", "Lemma 3", "Theorem 1", "Theorem 2", "Rate on the example", "Repair",
     "Figures 1 and 2", "Figure 3", "Positivity", "Stability", "Theorem A", "Theorem B", "Theorem E",
     "Theorem F", "Theorem G", "Theorem W",
@@ -88,7 +88,7 @@ def notice(settings: Mapping[str, Any]) -> str:
 def write_claims(folder: Path) -> None:
     """Gather the claims of every notebook that has written to `folder`."""
     sections: dict[str, list[dict[str, Any]]] = {
-        title: [] for title in (*_RESULTS, _STATEMENTS, _QUESTIONS, _CHANGED)
+        title: [] for title in (*RESULTS, _STATEMENTS, _QUESTIONS, _CHANGED)
     }
     notices = []
     settings = []
@@ -120,7 +120,7 @@ def write_claims(folder: Path) -> None:
 
 def _section(row: Mapping[str, str]) -> str:
     others = _QUESTIONS if row["whose"] else _STATEMENTS
-    return next((result for result in _RESULTS if result in row["where"]), others)
+    return next((result for result in RESULTS if result in row["where"]), others)
 
 
 def _table(layout: tuple[str, str], rows: list[dict[str, Any]]) -> str:

@@ -17,6 +17,7 @@ from .outcomes import Outcome, joined
 # A run has dozens of tests, and at two standard errors one in forty of the close ones would come out wrong.
 _STANDARD_ERRORS = 3
 _SLACK = 1 + 1e-9  # a step may miss a bound by rounding
+MAY_BE_ZERO = "enough paths to tell each mean from 0"
 _PADDING = _STANDARD_ERRORS**2 / 2  # Agresti and Coull's z²/2
 
 
@@ -45,6 +46,12 @@ class Measurement(Estimate):
     paths: float = math.inf
     needs: str = ""
     name: str = "mean"
+
+    def __eq__(self, other: object) -> bool:
+        """Compare the fields that the other has, so that it can equal a plain `Estimate`."""
+        return isinstance(other, Estimate) and vars(other).items() <= vars(self).items()
+
+    __hash__ = Estimate.__hash__
 
     def between(self, low: float, high: float) -> Outcome:
         """Tell whether the true value lies between `low` and `high`.
@@ -256,7 +263,7 @@ def plain_slope(found: Errors, finest: float, coarsest: float, least_paths: int)
 
 
 def _unless_clear_of_zero(mean: Measurement) -> str:
-    return "enough paths to tell each mean from 0" if abs(mean.value) <= _STANDARD_ERRORS * mean.se else ""
+    return MAY_BE_ZERO if abs(mean.value) <= _STANDARD_ERRORS * mean.se else ""
 
 
 def _derived(name: str, value: float, se: float, parts: Collection[Measurement], *needs: str) -> Measurement:

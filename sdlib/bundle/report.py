@@ -12,7 +12,7 @@ from ..common.statistics import Z95
 from ..common.table import Estimate, Table
 from ..studies.errors import Errors
 from . import evidence
-from .claims import BY_READING, SHOWN, notice, verdict, write_claims
+from .claims import BY_READING, RESULTS, SHOWN, notice, verdict, write_claims
 from .outcomes import Boolean, Outcome, fact, holds_outcomes
 from .parameters import PLACES
 from .pictures import render
@@ -135,11 +135,15 @@ class Report:
     def remark(self, where: str, step: str, objection: str, *, kind: str = "step", section: str = "") -> None:
         """Record an `objection` to a `step` of a proof, at `where`, that no computation tests.
 
-        Its verdict is "gap, by reading", or with the `kind` "wording", "erratum, by reading". For `section`,
-        see `claim`.
+        Its verdict is "gap, by reading", or with the `kind` "wording", "erratum, by reading". If `where`
+        is a whole result, such as "Lemma 3", no step is at fault, and the verdict is only "by reading". For
+        `section`, see `claim`.
         """
         self.claim(where, step, objection, False, kind=kind, section=section)
-        self._claims[where, step]["verdict"] += f", {BY_READING}"
+        row = self._claims[where, step]
+        row["verdict"] = (
+            BY_READING if kind == "step" and where in RESULTS else f"{row['verdict']}, {BY_READING}"
+        )
 
     @staticmethod
     def within(value: float, se: float, low: float, high: float) -> bool | None:
@@ -156,13 +160,13 @@ class Report:
     def slope(self, errors: Errors, finest: float, coarsest: float, *, least_paths: int = 0) -> Estimate:
         """Give the `slope` of the `errors`, as if from the notebook's `paths`, as a plain estimate.
 
-        Its standard error is infinite if it can decide nothing.
+        Its standard error is infinite if the steps, the paths or the reference cannot give a slope.
         """
         errors = replace(errors, paths=self.settings.get("paths", 1))
         found = evidence.plain_slope(errors, finest, coarsest, least_paths)
-        return (
-            Estimate(found.value, math.inf) if found.needs else Estimate(found.value, found.se, found.fragile)
-        )
+        if found.needs in ("", evidence.MAY_BE_ZERO):  # a rough mean shows in the standard error
+            return Estimate(found.value, found.se, found.fragile)
+        return Estimate(found.value, math.inf)
 
     def finish(self) -> Table | None:
         """Store and return the verdicts. If the model is not the notebook's own, first print what differs."""

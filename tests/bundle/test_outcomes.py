@@ -170,3 +170,16 @@ def test_a_report_takes_the_words_of_a_verdict_from_its_outcome():
         ("undecided", "3"),
         ("erratum, by reading", "a slip"),
     ]
+
+
+@pytest.mark.parametrize("combine", [bundle.for_every, bundle.for_some])
+def test_one_experiment_among_the_cases_makes_the_whole_an_experiment(combine):
+    assert combine("case", {1: YES, 2: Outcome(True, "seen", simulated=True)}).simulated
+    assert not combine("case", {1: YES, 2: YES}).simulated
+
+
+def test_a_remark_on_a_whole_result_is_no_gap_in_its_proof():
+    report = Report("mine", {})
+    report.remark("Lemma 3", "Its moments are bounded", "we leave it open")
+    report.remark("Proof of Lemma 3", "Lemma 2 applies", "it is about stopped paths")
+    assert [row["verdict"] for row in report.finish().rows] == ["by reading", "gap, by reading"]

@@ -200,3 +200,12 @@ def test_a_guides_label_stays_in_its_panel():
     sd.plots.slope_guide(ax, [1e-4, 1e-2], 1e-3, slope=1)
     sd.bundle.Report.render(figure)
     assert ax.texts[0].get_window_extent().x1 <= ax.get_window_extent().x1
+
+
+def test_the_table_gives_one_standard_error_of_each_order():
+    with bundle.quietly():
+        study = sd.convergence(
+            sd.models.logistic(), "euler", x0=0.5, t1=1, dts=[0.02, 0.01], paths=100, seed=0
+        )
+    low, high = study["euler"].order_ci
+    assert rf"{study['euler'].order:.2f} \pm {(high - low) / 2 / 1.96:.2f}" in study.to_latex()

@@ -241,3 +241,11 @@ def test_curves_in_time_and_in_x_are_checked():
     curves["vol"] = (np.linspace(0, 4, 21), random.uniform(0.2, 0.3, 21))
     found = sd.check_assumptions(sd.SDE("m(t) - x", "vol(x)", curves), "euler", theorem="A")
     assert found.conclusion.verdict == "holds"
+
+
+@pytest.mark.parametrize(
+    ("noise", "verdict"), [("1.2*x**2", "holds"), ("1.25*x**2", "fails"), ("sqrt(2)*x**2", "fails")]
+)
+def test_h1_weighs_the_noise_by_a_half(noise, verdict):
+    """With the drift -x^3 and the noise s x^2, a' + b'^2 / 2 is (2 s^2 - 3) x^2, which turns at s = 1.22."""
+    assert check("-x**3", noise)["H1"].verdict == verdict
