@@ -6,6 +6,7 @@ docs/reference.md. To check the paper, start with `minimal.py`, which holds its 
 
 import importlib
 from types import ModuleType
+from typing import TYPE_CHECKING
 
 from . import minimal, models
 from .accuracy.named import derive
@@ -24,7 +25,10 @@ from .studies.moments import moments
 from .studies.multilevel.expectation import expectation
 from .studies.simulate import simulate
 
-__version__ = "0.4.0"
+if TYPE_CHECKING:  # at run time, `__getattr__` below imports it
+    from . import plots as plots
+
+__version__ = "0.5.0"
 __all__ = [
     "SDE",
     "Adaptive",

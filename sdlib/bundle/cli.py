@@ -1,6 +1,7 @@
 """The `sdlib` command."""
 
 import argparse
+import io
 import signal
 import sys
 from collections.abc import Sequence
@@ -48,6 +49,8 @@ def _terminate(*_: Any) -> NoReturn:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # piped on Windows, its code page has no Greek letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if arguments is None else arguments)
     for index, word in enumerate(words[:-2]):
         if word in _PARAMETER_FLAGS:

@@ -48,8 +48,8 @@ def _agree(row: dict[str, Any], old_row: dict[str, Any], column: str) -> bool:
     if not (isinstance(new, float | int) and isinstance(old, float | int)):
         return bool(new == old)
     # Tiny values count, as many errors here are tiny. But where the true value is 0, rounding leaves a
-    # residue: in place of an exact 0, or as the standard error of a value that all paths share.
+    # residue: in place of a published 0, or as the standard error of a value that all paths share.
     estimate = old_row.get(column.removesuffix(": se"))
     size = abs(estimate) if isinstance(estimate, float | int) and math.isfinite(estimate) else 0
-    residue = _RESIDUE * (max(size, 1) if 0 in (new, old) else size)
+    residue = _RESIDUE * (max(size, 1) if old == 0 else size)
     return math.isclose(new, old, rel_tol=_ROUNDING, abs_tol=residue) or (math.isnan(new) and math.isnan(old))

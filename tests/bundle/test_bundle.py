@@ -133,3 +133,13 @@ def test_links_lead_somewhere():
         for link in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))
     ]
     assert links and [link for page, link in links if not (page.parent / link).exists()] == []
+
+
+def test_every_package_that_the_library_imports_is_declared():
+    sources = "\n".join(path.read_text(encoding="utf-8") for path in (ROOT / "sdlib").rglob("*.py"))
+    imported = {
+        *re.findall(r"^ *(?:import (\w+)[\w.]*(?: as \w+)?$|from (\w+)[\w.]* import )", sources, re.MULTILINE)
+    }
+    packages = {"".join(names).lower() for names in imported} - sys.stdlib_module_names
+    assert len(packages) > 10
+    assert packages - {Requirement(line).name for line in required()} == {"yaml"}  # which is pyyaml

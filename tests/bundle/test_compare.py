@@ -1,7 +1,11 @@
 """A full run says whether its tables agree with the published ones."""
 
+import io
 import math
+import runpy
 import shutil
+import subprocess
+import sys
 
 import pytest
 import yaml
@@ -33,6 +37,7 @@ def published(tmp_path, monkeypatch):
         ([ROW | {"error": 2.00000002e-30, "zero": 1.7e-20, "mean: se": 3e-14}], 0, ""),
         ([ROW | {"mean: se": 0.0}], 0, ""),
         ([ROW | {"error": 2.001e-30}], 0, "'error' in row 1 was 2e-30 and is now 2.001e-30"),
+        ([ROW | {"error": 0.0}], 0, "'error' in row 1 was 2e-30 and is now 0"),
         ([ROW | {"zero": 1e-9}], 0, "'zero' in row 1"),
         ([ROW | {"mean: se": 1e-9}], 0, "'mean: se' in row 1"),
         ([ROW | {"lost": 1.0}], 0, "'lost' in row 1"),
@@ -50,7 +55,7 @@ def test_rounding_is_forgiven_and_anything_else_is_named(tmp_path, published, ro
 
 
 def test_the_published_copy_is_that_of_the_figures():
-    """After a change that moves a number, copy figures/*.csv to sdlib/bundle/published."""
+    """After a change that moves a number, run make publish."""
     found = compare.differences(ROOT / "figures", [notebook.name for notebook in select([])])
     assert len(found) > 50 and {name: difference for name, difference in found.items() if difference} == {}
 
@@ -77,3 +82,21 @@ def test_the_version_is_the_same_everywhere(capsys):
         main(["--version"])
     cited = yaml.safe_load((ROOT / "CITATION.cff").read_bytes())["version"]
     assert capsys.readouterr().out == f"sdlib {sd.__version__}\n" == f"sdlib {cited}\n"
+
+
+def test_a_difference_is_printed_in_a_code_page_that_lacks_its_letters(monkeypatch):
+    piped = io.TextIOWrapper(io.BytesIO(), encoding="cp1252", write_through=True)
+    monkeypatch.setattr(sys, "stdout", piped)
+    monkeypatch.setattr("sdlib.bundle.cli.reproduce", lambda *_: print("μ differs"))
+    assert main(["reproduce"]) == 0 and rb"\u03bc differs" in piped.buffer.getvalue()
+
+
+def test_publishing_copies_the_tables_and_drops_those_that_are_gone(tmp_path):
+    (job,) = runpy.run_path(str(ROOT / "tasks.py"))["JOBS"]["publish"]
+    for name in ("figures/new.csv", "figures/new.png", "sdlib/bundle/published/old.csv"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(name)
+    subprocess.run([sys.executable, *job], cwd=tmp_path, check=True)
+    assert [path.read_text() for path in (tmp_path / "sdlib/bundle/published").iterdir()] == [
+        "figures/new.csv"
+    ]
