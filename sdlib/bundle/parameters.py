@@ -11,6 +11,26 @@ from ..formulas.read import read
 
 # Parameters that say where to run and write, and have no bearing on the results.
 PLACES = ("out_dir", "scheduler")
+# The parameters of our notebooks, by type. They stand here because a reader may save a notebook with more.
+OURS = {
+    "float": (
+        "a b c coarse_dt counter_eps damped_b damped_c dt eps1 eps2 error_power gamma h_scale "
+        "kappa long_t1 mu_power noisy_b noisy_c p radius radius_power short_t1 start t0 t1 theta "
+        "x0"
+    ),
+    "int": ("paths repeats seed"),
+    "bool": ("power_radius truncate"),
+    "str": (
+        "calculus diffusion drift frozen_diffusion frozen_drift h label mu out_dir payoff "
+        "reference rivals scheduler scheme step_formula"
+    ),
+    "list[float]": (
+        "decades dimensions domain dts exact_dts figure_dts horizons hump_starts powers "
+        "tolerances visible_dts"
+    ),
+    "dict": "params",
+}
+INJECTED = "# Parameters\n"  # the heading of the cell that papermill puts right after the parameters
 _TRUE = ("true", "yes", "on", "1")
 _FALSE = ("false", "no", "off", "0")
 _INFINITY = re.compile(r"([-+]?)(?:math\.inf|np\.inf|\.?inf|infinity|oo|∞)", re.IGNORECASE)
@@ -164,18 +184,37 @@ def from_notebook(namespace: Mapping[str, Any]) -> dict[str, Any]:
     kinds, place = _parameters_cell(history, _annotations(namespace))
     kinds = {name: kind for name, kind in kinds.items() if kind in READERS and name in namespace}
 
-    # papermill puts its cell right after the parameters, under this heading.
-    cells = [cell for cell in history[place + 1 : place + 2] if cell.startswith("# Parameters\n")]
+    cells = [cell for cell in history[place + 1 : place + 2] if cell.startswith(INJECTED)]
     lines = [line for cell in cells for line in _statements(cell) if isinstance(line, ast.Assign)]
     injected = [ast.unparse(line.targets[0]) for line in lines]
+    injected = [name for name in injected if not name.startswith("PAPERMILL_")]  # from --inject-paths
     if injected and _is_interactive(namespace):  # then the cell may be the reader's, with names of their own
         injected = [name for name in injected if name.lower() in kinds]
 
-    values = interpret(((name, namespace[name]) for name in kinds), kinds)
+    values = {}
+    for name, kind in kinds.items():
+        try:
+            values[name] = READERS[kind](name, namespace[name])
+        except (ValueError, TypeError):
+            # A reader's own value stays as it was typed. Only text from papermill has to be readable.
+            if name in OURS[kind].split() or (name in injected and isinstance(namespace[name], str)):
+                raise
+    injected = [name for name in injected if name in values or name not in kinds]
     values |= interpret(((name, namespace.get(name)) for name in injected), kinds)
     for name in (name for name in injected if isinstance(namespace[name], float)):
         interpret(((name, text) for text in _as_typed(name)), kinds)  # to refuse what is ambiguous
     return values
+
+
+def keeping_keys(name: str, typed: Any, value: Any) -> Any:
+    """Give a reader's own dictionary its keys back. The settings keep them as text, which can be stored."""
+    is_own_dictionary = isinstance(typed, Mapping) and name not in OURS["dict"].split()
+    return dict(zip(typed, value.values(), strict=True)) if is_own_dictionary else value
+
+
+def sets_parameters(source: str, names: Iterable[str]) -> bool:
+    """Tell whether a cell declares one of these parameters, or is the one that papermill injects."""
+    return source.startswith(INJECTED) or not _annotated(source).keys().isdisjoint(names)
 
 
 def _parameters_cell(history: list[str], anywhere: dict[str, str]) -> tuple[dict[str, str], int]:

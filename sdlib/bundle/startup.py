@@ -4,7 +4,7 @@ from typing import Any
 
 from .notes import show_warnings_as_notes
 from .paper import MODELS
-from .parameters import from_notebook
+from .parameters import from_notebook, keeping_keys
 from .report import Report
 from .requirements import Requirements
 from .watch import watch_parameters
@@ -22,6 +22,7 @@ def start(notebook: str, namespace: dict[str, Any], *, watch: bool = False) -> R
     namespace : dict
         Its ``globals()``. The parameters are the names with a type annotation in the parameters cell, which
         is the latest cell to declare both `out_dir` and `scheduler`. If no cell does, any annotation counts.
+        A name of your own whose value does not fit its type is left alone, and is no parameter.
     watch : bool, default False
         Whether each cell shows a one-line notice while a parameter differs from the value read here.
 
@@ -44,7 +45,7 @@ def start(notebook: str, namespace: dict[str, Any], *, watch: bool = False) -> R
     0.125
     """
     values = from_notebook(namespace)
-    namespace.update(values)
+    namespace.update({name: keeping_keys(name, namespace[name], values[name]) for name in values})
     show_warnings_as_notes()
     if watch:
         watch_parameters(namespace, values)

@@ -7,6 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from ..common.checks import excerpt
+from .parameters import sets_parameters
+
+_ADVICE = (
+    "If you edited the parameters cell, run all cells. If your own code took the name, give it another, and "
+    "run the parameters cell again."
+)
+
 
 def watch_parameters(namespace: dict[str, Any], names: Iterable[str]) -> None:
     """Watch the parameters `names`, if the `namespace` is that of a running notebook."""
@@ -20,13 +28,13 @@ def watch_parameters(namespace: dict[str, Any], names: Iterable[str]) -> None:
 class _Watcher:
     def __init__(self, shell: Any) -> None:
         self.namespace = shell.user_ns
-        self.notices: list[Any] = []
+        self.notices: list[Any] = []  # those under the parameters cell
         shell.events.register("post_run_cell", self.after_cell)
 
     def start(self, names: Iterable[str]) -> None:
         self.names = names
         self.at_start: dict[str, Any] = {}
-        while self.notices:  # erases them, or Run All would leave one under the parameters
+        while self.notices:  # erases them, or Run All would leave one there
             self.notices.pop().update({}, raw=True)
 
     def after_cell(self, result: Any) -> None:
@@ -36,8 +44,14 @@ class _Watcher:
         # Read once the starting cell has ended, since that of an earlier release goes on to sort its lists.
         self.at_start = self.at_start or copy.deepcopy(now)
         if changed := [name for name in now if not np.array_equal(now[name], self.at_start[name])]:
-            notice = f"Note: {', '.join(changed)} changed. Run all cells to bring the results up to date."
-            self.notices.append(display({"text/plain": notice}, raw=True, display_id=True))
+            values = "; ".join(
+                f"{name} is {excerpt(now[name])}, but was {excerpt(self.at_start[name])}" for name in changed
+            )
+            notice = display(
+                {"text/plain": f"Note: {values} at the start. {_ADVICE}"}, raw=True, display_id=True
+            )
+            if sets_parameters(result.info.raw_cell, now):
+                self.notices.append(notice)
 
 
 _watcher = functools.cache(_Watcher)  # one for each kernel

@@ -51,14 +51,14 @@ class Means:
 
 
 class ScaledMeans:
-    """Running means that keep their standard errors where the squares of the values would overflow or underflow."""
+    """Running means that keep their standard errors even if the values' squares overflow or underflow."""
 
     def __init__(self) -> None:
         self._scaled = Means()
         self._unit = np.ones(())
 
     def add(self, values: np.ndarray) -> None:
-        """Take in a block, as `Means.add` does. The first sets the units: powers of two, which change no digit."""
+        """Take in a block, as `Means.add` does. The first sets the units, as exact powers of two."""
         if not self._scaled.count:
             self._unit = np.ldexp(0.5, np.frexp(np.abs(values).max(axis=-1))[1])
         self._scaled.add(values / self._unit[..., None])

@@ -83,7 +83,7 @@ class Boundary:
         return number(self.place)
 
     def cannot_hold(self, x0: np.ndarray) -> np.ndarray:
-        """Tell, for each start, whether a true solution has no chance to lie exactly here at the final time."""
+        """Tell, for each start, whether a true solution has no chance to lie exactly here at t1."""
         return self._pushes_off_at_t1 | ((x0 != self.place) & ~self.reachable)
 
 

@@ -156,7 +156,7 @@ class PathMonitor:
     def false_atoms(self, powers: Iterable[float] = (0,)) -> Iterator[str]:
         """Warn of each end at which many paths finish, although true solutions spend no time there.
 
-        A study that reads only some `powers` of x names them. "qe" gets those of 1 or more right in spite of it.
+        A study that reads only some `powers` of x names them. The atom of "qe" spoils none of 1 or more.
         """
         for end in self.check.problem.ends:
             if (share := self.counts[f"stuck at {end.place}"] / self.seen) > _LARGEST_ATOM:

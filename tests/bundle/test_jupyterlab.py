@@ -113,7 +113,7 @@ def test_a_readers_cells_outlive_two_changes_and_the_sliders_follow(tmp_path):
         set_cell(page, len(notebook.cells) - 2, "")
         set_cell(page, 1, parameters.replace("c: float = 0.2", "c: float = 0.4"))
         command(page, "notebook:run-cell")
-        expect(outputs).to_contain_text("Note: c changed. Run all cells", **PATIENT)
+        expect(outputs).to_contain_text("Note: c is 0.4, but was 0.2", **PATIENT)
         picture.scroll_into_view_if_needed()
         before, address = picture.screenshot(), picture.get_attribute("src")
         noise.locator(".noUi-base").click()
@@ -126,7 +126,7 @@ def test_a_readers_cells_outlive_two_changes_and_the_sliders_follow(tmp_path):
         command(page, "notebook:run-all-cells")
         expect(outputs).to_contain_text("history {0.2: 2, 5.0: 50} False", **PATIENT)
         expect(noise.locator(".widget-readout")).to_have_text("5.000")
-        assert "changed. Run all" not in outputs.inner_text()
+        assert "but was" not in outputs.inner_text()
         assert page.locator("[data-mime-type='application/vnd.jupyter.stderr']").count() == 0
 
 

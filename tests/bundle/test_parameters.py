@@ -10,7 +10,7 @@ from support import ROOT
 import sdlib as sd
 from sdlib.bundle import read_table
 from sdlib.bundle.parameter_file import read_parameter_file
-from sdlib.bundle.parameters import from_notebook, interpret
+from sdlib.bundle.parameters import OURS, from_notebook, interpret
 from sdlib.bundle.reproduce import SOURCE, select
 from sdlib.bundle.results import write_table
 
@@ -224,3 +224,8 @@ def test_every_figure_has_a_pdf_and_its_numbers():
         table, settings = read_table(picture.with_suffix(".csv"))
         assert table.rows and "seed" in settings
         assert b"/Type3" not in picture.with_suffix(".pdf").read_bytes()
+
+
+def test_our_own_parameters_are_listed():
+    declared = {pair for notebook in select([]) for pair in notebook.kinds.items()}
+    assert declared == {(name, kind) for kind in OURS for name in OURS[kind].split()}

@@ -6,7 +6,13 @@ from nbclient import NotebookClient
 
 START = "from sdlib import bundle\nreport = bundle.start('mine', globals(), watch=True)"
 SETTINGS = "print(*report.settings)"
-NOTICE = "Note: c changed. Run all cells to bring the results up to date."
+ADVICE = "If you edited the parameters cell, run all cells. If your own code took the name, give it another"
+
+
+def notice(name, now, before=2.0):
+    return (
+        f"Note: {name} is {now}, but was {before} at the start. {ADVICE}, and run the parameters cell again."
+    )
 
 
 def parameters(c, more=""):
@@ -37,12 +43,12 @@ def test_a_change_gives_one_line_and_takes_nothing_away():
         ("import math\nhistory = {c: c**2}\ndef root(): return math.sqrt(c)", ""),
         (parameters(2), ""),
         ("for c in (9, 2): history[c] = c**2", ""),
-        (parameters(4), NOTICE),
-        ("print(history, root())", "{2.0: 4, 9: 81} 2.0\n" + NOTICE),
+        (parameters(4), notice("c", 4)),
+        ("print(history, root())", "{2.0: 4, 9: 81} 2.0\n" + notice("c", 4)),
         ("c = 2", ""),
-        ("dts.append(2)", NOTICE.replace("c changed", "dts changed")),
-        ("dts.pop(); c = object()", NOTICE),
-        ("del c", NOTICE),
+        ("dts.append(2)", notice("dts", [0.1, 1, 0.5, 2], [0.1, 1.0, 0.5])),
+        ("dts.pop(); c = object", notice("c", object)),
+        ("del c", notice("c", None)),
     )
 
 
@@ -53,6 +59,37 @@ def test_running_all_cells_leaves_no_notice():
         (parameters(3), ""),
         (START, ""),
         ("print(report.settings['c'])", "3.0"),
+    )
+
+
+def test_the_starting_cell_erases_no_notice_under_an_old_result():
+    assert_outputs(
+        (parameters(2), ""),
+        (START, ""),
+        (parameters(3), ""),
+        ("old_result = c", notice("c", 3)),
+        (START, ""),
+    )
+
+
+def test_a_readers_own_values_stay_as_they_typed_them(tmp_path):
+    own = "store: dict = {0.1: 1.5, (1, 2): '1/4'}\nshift: int = -1\nwords: dict = {'a': 'big'}\nlevel: float = 'high'"
+    assert_outputs(
+        (parameters(2, f"{own}\nout_dir = {str(tmp_path)!r}"), ""),
+        (START, ""),
+        ("print(store, shift, words, level)", "{0.1: 1.5, (1, 2): 0.25} -1 {'a': 'big'} high"),
+        ("import sdlib\nreport.table('t', sdlib.Table([{'a': 1}]))\n" + SETTINGS, "notebook c dts store"),
+        (parameters(2, "paths: int = -1"), ""),
+        (START, "ValueError"),
+    )
+
+
+def test_papermill_may_inject_its_paths_but_no_unreadable_text():
+    paths = "# Parameters\nPAPERMILL_INPUT_PATH = 'a'\nPAPERMILL_OUTPUT_PATH = 'b'\nshift = -2"
+    cell = parameters(2, "shift: int = 0")
+    assert_outputs(
+        *[(cell, ""), (paths, ""), (START, ""), ("print(shift)", "-2")],
+        *[(cell, ""), ("# Parameters\nshift = '1,5'", ""), (START, "ValueError")],
     )
 
 

@@ -193,7 +193,7 @@ class Multilevel(Hierarchy):
     def _stalled(self) -> bool:
         """Tell whether the last four corrections are as large as the four before, and not yet falling.
 
-        A run that will warn in any case does not wait that long, but gives up once its variances do not fall.
+        A run that will warn in any case does not wait so long, but stops once its variances do not fall.
         """
         if self.will_warn and not self._variances_fall():
             return True
