@@ -18,8 +18,8 @@ OURS = {
         "kappa long_t1 mu_power noisy_b noisy_c p radius radius_power short_t1 start t0 t1 theta "
         "x0"
     ),
-    "int": ("paths repeats seed"),
-    "bool": ("power_radius truncate"),
+    "int": "paths repeats seed",
+    "bool": "power_radius truncate",
     "str": (
         "calculus diffusion drift frozen_diffusion frozen_drift h label mu out_dir payoff "
         "reference rivals scheduler scheme step_formula"

@@ -19,8 +19,10 @@ LINE: Domain = (-math.inf, math.inf)
 # Margins for measured exponents. They are empirical, and tests/equations/test_domains.py tests the domains
 # that result.
 FLAT = 0.01  # exponents this close count as equal; a logarithmic factor adds about as much
-AT_LEAST_LINEAR = 0.999  # a strict test, for a noise whose flow must never reach the end
-_NEARLY_LINEAR = 0.9  # a loose test, which lets x log(x) pass as linear
+# Two bounds on the power with which a coefficient vanishes at an end. Noise with a power above the first
+# cannot carry a path to that end. The second is looser, so that x log(x) also counts as linear.
+AT_LEAST_LINEAR = 0.999
+_NEARLY_LINEAR = 0.9
 FAR = 1e20
 # Growth is measured between such a pair of sizes of x. The later pairs serve if the first gives inf/inf.
 _FAR_RANGES = ((FAR, 1e30), (1e4, 1e8), (10.0, 20.0))

@@ -200,7 +200,7 @@ def _coefficients(
     drift: sp.Expr, diffusion: sp.Expr, values: tuple[tuple[sp.Symbol, Any], ...], t0: float, t1: float
 ) -> Coefficients:
     times = np.array([t0])
-    if t0 < t1:  # probe at even times, and within each window or pulse
+    if t0 < t1:  # probe at equally spaced times, and within each window or pulse
         starts, lengths = timeline_of((drift, diffusion), dict(values), math.nan, t0, t1).short_steps
         brief = (starts + lengths / 2)[lengths < (t1 - t0) / _PROBED_TIMES]
         times = np.union1d(np.linspace(t0, t1, _PROBED_TIMES, endpoint=False), thinned(brief, _PROBED_TIMES))

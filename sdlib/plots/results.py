@@ -207,7 +207,7 @@ def convergence(
                 errors.dts[limited], mse[limited] ** power, "kx", ms=9, label="limited by the reference"
             )
     fitted = [errors for errors in drawn if np.isfinite(errors.slope)]
-    # Each guide lies just under the curve that it is most like. The steepest is first, as it sets the scale.
+    # Each guide lies just under the curve with the nearest slope. The steepest comes first, to set the scale.
     for slope in sorted(slopes, reverse=True) if fitted else ():
         nearest = fitted[np.argmin([abs(errors.slope - slope) for errors in fitted])]
         dts = np.concatenate([errors.dts for errors in drawn])

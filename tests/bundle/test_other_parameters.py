@@ -86,7 +86,7 @@ def test_less_data_leaves_a_verdict_undecided_and_never_turns_it(number, changes
 )
 def test_the_starting_cell_refuses_what_cannot_work_by_its_name(number, changes):
     with pytest.raises(ValueError, match=rf"^{next(iter(changes))}\b"):
-        run(number, changes, cells=2)
+        run(number, changes, cells=3 if number == "07" else 2)  # its third cell chooses the scheme
 
 
 def test_an_unstable_equation_is_not_called_stabilised():

@@ -73,7 +73,8 @@ def test_the_starting_cell_erases_no_notice_under_an_old_result():
 
 
 def test_a_readers_own_values_stay_as_they_typed_them(tmp_path):
-    own = "store: dict = {0.1: 1.5, (1, 2): '1/4'}\nshift: int = -1\nwords: dict = {'a': 'big'}\nlevel: float = 'high'"
+    own = "store: dict = {0.1: 1.5, (1, 2): '1/4'}\nshift: int = -1\n"
+    own += "words: dict = {'a': 'big'}\nlevel: float = 'high'"
     assert_outputs(
         (parameters(2, f"{own}\nout_dir = {str(tmp_path)!r}"), ""),
         (START, ""),

@@ -37,7 +37,7 @@ def test_a_refit_is_what_a_study_of_those_steps_gives():
     for name in direct:
         for part in ("mse", "order", "order_ci", "local_slopes_se", "weak_order_ci"):
             np.testing.assert_allclose(getattr(refit[name], part), getattr(direct[name], part), rtol=1e-9)
-    with pytest.raises(ValueError, match="at least two step sizes"):
+    with pytest.raises(ValueError, match="needs two step sizes"):
         refit.between(0.04, 2**-7)
 
 
