@@ -48,6 +48,8 @@ class StepCheck:
         If a coarser step passes, so does the run's. But the coarser one must follow every feature in t, and
         its finer steps must be within the natural step, or it could pass by missing what matters.
         """
+        if self._starts_on_a_barrier():  # every path stops there, whatever the step
+            return replace(self.pilot.error(self.dt), least=0.0, most=0.0)
         span = self.problem.span
         steps = _FEWEST_STEPS if self.problem.autonomous else 8 * _FEWEST_STEPS
         steps = max(steps, math.ceil(span / FINER_AT_FIRST / self.pilot.natural_step))
@@ -60,6 +62,11 @@ class StepCheck:
                 return replace(found, least=found.least * gain, most=found.most * gain)
             steps *= 8
         return self.pilot.error(self.dt, SIZES[:-1] if self.setting.multilevel else SIZES)
+
+    def _starts_on_a_barrier(self) -> bool:
+        barriers = (level for level in self.setting.barriers if level is not None)
+        places = {self.problem.value_of(level, self.problem.t0).item() for level in barriers}
+        return {*self.starts, *self.setting.quantiles} <= places
 
     def _visited(self, found: PilotResult) -> np.ndarray:
         """List the starts, and a few states inside the domain that paths usually visit."""

@@ -131,8 +131,8 @@ class Errors(ShownAsTable):
         kept = (self.dts >= finest * (1 - 1e-9)) & (self.dts <= coarsest * (1 + 1e-9))
         if kept.sum() < 2:
             raise ValueError(
-                f"an order needs two step sizes, but fewer of {listed(self.dts)} lie from finest = {finest:g} "
-                f"up to coarsest = {coarsest:g}"
+                f"an order needs two step sizes, but fewer of {listed(self.dts)} lie from "
+                f"finest = {finest:g} up to coarsest = {coarsest:g}"
             )
         return self._at(kept)
 

@@ -61,8 +61,8 @@ def test_a_signed_mean_that_few_paths_carry(x0):
 
 
 def test_moments_that_underflow():
-    with warns("underflows for p = 2"):
-        sd.moments(sd.SDE(0, "x"), x0=1e-170, t1=1, dt=0.1, p=2, seed=0)
+    with warns("underflows for p = 4"):
+        sd.moments(sd.SDE(0, "x/10"), x0=1e-90, t1=1, dt=0.1, p=4, seed=0)
 
 
 @pytest.mark.parametrize("unit", [1e-90, 1e120])

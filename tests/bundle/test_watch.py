@@ -80,7 +80,7 @@ def test_a_readers_own_values_stay_as_they_typed_them(tmp_path):
         (START, ""),
         ("print(store, shift, words, level)", "{0.1: 1.5, (1, 2): 0.25} -1 {'a': 'big'} high"),
         ("import sdlib\nreport.table('t', sdlib.Table([{'a': 1}]))\n" + SETTINGS, "notebook c dts store"),
-        (parameters(2, "paths: int = -1"), ""),
+        (parameters(2, f"paths: int = -1\nout_dir = {str(tmp_path)!r}"), ""),
         (START, "ValueError"),
     )
 
