@@ -49,7 +49,7 @@ class StepCheck:
         its finer steps must be within the natural step, or it could pass by missing what matters.
         """
         if self._starts_on_a_barrier():  # every path stops there, whatever the step
-            return replace(self.pilot.error(self.dt), least=0.0, most=0.0)
+            return replace(self.pilot.error(self.dt), least=0.0, most=0.0, size=0.0)
         span = self.problem.span
         steps = _FEWEST_STEPS if self.problem.autonomous else 8 * _FEWEST_STEPS
         steps = max(steps, math.ceil(span / FINER_AT_FIRST / self.pilot.natural_step))
