@@ -42,6 +42,7 @@ def below_a_level(seed):
     return equation._replace(x0=min(equation.x0, round(mean, 3))), round(mean + spread, 3)
 
 
+@pytest.mark.slow
 def test_a_steady_variance_is_that_of_the_backward_equation(seed):
     equation = steady_equation(seed)
     mean, spread = equation.steady_mean_and_spread()
@@ -51,6 +52,7 @@ def test_a_steady_variance_is_that_of_the_backward_equation(seed):
         assert abs(found.value - 1) < TOLERANCES * found.tol
 
 
+@pytest.mark.slow
 def test_once_paths_have_stopped_a_longer_horizon_changes_no_mean(seed):
     equation, level = below_a_level(seed)
     size = {"x0": equation.x0, "upper": level, "tol": 0.01, "seed": seed}
@@ -83,6 +85,7 @@ def in_other_units(equation, unit, shift, time):
     return sd.SDE(f"L/T*({drift})", f"L/sqrt(T)*({diffusion})", params)
 
 
+@pytest.mark.slow
 def test_units_a_shift_and_a_mirror_change_no_mean_and_add_no_warning(seed):
     (equation, level), means = below_a_level(seed), []
     for unit, shift, time in ((1, 0, 1), (2**13, 0, 2**-13), (2**-13, 0, 2**13), (1, 64, 1), (-1, 0, 1)):
@@ -103,6 +106,7 @@ def test_units_a_shift_and_a_mirror_keep_a_coarse_step_warned_of(seed):
     assert len(warned) == 1
 
 
+@pytest.mark.slow
 def test_the_highest_value_a_barrier_and_an_absorbing_wall_agree(seed):
     equation, level = below_a_level(seed)
     size = {"x0": equation.x0, "t1": 4, "tol": 0.01, "seed": seed}

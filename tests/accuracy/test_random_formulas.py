@@ -51,6 +51,7 @@ def faults(seed, scheme):
     return found
 
 
+@pytest.mark.slow
 @doubts_allowed
 @pytest.mark.parametrize("seed", range(12))
 def test_one_tiny_step_has_the_typed_drift_and_noise(seed):

@@ -80,6 +80,7 @@ MEANS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MEANS)
 def test_means_at_a_long_horizon(name):
     sde, payoff, size, truth = MEANS[name]

@@ -210,6 +210,7 @@ def random_equation(seed):
     return str(random.choice(drifts)), f"{s}*({random.choice(noises)})", start, grid
 
 
+@pytest.mark.slow
 @doubts_allowed
 @pytest.mark.parametrize("seed", range(24))
 def test_random_equations_are_right_or_warned_of(seed):
@@ -227,6 +228,7 @@ def test_random_equations_are_right_or_warned_of(seed):
     assert abs(run.x.mean() - mean) < 0.1 * max(abs(mean), spread, 1e-8)  # at the fine step, warned or not
 
 
+@pytest.mark.slow
 @doubts_allowed
 @pytest.mark.parametrize("seed", range(100, 112))
 def test_the_default_does_not_depend_on_units(seed):

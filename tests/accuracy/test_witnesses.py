@@ -96,6 +96,7 @@ def test_an_integrand_that_the_drift_carries_all_paths_over():
     assert found.value == pytest.approx(0.02, abs=3.5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("drift", "diffusion", "size"),
     [
@@ -111,6 +112,7 @@ def test_the_pilot_has_the_runs_starts_and_its_whole_horizon(drift, diffusion, s
         sd.simulate(sd.SDE(drift, diffusion), seed=0, **size)
 
 
+@pytest.mark.slow
 def test_an_escape_that_takes_many_thousands_of_steps():
     with pytest.warns(sd.SimulationWarning, match="too coarse"):  # the mean time is 16% short
         sd.first_passage(sd.SDE("x - x**3", 0.3), "sd", x0=-1, t1=30_000, dt=0.1, upper=1, paths=10, seed=0)

@@ -102,6 +102,7 @@ def examples(language):
             yield pytest.param("\n".join(blocks), id=page.name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", [*examples("python")])
 def test_python_examples_run(code, tmp_path):
     shutil.copytree(ROOT / "figures", tmp_path / "figures")
@@ -109,6 +110,7 @@ def test_python_examples_run(code, tmp_path):
     assert done.returncode == 0 and "SimulationWarning" not in done.stderr, done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", [*examples("sh")])
 @posix_only
 def test_shell_examples_run(code, tmp_path):

@@ -60,12 +60,14 @@ def test_the_published_copy_is_that_of_the_figures():
     assert len(found) > 50 and {name: difference for name, difference in found.items() if difference} == {}
 
 
+@pytest.mark.slow
 def test_a_check_that_agrees_leaves_the_figures_alone(tmp_path, published, capsys):
     assert main(["reproduce", "07", "--check"]) == 0
     assert capsys.readouterr().out.splitlines()[-1].startswith("All 5 tables")
     assert (tmp_path / "runs/check/figures/own_paths.csv").exists() and not (tmp_path / "figures").exists()
 
 
+@pytest.mark.slow
 def test_a_difference_is_named_on_every_run_and_fails_a_check(published, capsys):
     (published / "own_paths.csv").rename(published / "own_other.csv")
     for flags, status in (([], 0), (["--check"], 1)):

@@ -14,7 +14,7 @@ from sdlib.bundle.paper import MODELS
 from sdlib.bundle.reproduce import select
 
 SAMPLE_PARAMETERS = {
-    *("paths", "repeats", "seed", "dts", "exact_dts", "visible_dts", "decades", "tolerances"),
+    *("paths", "repeats", "seed", "dts", "exact_dts", "visible_dts", "figure_dts", "decades", "tolerances"),
     *("horizons", "long_t1", "hump_starts", "dimensions", "out_dir", "scheduler"),
 }
 

@@ -19,10 +19,13 @@ from support import ROOT
 BROWSER = os.environ.get("SDLIB_BROWSER") or next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
 )
-pytestmark = pytest.mark.skipif(
-    not BROWSER and not os.environ.get("SDLIB_REQUIRE_BROWSER"),
-    reason="no Chromium on PATH; install it, or name it in SDLIB_BROWSER",
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(
+        not BROWSER and not os.environ.get("SDLIB_REQUIRE_BROWSER"),
+        reason="no Chromium on PATH; install it, or name it in SDLIB_BROWSER",
+    ),
+]
 PATIENT = {"timeout": 180_000}
 
 
@@ -131,7 +134,7 @@ def test_a_readers_cells_outlive_two_changes_and_the_sliders_follow(tmp_path):
 
 
 def test_every_link_opens_and_no_number_breaks_across_lines(tmp_path):
-    for folder in ("notebooks", "docs"):
+    for folder in ("notebooks", "docs", "figures"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     # All notebooks lie in one folder, so one of them can hold the links of all.
     notebooks = [nbformat.read(path, 4) for path in (ROOT / "notebooks").glob("*.ipynb")]

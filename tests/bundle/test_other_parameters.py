@@ -27,6 +27,7 @@ LESS_DATA = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("number", "changes"), LESS_DATA, ids=str)
 def test_less_data_leaves_a_verdict_undecided_and_never_turns_it(number, changes):
     table = run(number, changes | {"seed": 1})["report"].finish()
@@ -89,12 +90,14 @@ def test_the_starting_cell_refuses_what_cannot_work_by_its_name(number, changes)
         run(number, changes, cells=3 if number == "07" else 2)  # its third cell chooses the scheme
 
 
+@pytest.mark.slow
 def test_an_unstable_equation_is_not_called_stabilised():
     found = verdicts(run("06", {"noisy_c": 1})["report"].finish())
     about_it = [verdict for claim, verdict in found.items() if re.search("SD under strong|Theorem C", claim)]
     assert about_it == ["undecided"] * 3
 
 
+@pytest.mark.slow
 def test_a_short_horizon_does_not_support_the_refuted_rate():
     found = verdicts(run("08", {"t1": 0.1, "paths": 2000})["report"].finish())
     assert [
@@ -102,6 +105,7 @@ def test_a_short_horizon_does_not_support_the_refuted_rate():
     ] == []
 
 
+@pytest.mark.slow
 def test_weights_that_fail_their_check_decide_nothing():
     faults = {"log_weight += theta**2 * dt / 2 - theta * dW": "log_weight += -theta * dW"}
     notebook = run("08", {}, faults, until="half = sd.Truncation")
@@ -110,6 +114,7 @@ def test_weights_that_fail_their_check_decide_nothing():
         assert (outcome.answer, outcome.needs) == (None, "weights that pass their check")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model", [{"c": 5}, {"c": 3, "x0": 0.3, "t1": 0.2}, {"a": 4, "b": -1, "x0": -3}, {"c": 0}], ids=str
 )
@@ -138,6 +143,7 @@ def test_paths_that_blow_up_can_still_be_followed():
     assert [verdict for claim, verdict in found.items() if "TSD keeps" in claim] == ["holds"]
 
 
+@pytest.mark.slow
 def test_no_step_that_was_given_is_dropped():
     found = verdicts(run("04", {"dts": [0.01, 0.001, 0.0001]})["report"].finish())
     assert found == published("04")
@@ -154,6 +160,7 @@ def test_an_exact_scheme_has_no_share_in_the_distance():
     assert errors["TSD, μ ∝ u²"][1e-4].value < 1e-15 * errors["TEM"][1e-4].value
 
 
+@pytest.mark.slow
 def test_a_small_sample_shows_stability_under_strong_noise():
     notebook = run("06", {"noisy_c": 3, "x0": 3, "a": 0.5, "paths": 400, "dts": [0.4, 0.1]})
     assert [outcome.answer for outcome in (*notebook["kept"].values(), notebook["theorem_d"])] == [True] * 5
@@ -207,6 +214,7 @@ def test_the_domain_that_is_shown_holds_the_start():
     assert "on (1, inf)" in repr(run("07", {"x0": 2, "drift": "x*(1 - x)"}, cells=2)["on_its_domain"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [{"start": 0.001, "t1": 0.3}, {"start": 0.99, "t1": 4}], ids=str)
 def test_no_path_breaks_the_bound_of_theorem_w(model):
     changes = model | {"dts": [2**-4], "paths": 100, "seed": 1}

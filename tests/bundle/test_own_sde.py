@@ -30,6 +30,7 @@ def test_eulers_troubles_are_told_once_and_not_laid_on_the_readers_scheme(capsys
     assert "left the domain" in euler and "paths were lost" in euler and "warning" in euler
 
 
+@pytest.mark.slow
 def test_a_readers_freeze_gets_its_theorem_its_caveat_and_its_table(capsys):
     study = {"dts": "2**-4, 2**-5, 2**-8, 2**-9", "rivals": "lamperti, splitting", "payoff": "x**2"}
     notebook = own_sde(**THREE_HALVES, **FREEZE, **study, p=12, paths=10_000)

@@ -34,6 +34,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_from_a_file_and_from_flags_give_the_same_bytes(tmp_path):
     (tmp_path / "settings.yaml").write_bytes("X0: -2\r\ndt: 1/500\r\npaths: 1e3\r\n".encode("utf-16"))
     broken = tmp_path / "jupyter/kernels/python3"
@@ -111,6 +112,7 @@ def earlier(tmp_path):
     return contents(shutil.copytree(ROOT / "figures", tmp_path / "figures"))
 
 
+@pytest.mark.slow
 def test_a_failure_is_named_and_leaves_earlier_figures_whole(tmp_path, earlier):
     run = start(tmp_path, "01", "07", "--out", ".", "-p", "seed", "5", "-p", "drift", "-x**3 + kapa")
     message = run.communicate(timeout=600)[1]
@@ -119,6 +121,7 @@ def test_a_failure_is_named_and_leaves_earlier_figures_whole(tmp_path, earlier):
     assert contents(tmp_path / "figures") == earlier
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("target", "number", "cause"),
     [
@@ -150,6 +153,7 @@ def papermill(folder, name, *words):
     return start(folder, SOURCE / f"{name}.ipynb", "out.ipynb", *words, module="papermill")
 
 
+@pytest.mark.slow
 def test_plain_papermill_reads_text_and_writes_only_where_told(tmp_path):
     values = {
         "drift": "k*(m - x)",
@@ -172,16 +176,19 @@ def test_plain_papermill_reads_text_and_writes_only_where_told(tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {"here", "out.ipynb"}
 
 
+@pytest.mark.slow
 def test_plain_papermill_fails_on_a_misspelt_name(tmp_path):
     run = papermill(tmp_path, "03_trajectories", "-p", "pahts", "10")
     assert "Did you mean 'paths'" in run.communicate(timeout=600)[1] and run.returncode
 
 
+@pytest.mark.slow
 def test_plain_papermill_refuses_a_point_that_could_mark_thousands(tmp_path):
     run = papermill(tmp_path, "07_your_own_sde", "-p", "paths", "10.000")
     assert "could mark thousands" in run.communicate(timeout=600)[1] and run.returncode
 
 
+@pytest.mark.slow
 def test_a_notebook_saved_under_another_kernel_runs_in_ours(tmp_path, monkeypatch):
     content = json.loads((SOURCE / "07_your_own_sde.ipynb").read_bytes())
     content["metadata"]["kernelspec"]["name"] = "conda-env-elsewhere"
@@ -191,6 +198,7 @@ def test_a_notebook_saved_under_another_kernel_runs_in_ours(tmp_path, monkeypatc
     assert main(["reproduce", "--out", str(tmp_path / "out")]) == 0
 
 
+@pytest.mark.slow
 def test_a_notebook_runs_on_a_scheduler(tmp_path):
     from distributed import LocalCluster
 
@@ -206,6 +214,7 @@ def test_a_notebook_runs_on_a_scheduler(tmp_path):
     assert contents(tmp_path / "dask/figures") == contents(tmp_path / "local/figures")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("locked", ["radii.png", "claims.md"])
 def test_a_finished_run_survives_a_result_that_is_open(tmp_path, monkeypatch, capsys, locked):
     figures = tmp_path / "figures"

@@ -254,6 +254,7 @@ CHECKS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("number", "name", "faults"), CHECKS, ids=[f"{c[0]} {c[1]}" for c in CHECKS])
 def test_a_fault_in_the_scheme_or_the_bound_withholds_a_proofs_verdict(number, name, faults):
     changes = {"long_t1": 200, "paths": 200} if name == "theorem_d" else {}  # time for a path to escape
@@ -277,6 +278,7 @@ def without_faults(number):
     return verdicts(run(number, {})["report"].finish())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("number", "changes", "faults", "words"), TURNS, ids=[turn[0] for turn in TURNS])
 def test_verdicts_turn(number, changes, faults, words):
     now = verdicts(run(number, changes, faults)["report"].finish())
@@ -334,6 +336,7 @@ def test_no_cell_is_long_or_handles_the_third_outcome_by_hand(number):
         assert not re.search(r"\bNone\b", "".join(map("".join, shown)))
 
 
+@pytest.mark.slow
 def test_a_stable_scheme_whose_paths_escape_refutes_theorem_d():
     faults = {"F(cuts[name].radius(dt)) > 0": "False"}
     assert run("06", {"long_t1": 200, "paths": 200}, faults)["as_it_says"].answer is False
@@ -368,6 +371,7 @@ def passage_times(radius, steps):
     return np.array(chances[::10])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("radius", [3.2856, 4.59])  # of dt = 1e-5 and 1e-21, under u^2
 def test_importance_sampling_against_a_route_with_no_weights(radius):
     """The law of the time at which the radius is passed, times the error that builds up from there."""

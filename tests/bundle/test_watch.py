@@ -4,6 +4,8 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
+pytestmark = pytest.mark.slow
+
 START = "from sdlib import bundle\nreport = bundle.start('mine', globals(), watch=True)"
 SETTINGS = "print(*report.settings)"
 ADVICE = "If you edited the parameters cell, run all cells. If your own code took the name, give it another"

@@ -27,6 +27,7 @@ def filled(tmp_path_factory):
     return cache, first.split()[1]
 
 
+@pytest.mark.slow
 def test_a_second_process_does_not_compile(filled):
     assert output_of(start(filled[0])) == f"loaded {filled[1]}"
 
@@ -35,6 +36,7 @@ def test_other_values_steps_and_seeds_do_not_compile(filled):
     assert output_of(start(filled[0], c=1, dt=0.03, seed=9)).startswith("loaded")
 
 
+@pytest.mark.slow
 def test_damaged_entries_are_rebuilt(filled, tmp_path):
     cache = shutil.copytree(filled[0], tmp_path / "cache")
     entries = sorted(cache.iterdir())
@@ -61,6 +63,7 @@ def test_a_cache_that_cannot_be_written(filled, tmp_path):
     assert output_of(start(tmp_path / "home/cache")) == f"compiled {filled[1]}"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(cache_module.vector_width() < 4, reason="needs an x86-64 processor with AVX")
 def test_code_for_an_older_processor_gives_the_same_bits(tmp_path):
     program = """
@@ -82,6 +85,7 @@ def test_import_is_light():
     assert output_of(start_python(f"import sys, sdlib; print({heavy} & set(sys.modules))")) == "set()"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "before",
     [

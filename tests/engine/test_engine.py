@@ -145,6 +145,7 @@ def all_studies(**where):
     ]
 
 
+@pytest.mark.slow
 def test_threads_and_executors_give_the_same_bits():
     expected = all_studies(threads=1)
     np.testing.assert_array_equal(all_studies(threads=2), expected)
@@ -153,6 +154,7 @@ def test_threads_and_executors_give_the_same_bits():
             np.testing.assert_array_equal(all_studies(executor=pool), expected)
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_bits_even_if_a_worker_is_killed(gl):
     distributed = pytest.importorskip("distributed")
 
@@ -176,6 +178,7 @@ def test_dask_gives_the_same_bits_even_if_a_worker_is_killed(gl):
     np.testing.assert_array_equal(survived, sd.simulate(gl, **size).x)
 
 
+@pytest.mark.slow
 def test_a_worker_with_another_release_is_refused(gl, tmp_path):
     distributed = pytest.importorskip("distributed")
     (tmp_path / "sdlib-0.0.1.dist-info").mkdir()
@@ -230,6 +233,7 @@ except KeyboardInterrupt:
     assert output_of(process) == "True 0"
 
 
+@pytest.mark.slow
 def test_a_scheduler_without_workers_says_so(gl):
     distributed = pytest.importorskip("distributed")
     options = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": None}

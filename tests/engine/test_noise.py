@@ -81,6 +81,7 @@ def test_draws_outside_the_layers_fill_exactly_what_the_layers_leave():
     assert stats.kstest(missed, uncovered).pvalue > UNLIKELY
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", ["", "-"])
 @pytest.mark.parametrize("sigmas", [3, 4.5, 5, 5.5])
 @doubts_allowed

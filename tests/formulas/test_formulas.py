@@ -182,6 +182,7 @@ PIECES = [*"x t k 0 1 9 .5 1e300 + - * / ** ^ % ( ) ( ) , < == & ~ . ' = ; if el
 PIECES += ["exp(", "log(", "sqrt(", "max(", "abs(", "where(", "Piecewise((", "eval(", "__class__", "lambda"]
 
 
+@pytest.mark.slow
 @settings(max_examples=3000)
 @given(st.text(max_size=30) | st.lists(st.sampled_from(PIECES), max_size=12).map("".join))
 def test_any_text_gives_a_formula_or_a_value_error(text):

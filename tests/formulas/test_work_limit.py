@@ -27,6 +27,7 @@ def test_a_long_fraction_in_an_exponent_needs_no_more_algebra(drift):
     assert "limit on symbolic work" not in sd.derive(sd.SDE(drift, 1), "sd").reason
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("drift", "diffusion"),
     [

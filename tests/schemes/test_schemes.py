@@ -70,6 +70,7 @@ def test_full_truncation_takes_the_coefficients_at_the_nearest_point_of_the_doma
     np.testing.assert_allclose(run.x, loop(step, 0.4, dW, DT), atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scheme", "order"),
     [
@@ -190,6 +191,7 @@ def test_adaptive_steps_survive_a_start_that_euler_does_not():
     assert_mean(ends, sd.simulate(sde, "exact", **size | {"dt": 1e-4}).x[:, -1].mean(), bias=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*too coarse:sdlib.SimulationWarning")
 @pytest.mark.parametrize(
     ("drift", "diffusion", "x0", "dt", "picked"),
@@ -257,6 +259,7 @@ FAMILIES = {
 }
 
 
+@pytest.mark.slow
 @doubts_allowed
 @pytest.mark.parametrize("family", FAMILIES)
 @settings(max_examples=10)

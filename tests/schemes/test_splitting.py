@@ -65,6 +65,7 @@ def test_two_steps_merge_their_second_noise():
     assert study["SumOfH"].mse[0] == pytest.approx(np.mean(merged**2), rel=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sde", "x0", "reference"),
     [
@@ -83,6 +84,7 @@ def test_strong_order_three_halves_against_an_unrelated_solution(sde, x0, refere
     assert 1.45 - SIGMAS * errors.slope_se / 2 < errors.order < 2.1 and errors.mse[-1] < 1e-6
 
 
+@pytest.mark.slow
 @doubts_allowed
 @pytest.mark.parametrize(
     ("drift", "diffusion", "grid"),

@@ -24,6 +24,7 @@ FREEZES = {
 }
 
 
+@pytest.mark.slow
 @doubts_allowed
 @pytest.mark.parametrize("with_ito_term", [False, True])
 @pytest.mark.parametrize("name", FREEZES)

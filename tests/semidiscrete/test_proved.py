@@ -73,7 +73,6 @@ def test_nothing_is_claimed_for_another_step(sde, scheme):
         (sd.SDE("1/x - x**3", "x**0.75"), lambda y: 0),
         (sd.SDE("2*x*(1 - x) - x", "x*(1 - x)"), lambda y: y * (1 - y) * (1 - 2 * y) / 2),
     ],
-    ids=str,
 )
 def test_a_step_has_the_expansion_of_g4(sde, c):
     """Averaging over the sign of the noise removes the odd terms, so the rest must fall like h^4."""
@@ -93,7 +92,6 @@ def test_a_step_has_the_expansion_of_g4(sde, c):
         (sd.models.cev(sigma=1, q=0.95), [1e-80, 1e-120]),
         (sd.models.cev(sigma=1, q=1.5), [1e6, 1e9]),
     ],
-    ids=str,
 )
 def test_the_second_moment_of_two_steps_has_an_integrand_that_blows_up(sde, far):
     """The first step's density, times the second moment of a step from there, in logarithms."""

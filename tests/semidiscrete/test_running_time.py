@@ -26,6 +26,7 @@ def ends(drift, diffusion, params=None, dt=1, **size):
     return sd.simulate(sde, scheme, dt=dt, **size).x[:, -1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dt", [1, 0.25])
 @pytest.mark.parametrize("text", STRENGTHS)
 @doubts_allowed
@@ -43,6 +44,7 @@ def test_the_variance_survives_rounding(rate, t0):
     assert found**2 / 2 == pytest.approx(variance(lambda t: t, rate, t0 + 0.5, t0 + 1), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("drift", "diffusion"), [("-x", "cos(4*t)"), ("-x_n**2*x", "cos(4*t)*x"), ("1 - x", "cos(4*t)*x")]
 )

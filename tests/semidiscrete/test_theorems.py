@@ -151,6 +151,7 @@ def at_least(share, chance, paths):
     return share >= chance - SIGMAS * np.sqrt(chance * (1 - chance) / paths)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dt", [0.5, 0.05])
 @pytest.mark.parametrize("radius", [0.8, 1.3, 2.5, 4])
 def test_theorem_d_on_another_growth_rate(radius, dt):

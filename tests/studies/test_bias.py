@@ -38,6 +38,7 @@ def errors_and_biases(name, seeds):
     return np.array([(run.value - truth, run.bias) for run in runs]).T / size["tol"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_over_many_seeds_the_error_is_within_the_tolerance_and_the_bias_is_not_understated(name):
     """With so many, both bounds are three standard errors or more from what the jump in the noise gives."""

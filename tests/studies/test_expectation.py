@@ -75,6 +75,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampling", ["random", "sobol"])
 @pytest.mark.parametrize("name", CASES)
 def test_known_means(name, sampling):
@@ -86,6 +87,7 @@ def test_known_means(name, sampling):
     assert sum(row["mean"].value for row in found.levels.rows) == pytest.approx(found.value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampling", ["random", "sobol"])
 @pytest.mark.parametrize("name", list(CASES)[:5])
 def test_the_true_error_over_30_seeds_is_within_the_tolerance(name, sampling):
@@ -156,6 +158,7 @@ def test_the_levels_add_up_to_the_finest_though_each_has_its_own_radius():
     assert found.value == pytest.approx(finest.x[0, -1], rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sde", "payoff", "size", "truth"),
     [

@@ -105,6 +105,7 @@ def test_bad_barriers(sde, given, cause):
         sd.first_passage(sde, x0=1, t1=1, dt=0.1, **given)
 
 
+@pytest.mark.slow
 @doubts_allowed
 @pytest.mark.parametrize(
     ("sde", "barrier"),

@@ -16,6 +16,7 @@ def slope_of(dts, errors):
     return np.polyfit(np.log(dts), np.log(np.abs(errors)), 1)[0]
 
 
+@pytest.mark.slow
 def test_a_bend_is_reported_on_the_three_halves_model_and_never_on_the_example(gl):
     for seed in range(30):
         size = {"t1": 1, "dts": STEPS, "seed": seed, "reference_dt": 2**-10}
@@ -121,6 +122,7 @@ def test_each_scheme_gets_one_report_which_its_display_does_not_repeat():
     assert report not in repr(study) and "`warnings`" in repr(study) and report in repr(study.table())
 
 
+@pytest.mark.slow
 def test_where_a_few_paths_carry_the_square_the_mean_is_offered_and_helps():
     sde = sd.models.ait_sahalia(1, 1, 1, 1, 1, 2, 1.5)
     size = {"x0": 1, "t1": 1, "dts": STEPS[1:4], "paths": 20_000, "seed": 0}

@@ -44,6 +44,7 @@ def solvable(name):
     return sd.SDE(a, b), float(F(z0)), lambda steps: errors_in_numpy(a, b, F, z0, drift, noise, steps)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SOLVABLE)
 def test_errors_are_those_against_closed_form_paths(name):
     sde, x0, in_numpy = solvable(name)
@@ -88,6 +89,7 @@ def test_the_standard_error_of_an_order_in_the_mean_matches_its_scatter(gl):
     assert scatter / claimed == pytest.approx(1, abs=SIGMAS / np.sqrt(2 * 299))
 
 
+@pytest.mark.slow
 @doubts_allowed
 @pytest.mark.parametrize(
     ("sde", "dts", "name", "dt"),
@@ -103,6 +105,7 @@ def test_the_default(sde, dts, name, dt):
     assert study.reference.name == name and study.reference_dt == pytest.approx(dt)
 
 
+@pytest.mark.slow
 @doubts_allowed
 def test_a_default_that_loses_a_rare_path_gives_way():
     sde = sd.SDE("x*(1 - x)", "x*(1 + sin(x + t)/2)")

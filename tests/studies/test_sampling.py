@@ -55,6 +55,7 @@ def test_a_named_scheme_keeps_random_paths():
     assert sd.expectation(**ASIAN, scheme="splitting", tol=5e-4, seed=0).sampling == "random"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sde", "payoff", "size"),
     [
@@ -70,6 +71,7 @@ def test_where_the_points_gain_nothing_the_default_hardly_pays_for_them(sde, pay
 
 
 # The step is exact for Brownian motion, so all of the error is the sampling's.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("payoff", "truth", "tol"),
     [
@@ -101,6 +103,7 @@ def test_a_rare_loss_behind_an_ordinary_payoff_is_not_missed(sampling, rare, bar
     assert abs(found.value + 1000 * chance * stats.norm.sf(4.3)) < 4 * 5e-4
 
 
+@pytest.mark.slow
 def test_a_rare_event_gets_the_points_on_every_level():
     """Random paths would not meet the corrections that remove its bias."""
     truth = stats.norm.sf(2.5 / math.sqrt(-math.expm1(-2) / 2))
@@ -120,6 +123,7 @@ def test_heavy_tails_and_unseen_events_are_warned_of(sampling, payoff, warning):
         sd.expectation(BROWNIAN, payoff, tol=0.5, seed=0, max_work=2e7, sampling=sampling, **FROM_ZERO)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampling", ["sobol", None])
 def test_a_heavy_tail_behind_an_ordinary_payoff_is_warned_of(sampling):
     """The weights shrink that tail so much that the weighted samples alone would not show it."""

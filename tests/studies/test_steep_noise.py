@@ -18,6 +18,7 @@ def mean_of_the_three_halves_model(kappa, theta, sigma, x0, t1):
     return law.expect(lambda y: 1 / y)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kappa", "theta", "sigma", "x0", "t1"),
     [(22.84, 0.218, 8.56, 0.06, 1), (5, 0.4, 2, 1, 0.3), (0.02, 100, 0.1, 50, 4)],
@@ -53,6 +54,7 @@ def test_a_tail_counts_only_within_reach_of_the_noise(t1, counts):
     assert problem.lacks_moment(x, 2, (None, None)) is counts
 
 
+@pytest.mark.slow
 def test_an_infinite_variance_is_reported_before_much_work_is_done():
     sde, size = sd.SDE(0, "x**1.45"), {"x0": 1, "t1": 1, "tol": 0.002, "seed": 0}
     with pytest.warns(sd.SimulationWarning, match="infinite variance") as caught:

@@ -118,6 +118,7 @@ def test_both_sides_of_the_three_halves_models_thresholds(sigma, share, verdict)
     assert found.conclusion.detail.startswith("No violation" if verdict == "holds" else "Theorem A does not")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mu", "h", "verdict"),
     [

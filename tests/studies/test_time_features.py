@@ -56,6 +56,7 @@ def error_in_tolerances(seed):
     return (found.value - truth) / tol
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(18))
 def test_random_pulses_windows_and_cycles_against_quadrature(seed):
     assert abs(error_in_tolerances(seed)) < 3.5
