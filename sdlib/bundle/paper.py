@@ -15,7 +15,7 @@ _EXAMPLE = {"a": 0.1, "b": 1, "c": 0.2, "x0": 2, "t1": 1, "radius_power": 1 / 6}
 # The defaults of the parameters that set a notebook's question; the others only set its sample. They stand
 # here because a reader who edits a parameters cell leaves no trace of what it held.
 MODELS: dict[str, dict[str, Any]] = {
-    "00_the_paper_in_brief": _EXAMPLE,
+    "00_the_paper_in_brief": _EXAMPLE | {"short_t1": 0.02},
     "01_scheme_derivation": _EXAMPLE,
     "02_moment_bounds": _EXAMPLE | {"powers": [2, 4, 8]},
     "03_trajectories": _EXAMPLE | {"dt": 1e-3, "coarse_dt": 0.1, "noisy_c": 2},
