@@ -131,9 +131,8 @@ class _Law:
 
     def __init__(self, stages: Stages, mean: sp.Symbol, variance: sp.Symbol) -> None:
         inverse = stages.let("i", 1 / mean)
-        dispersion = stages.let(
-            "D", variance * inverse
-        )  # divide by the mean twice, as its square may underflow
+        # Divide by the mean twice, as its square may underflow.
+        dispersion = stages.let("D", variance * inverse)
         certain = sp.Eq(variance, 0) | sp.Eq(mean, 0)
         # psi = variance / mean^2 decides between the two laws.
         self.psi = psi = stages.let(

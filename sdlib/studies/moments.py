@@ -176,9 +176,8 @@ def moments(
     step = experiment.step(scheme, dt)
     monitor = PathMonitor(experiment, step, dt)
     signed = ScaledMeans()
-    absolute = {
-        power: ScaledMeans() for power in (*powers.tolist(), 1)
-    }  # the power 1 tells if the mean is fragile
+    # The power 1 tells if the signed mean is fragile.
+    absolute = {power: ScaledMeans() for power in (*powers.tolist(), 1)}
     with monitor.run(grid, saved=saved) as blocks:
         for _, outcome in blocks:
             signed.add(outcome.x)

@@ -179,9 +179,7 @@ class Multilevel(Hierarchy):
         """
         measured, error = remaining_bias(self.levels[1:])
         if not self._variances_fall():
-            paths_agree = (
-                math.sqrt(self.levels[-1].plain_variance) <= self.tol
-            )  # as they do for an exact step
+            paths_agree = math.sqrt(self.levels[-1].plain_variance) <= self.tol  # as for an exact step
             if not (self.is_rough or paths_agree) or measured + 2 * error > _ROOM_FOR_BIAS * self.tol:
                 return False
         return measured <= _BIAS_SHARE * self.tol and self.bias <= _DOUBTFUL_BIAS_SHARE * self.tol
