@@ -249,7 +249,7 @@ CHECKS = [
     ("11", "lemma_3", {"(p + 1) * sp.log(2 * R + 1)": "4 * p * sp.log(2 * R + 1)"}),  # a lighter tail
     ("12", "theorem_e", {'"sd"': NO_ITO_TERM}),
     ("12", "theorem_f", {'"sd"': NO_ITO_TERM}),
-    ("13", "theorem_g", {'convergence(sde, "sd",': 'convergence(sde, {"sd": "euler"},'}),
+    ("13", "theorem_g", {'{name: "sd"}': '{name: "euler"}'}),
     ("13", "theorem_w", {'sd.simulate(sde, "sd",': f"sd.simulate(sde, {NO_PULL},"}),
 ]
 
