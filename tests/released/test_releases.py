@@ -40,6 +40,14 @@ def written(release, folder, name):
     return folder / name
 
 
+def meaning_of(cell):
+    """What a cell of format 1 stands for, by the manual's description."""
+    try:
+        return pytest.approx(float(cell), rel=0, abs=0, nan_ok=True)
+    except ValueError:
+        return {"true": True, "false": False, "": None}.get(cell, cell.removeprefix("'"))
+
+
 def calls_still_bind(released, release, folder):
     for name, arguments in released.items():
         # An argument that was required may have gained a default.
@@ -91,8 +99,7 @@ def stored_tables_open_whole(released, release, folder):
         assert settings == {setting: json.loads(value) for setting, value in pairs}
         cells = csv.DictReader(line for line in lines if not line.startswith("# "))
         for row, texts in zip(table.rows, cells, strict=True):
-            assert [*row] == [*texts]
-            assert all(value == float(texts[column]) for column, value in row.items() if type(value) is float)
+            assert [*row.items()] == [(column, meaning_of(text)) for column, text in texts.items()]
         claims += table.rows if name.startswith("claims") else []
 
     write_claims(folder)
