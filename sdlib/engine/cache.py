@@ -14,8 +14,10 @@ import llvmlite
 import llvmlite.binding as llvm
 import platformdirs
 
+from ..common import checks
 from ..common.files import write_atomically
-from .release import engine_digest
+from .native.compiler import object_code
+from .release import ENGINE_DIGEST
 
 _LOCK = threading.Lock()  # LLVM's global context is not thread-safe
 if hasattr(os, "register_at_fork"):  # a child would inherit a held lock, but not the thread that frees it
@@ -23,6 +25,7 @@ if hasattr(os, "register_at_fork"):  # a child would inherit a held lock, but no
 
 # LLVM reports these processors, and then aborts the process when asked to compile for them.
 _UNUSABLE_PROCESSORS = ("oryon-1",)
+_OTHERS_MAY_WRITE = 0o022
 _DIGEST_SIZE = hashlib.sha256().digest_size
 _LOADED: dict[tuple[Any, ...], "Kernel"] = {}
 
@@ -53,7 +56,12 @@ def vector_width() -> int:
 
 
 def _directory() -> Path:
-    return Path(os.environ.get("SDLIB_CACHE") or platformdirs.user_cache_dir("sdlib"))
+    return Path(os.environ.get("SDLIB_CACHE") or platformdirs.user_cache_dir("sdlib")).expanduser()
+
+
+def _is_private(status: os.stat_result) -> bool:
+    """Tell whether only this user can write to a file or folder. Windows has no such bits to read."""
+    return os.name == "nt" or (status.st_uid == os.geteuid() and not status.st_mode & _OTHERS_MAY_WRITE)
 
 
 @functools.cache
@@ -68,9 +76,10 @@ def _host() -> tuple[str, str, str]:
         ) from refusal
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    if chosen := os.environ.get("SDLIB_CPU"):
-        return llvm.get_process_triple(), chosen, ""
-    if (name := llvm.get_host_cpu_name()) in _UNUSABLE_PROCESSORS:
+    # Any other name could kill the process: LLVM aborts on one that it does not know.
+    if (chosen := os.environ.get("SDLIB_CPU", "").strip().lower()) not in ("", "native", "generic"):
+        raise checks.unknown("SDLIB_CPU", chosen, ("native", "generic"))
+    if chosen == "generic" or (name := llvm.get_host_cpu_name()) in _UNUSABLE_PROCESSORS:
         return llvm.get_process_triple(), "generic", ""
     return llvm.get_process_triple(), name, llvm.get_host_cpu_features().flatten()
 
@@ -82,7 +91,7 @@ def target_machine() -> Any:
 
 def _build_identity() -> str:
     """Describe all else that the machine code depends on, so that an upgrade finds no stale entry."""
-    return repr((_host(), llvmlite.__version__, engine_digest()))
+    return repr((_host(), llvmlite.__version__, ENGINE_DIGEST))
 
 
 def _checksum(path: Path, code: bytes) -> bytes:
@@ -90,9 +99,12 @@ def _checksum(path: Path, code: bytes) -> bytes:
 
 
 def _read(path: Path) -> bytes | None:
-    """Return a cached kernel's code, or None if it is missing or damaged."""
+    """Return a cached kernel's code, or None if it is missing or damaged, or someone else could write it."""
     try:
-        stored = path.read_bytes()
+        with path.open("rb") as file:
+            if not (_is_private(path.parent.stat()) and _is_private(os.fstat(file.fileno()))):
+                return None
+            stored = file.read()
     except OSError:
         return None
     code = stored[_DIGEST_SIZE:]
@@ -100,12 +112,12 @@ def _read(path: Path) -> bytes | None:
 
 
 def _compile(description: tuple[Any, ...], path: Path) -> bytes:
-    from .native.compiler import object_code
-
     code = object_code(target_machine(), *description)
-    with contextlib.suppress(OSError):  # without a writable cache, each process compiles for itself
+    with contextlib.suppress(OSError):  # without a usable cache, each process compiles for itself
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        write_atomically(path, _checksum(path, code) + code)
+        if _is_private(path.parent.stat()):
+            write_atomically(path, _checksum(path, code) + code)
+            path.chmod(0o600)  # whatever the umask
     return code
 
 

@@ -1,22 +1,20 @@
 """Identifies the sdlib of a process, since a worker with another release could give other numbers."""
 
-import functools
 import hashlib
 import warnings
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-
-@functools.cache
-def engine_digest() -> str:
-    here = Path(__file__).parent
-    texts = (file.read_bytes().replace(b"\r\n", b"\n") for file in sorted(here.rglob("*.py")))
-    return hashlib.sha256(b"".join(texts)).hexdigest()
+# Taken on import, like the code that it stands for. The files may change later, as by a git pull.
+_FILES = sorted(file for kind in ("*.py", "*.npy") for file in Path(__file__).parent.rglob(kind))
+ENGINE_DIGEST = hashlib.sha256(
+    b"".join(file.read_bytes().replace(b"\r\n", b"\n") for file in _FILES)
+).hexdigest()
 
 
 def release() -> str:
-    return f"{version('sdlib')} (engine {engine_digest()[:8]})"
+    return f"{version('sdlib')} (engine {ENGINE_DIGEST[:8]})"
 
 
 def require_same(ours: str, theirs: str) -> None:

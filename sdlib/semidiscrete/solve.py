@@ -20,7 +20,11 @@ from .conditions import points_inward, split_conditions
 from .freeze import safe_slope
 
 _TRIALS = 400  # random points at which two formulas are compared; arbitrary
-_GAUSS_POINTS = 5  # of order 10, far above that of any step
+# Gauss's rule on [-1, 1], of order 10. NumPy would compute it with LAPACK, whose last bit varies by machine.
+_GAUSS_NODES = (-0.906179845938664, -0.5384693101056831, 0.0, 0.5384693101056831, 0.906179845938664)
+_GAUSS_WEIGHTS = (
+    0.23692688505618928, 0.4786286704993663, 0.5688888888888887, 0.4786286704993663, 0.23692688505618928,
+)  # fmt: skip
 
 
 class FrozenEquation:
@@ -198,12 +202,11 @@ class FrozenEquation:
         if not integrand.has(t):
             result = integrand * dt
         elif (result := self._closed_form(integrand)) is None:
-            nodes, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
-            terms = zip(weights / 2, (nodes + 1) / 2, strict=True)
+            terms = zip(np.array(_GAUSS_WEIGHTS) / 2, (np.array(_GAUSS_NODES) + 1) / 2, strict=True)
             result = dt * sp.Add(
                 *(weight * integrand.xreplace({t: t_n + node * dt}) for weight, node in terms)
             )
-            self.remark = f", with {_GAUSS_POINTS}-point Gauss quadrature in t for want of a safe closed form"
+            self.remark = ", with 5-point Gauss quadrature in t for want of a safe closed form"
         return self._clipped(result).xreplace({x: running})
 
     def _closed_form(self, integrand: sp.Expr) -> sp.Expr | None:

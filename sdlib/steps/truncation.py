@@ -130,4 +130,16 @@ def _radius(truncation: Truncation, step: float) -> float:
         return float(truncation.mu_at(point)) - level
 
     ends = narrow_bracket(excess_at, *points[crossings[-1] :][:2])
-    return float(min(ends, key=lambda point: abs(excess_at(point))))
+    return _correctly_rounded(truncation, step, float(min(ends, key=lambda point: abs(excess_at(point)))))
+
+
+def _correctly_rounded(truncation: Truncation, step: float, radius: float) -> float:
+    """Refine a radius by one secant step in 40 digits, since NumPy's last bit depends on the processor."""
+    values = {**truncation.values, dt: step}
+    numbers = {name: sp.Float(value, 40) for name, value in values.items() if isinstance(value, float)}
+    low, high = (sp.Float(radius * (1 + side * 1e-12), 40) for side in (-1, 1))
+    excess = truncation.mu - truncation.h
+    below, above = (excess.xreplace(numbers | {u: end}).evalf(40) for end in (low, high))
+    if not (below.is_negative and above.is_positive):  # SymPy has no value for a curve from data
+        return radius
+    return float(low - below * (high - low) / (above - below))

@@ -1,5 +1,6 @@
 """Start-up: what is imported, and when something is compiled."""
 
+import os
 import shutil
 
 import pytest
@@ -8,9 +9,12 @@ from support import ROOT, output_of, posix_only, start_python
 from sdlib.engine import cache as cache_module
 
 PROGRAM = """
-import sys, sdlib as sd
+import sdlib as sd
+from unittest import mock
+from sdlib.engine import cache as kernels
+kernels.object_code = mock.Mock(wraps=kernels.object_code)
 run = sd.simulate(sd.models.ginzburg_landau(c={c}), "sd", x0=2, t1=1, dt={dt}, seed={seed})
-print("compiled" if "sdlib.engine.native.compiler" in sys.modules else "loaded", run.x[0, -1])
+print("compiled" if kernels.object_code.called else "loaded", run.x[0, -1])
 """
 
 
@@ -56,6 +60,50 @@ def test_an_upgrade_does_not_load_old_code(filled, tmp_path):
         file.write("# a later release\n")
     upgraded = start(cache, before=f"import sys; sys.path.insert(0, {str(tmp_path / 'new')!r})")
     assert output_of(upgraded) == f"compiled {filled[1]}"
+
+
+def test_an_upgrade_under_a_running_process_leaves_that_process_its_own_code(filled, tmp_path):
+    """The upgrade breaks the compiler. The process must neither use it nor store kernels under its key."""
+    compiler = shutil.copytree(ROOT / "sdlib", tmp_path / "new/sdlib") / "engine/native/compiler.py"
+    upgrade = f"import sys; sys.path.insert(0, {str(tmp_path / 'new')!r}); import sdlib\n"
+    upgrade += f"open({str(compiler)!r}, 'a').write('object_code = None')"
+    assert output_of(start(tmp_path / "cache", before=upgrade)) == f"compiled {filled[1]}"
+    assert output_of(start(tmp_path / "cache")) == f"loaded {filled[1]}"
+
+
+def test_a_tilde_in_the_caches_name_is_the_home_folder(tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    monkeypatch.setenv("SDLIB_CACHE", "~/kernels")
+    assert cache_module._directory() == tmp_path / "kernels"
+
+
+@posix_only
+@pytest.mark.parametrize("fault", ["world's folder", "group's folder", "world's file", "another's"])
+def test_code_that_someone_else_could_have_written_is_not_loaded(filled, tmp_path, monkeypatch, fault):
+    entry = next(shutil.copytree(filled[0], tmp_path / "cache").iterdir())
+    assert cache_module._read(entry)
+    if fault == "another's":
+        monkeypatch.setattr(os, "geteuid", lambda: entry.stat().st_uid + 1)
+    else:
+        (entry if "file" in fault else entry.parent).chmod(0o777 if "world" in fault else 0o770)
+    assert cache_module._read(entry) is None
+
+
+@posix_only
+def test_a_generous_umask_does_not_turn_the_cache_off(filled, tmp_path):
+    runs = [output_of(start(tmp_path / "cache", before="import os; os.umask(0)")) for _ in range(2)]
+    assert runs == [f"compiled {filled[1]}", f"loaded {filled[1]}"]
+
+
+def test_the_processor_is_native_or_generic(monkeypatch):
+    monkeypatch.delenv("SDLIB_CPU", raising=False)
+    found = cache_module._host.__wrapped__()
+    monkeypatch.setenv("SDLIB_CPU", "native")
+    assert cache_module._host.__wrapped__() == found
+    monkeypatch.setenv("SDLIB_CPU", "genric")
+    with pytest.raises(ValueError, match="SDLIB_CPU 'genric'. Did you mean 'generic'"):
+        cache_module._host.__wrapped__()
 
 
 def test_a_cache_that_cannot_be_written(filled, tmp_path):

@@ -6,7 +6,7 @@ from scipy import stats
 from support import SIGMAS, assert_mean, doubts_allowed
 
 import sdlib as sd
-from sdlib.engine.native.ziggurat import NO_LAYER, tables
+from sdlib.engine.native.ziggurat import NO_LAYER, WIDTHS
 
 BROWNIAN = sd.SDE("0", "1")
 UNLIKELY = 1e-5
@@ -32,7 +32,7 @@ def numpy_words(seed, path, count):
 @pytest.mark.parametrize("path", [0, 7, 200])
 def test_bits_match_numpy(path):
     words = numpy_words(5, path, 20_000)
-    widths = tables()[0][words >> 52]
+    widths = WIDTHS[words >> 52]
     expected, in_a_layer = ((words & 2**52 - 1) / 2**51 - 1) * widths, widths != NO_LAYER
     ours = normals(201, 20_000, 5)[path]
     assert ours[0] == expected[0]  # every bit; later ones have been through a running sum
@@ -67,16 +67,16 @@ def test_distribution(sample):
 
 
 def test_draws_outside_the_layers_fill_exactly_what_the_layers_leave():
-    widths = tables()[0]
+
     ours = normals(100, 200_000, 2)
     missed = np.concatenate(
-        [ours[i, widths[numpy_words(2, i, 200_000) >> 52] == NO_LAYER] for i in range(100)]
+        [ours[i, WIDTHS[numpy_words(2, i, 200_000) >> 52] == NO_LAYER] for i in range(100)]
     )
-    layers = widths[widths != NO_LAYER]
+    layers = WIDTHS[WIDTHS != NO_LAYER]
 
     def uncovered(z):
         covered = sum(np.clip((z / width + 1) / 2, 0, 1) for width in layers)
-        return (len(widths) * stats.norm.cdf(z) - covered) / (len(widths) - len(layers))
+        return (len(WIDTHS) * stats.norm.cdf(z) - covered) / (len(WIDTHS) - len(layers))
 
     assert stats.kstest(missed, uncovered).pvalue > UNLIKELY
 

@@ -157,8 +157,9 @@ def test_functions_that_cannot_be_traced(function, message):
 @posix_only
 def test_oversized_requests_are_refused_under_a_cap_on_memory_and_time():
     program = """
-import resource, sdlib as sd
-resource.setrlimit(resource.RLIMIT_AS, (2 * 2**30,) * 2)
+import resource, sys, sdlib as sd
+if sys.platform == "linux":  # macOS refuses this limit
+    resource.setrlimit(resource.RLIMIT_AS, (2 * 2**30,) * 2)
 resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
 def refused(call):
     try:

@@ -11,7 +11,7 @@ from ..layout import GENERATOR, TILE, Call, Stream
 from ..seeds import split_mix
 from .ir import BOOL, FLOAT, INT, Memory, Value, Variable, loop, repeat, when, where, widened
 from .vecmath import ONE_BITS, exp, fma, log, sqrt
-from .ziggurat import LAYER_BITS, LAYERS, NO_LAYER, tables
+from .ziggurat import EDGES, HEIGHTS, LAYER_BITS, LAYERS, NO_LAYER, SHARES, WIDTHS
 
 _WARM_UP = 12  # words that SFC64 discards after seeding
 _GROUP = 4  # rows drawn while a generator's state is in registers
@@ -100,7 +100,7 @@ def noise(call_record: Memory, stream_record: Memory, width: int, area: bool = F
     """Fill the stream's buffer with W at the end of each row, or with `area`, with the integral of W."""
     call = call_record.fields(Call)
     stream = stream_record.fields(Stream)
-    table_of_layers, *gaps = (Memory.table(table.tolist()) for table in tables())
+    table_of_layers, *gaps = (Memory.table(table.tolist()) for table in (WIDTHS, EDGES, HEIGHTS, SHARES))
     layers = Memory.scratch(_GROUP * TILE)
     with loop(0, call.rows, _GROUP) as start:
         out = stream.buffer + start * TILE
