@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common import checks
-from ..common.statistics import ScaledMeans
+from ..common.statistics import Means
 from ..common.table import Estimate, ShownAsTable, Table, listed
 from ..engine.layout import TILE
 from ..equations.sde import SDE
@@ -175,9 +175,9 @@ def moments(
 
     step = experiment.step(scheme, dt)
     monitor = PathMonitor(experiment, step, dt)
-    signed = ScaledMeans()
+    signed = Means()
     # The power 1 tells if the signed mean is fragile.
-    absolute = {power: ScaledMeans() for power in (*powers.tolist(), 1)}
+    absolute = {power: Means() for power in (*powers.tolist(), 1)}
     with monitor.run(grid, saved=saved) as blocks:
         for _, outcome in blocks:
             signed.add(outcome.x)

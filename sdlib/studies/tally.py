@@ -3,7 +3,7 @@
 import numpy as np
 import sympy as sp
 
-from ..common.statistics import FEW_PATHS, Means, Norms
+from ..common.statistics import FEW_PATHS, Means
 from ..engine.job import BlockResult
 from .coupling import Plan
 from .errors import ROUNDING, Errors
@@ -17,7 +17,7 @@ class _Distances:
     def __init__(self, lanes: list[int], truth_lanes: list[int], p: float) -> None:
         self.lanes = lanes
         self.truth_lanes = truth_lanes
-        self.strong = Norms(p)
+        self.strong = Means(covariance=True, power=p)
         self.weak = Means(covariance=True)
 
     def add(self, outcome: BlockResult, norm: str, payoffs: np.ndarray) -> None:
@@ -51,7 +51,7 @@ class Tally:
     def reference_lost_paths(self) -> bool:
         """Whether a path of the reference left the domain, or was lost at its step or at twice that."""
         counts = (self.plan.monitors[lane].counts for lane in self.plan.truth_lanes)
-        is_finite = np.isfinite(self.own.strong.powers.mean).all()
+        is_finite = np.isfinite(self.own.strong.squared_norms()[0]).all()
         return not is_finite or any(count["left"] or count["lost"] for count in counts)
 
     @np.errstate(all="ignore")
@@ -64,9 +64,9 @@ class Tally:
         weak = scheme.weak
         own_weak = self.own.weak
 
-        mse, covariance = scheme.strong.squares()
+        mse, covariance = scheme.strong.squared_norms()
         se = np.sqrt(np.diag(covariance))
-        (own_mse,), ((own_variance,),) = self.own.strong.squares()
+        (own_mse,), ((own_variance,),) = self.own.strong.squared_norms()
         # We compare logarithms, since the standard error of a skewed mean grows with the mean.
         noise = np.nan_to_num(np.hypot(se / mse, own_variance**0.5 / own_mse), posinf=0)
         allowed = np.maximum(LARGEST_SHARE * mse * np.exp(3 * noise), ROUNDING * self.sizes.mean[0])
@@ -74,7 +74,7 @@ class Tally:
             dts,
             mse,
             se,
-            scheme.strong.powers.fragile,
+            scheme.strong.fragile,
             weak.mean,
             weak.se,
             step,
@@ -84,7 +84,7 @@ class Tally:
             covariance,
             weak.covariance,
             tuple(self.sizes.mean),
-            scheme.strong.p,
+            scheme.strong.power,
             float(own_mse**0.5),
             limited=np.isfinite(mse) & ~(own_mse <= allowed),  # also if the doubled step lost paths
             weak_limited=abs(own_weak.mean) - abs(weak.mean) / 2 > 3 * np.hypot(own_weak.se, weak.se / 2),
