@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 _REAL = (int, float, Fraction)
+MOST_VALUES = 250_000_000  # in an array that we make; 2 GB
 
 
 class SimulationWarning(UserWarning):
@@ -80,9 +81,24 @@ def whole(name: str, value: Any, least: int = 1) -> int:
     return int(value)
 
 
+def require_storable(name: str, value: Any) -> None:
+    """Refuse a range, or a broadcast array, that is too long to be written out in memory."""
+    if _count_to_store(value) > MOST_VALUES:
+        raise ValueError(f"{name} has more values than the limit of {MOST_VALUES:,}; give fewer")
+
+
+def _count_to_store(value: Any) -> int:
+    if isinstance(value, range):
+        return len(value[: MOST_VALUES + 1])  # the length of a longer one can overflow
+    if isinstance(value, list | tuple) and value:
+        return len(value) * _count_to_store(value[0])
+    return value.size if isinstance(value, np.ndarray) and 0 in value.strides else 0
+
+
 def finite_array(name: str, value: Any, dimensions: int = 1) -> np.ndarray:
     """Convert to an array of finite floats with so many dimensions, adding missing ones in front."""
     require_plain(name, value)
+    require_storable(name, value)
     try:
         array = np.array(value, ndmin=dimensions, copy=None)
     except ValueError:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from . import latex
+from . import checks, latex
 from .statistics import Means
 
 Entry = TypeVar("Entry")
@@ -47,6 +47,7 @@ class Estimate:
 
         It is `fragile` if a few paths carry the mean of their sizes.
         """
+        checks.require_storable("samples", samples)
         values = np.asarray(samples, float).ravel()
         means = Means()
         means.add(np.array([values, np.abs(values)]))

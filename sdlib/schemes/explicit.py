@@ -17,6 +17,7 @@ from ..steps.scheme import Scheme
 from ..steps.step import NotApplicable, Setting, Step, checked_truncation, frozen
 from ..steps.truncation import CLIPPED, Truncation
 
+_MOST_SUBSTEPS = 10**6  # the check of the step holds 32 times as many values at once
 _STEP_VARIABLES = (t_n, x_n, dt, dW)
 
 
@@ -127,7 +128,8 @@ class Adaptive(Scheme):
     Parameters
     ----------
     substeps : int, default 10
-        The parts into which dt is divided. A step is a whole number of them, so that paths stay coupled.
+        The parts into which dt is divided, up to a million. A step is a whole number of them, so that paths
+        stay coupled.
 
     Examples
     --------
@@ -138,6 +140,10 @@ class Adaptive(Scheme):
 
     def __init__(self, substeps: int = 10) -> None:
         self.substeps = checks.whole("substeps", substeps, 2)
+        if self.substeps > _MOST_SUBSTEPS:
+            raise ValueError(
+                f"substeps is above the limit of {_MOST_SUBSTEPS:,}; use fewer, and a smaller dt"
+            )
 
     def build(self, sde: SDE, setting: Setting) -> Step:
         a, b = frozen(sde)

@@ -26,7 +26,6 @@ from ..steps.path_functionals.payoff import FEATURES
 from ..steps.scheme import Scheme, step_for
 from ..steps.step import NotApplicable, Setting, Step
 
-MAX_SAVED = 250_000_000  # values of x, 4 GB together with w
 MAX_PATHS = 10**12
 _QUANTILES = 64
 
@@ -143,10 +142,10 @@ def _curves_in_time(*formulas: sp.Expr) -> list[tuple[sp.Symbol, sp.Expr]]:
 
 
 def require_room(paths: int, times: int, remedy: str) -> None:
-    if paths * times > MAX_SAVED:
+    if paths * times > checks.MOST_VALUES:
         raise ValueError(
             f"{paths:,} x {times:,} values (paths x saved times) need {16e-9 * paths * times:,.0f} GB, "
-            f"above the limit of {MAX_SAVED:,}; {remedy}"
+            f"above the limit of {checks.MOST_VALUES:,}; {remedy}"
         )
 
 

@@ -175,6 +175,13 @@ gl = sd.models.ginzburg_landau()
 print(refused(lambda: sd.simulate(gl, x0=1, t1=1, dt=1e-6, paths=10**6)),
       refused(lambda: sd.simulate(gl, x0=1, t1=1, dt=1, paths=10**11, save_at=[1])),
       refused(lambda: sd.simulate(gl, x0=1, t1=1, dt=1e-300)))
+import numpy as np
+for huge in (range(10**11), range(10**30), range(3 * 10**9), np.broadcast_to(1.0, 10**11)):
+    assert refused(lambda: sd.simulate(gl, x0=huge, t1=1, dt=0.1))
+    assert refused(lambda: sd.simulate(gl, x0=1, t1=1, dt=0.1, dW=[huge]))
+    assert refused(lambda: sd.Estimate.mean_of(huge))
+assert refused(lambda: sd.SDE("f(t)", 1, {"f": (range(10**11), range(10**11))}))
+assert refused(lambda: sd.Adaptive(substeps=10**13))
 """
     assert output_of(start_python(program, OPENBLAS_NUM_THREADS="1")) == "[]\nTrue True True"
 
