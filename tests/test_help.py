@@ -12,8 +12,9 @@ import sdlib as sd
 from sdlib import bundle, plots
 from sdlib.studies.assumptions.check import Assumptions, Finding
 from sdlib.studies.assumptions.theorem_a import Coverage
+from sdlib.studies.convergence import Convergence
 from sdlib.studies.diagnostics import Diagnostics
-from sdlib.studies.errors import Convergence, Errors
+from sdlib.studies.errors import Errors
 from sdlib.studies.first_passage import FirstPassage
 from sdlib.studies.moments import Moments
 from sdlib.studies.multilevel.expectation import Expectation
@@ -47,7 +48,7 @@ def test_no_argument_spells_out_a_long_type(name):
 
 @pytest.mark.parametrize("result", RESULTS)
 def test_every_field_of_a_result_is_described(result):
-    assert {field.name for field in dataclasses.fields(result)} == described(result)
+    assert {field.name for field in dataclasses.fields(result) if field.name[0] != "_"} == described(result)
 
 
 @pytest.mark.parametrize("name", PUBLIC)

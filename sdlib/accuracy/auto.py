@@ -1,6 +1,5 @@
 """Picks a scheme that keeps the domain without clipping, and that a pilot run finds accurate."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -16,13 +15,11 @@ from ..steps.step import NotApplicable, Setting, Step
 from .pilot import GOOD, TOLERANCE, PilotResult
 from .step_check import check_of
 
-CHOSEN_AUTOMATICALLY = "Chosen automatically"  # stands in the reason of each step that "auto" returns
 _SD = SemiDiscrete()
 _QE = QuadraticExponential()
 _EULER = Euler()
 _LAMPERTI = Lamperti()
 _IMPLICIT = Implicit()
-_ADVICE = re.compile(r"\. Use |; use |; try ")  # where the advice at the end of a refusal begins
 _MERITS = {
     _SD: "it is explicit and keeps the domain",
     _QE: "it keeps the domain without clipping, at any step",
@@ -42,7 +39,7 @@ class Auto(Scheme):
             try:
                 step = step_for(problem, scheme, setting)
             except NotApplicable as refusal:
-                remarks[scheme] = _ADVICE.split(str(refusal))[0]
+                remarks[scheme] = refusal.cause
                 continue
             if not step.keeps_domain and not problem.without_walls.exits:
                 remarks[scheme] = f"{step.name} could leave the domain"
@@ -64,15 +61,14 @@ class Auto(Scheme):
         if chosen is None:
             step_for(problem, _EULER, setting)  # if even Euler is refused, raise that refusal
             raise NotApplicable(
-                f"'auto' found no scheme that is sure to keep the domain: {_each_once(remarks)}. "
-                "Name one, such as 'implicit', and the result will count the paths that leave"
+                f"'auto' found no scheme that is sure to keep the domain: {_each_once(remarks)}",
+                "name one, such as 'implicit', and the result will count the paths that leave",
             )
         remarks.pop(chosen, None)
         step = step_for(problem, chosen, setting)
         others = f" Passed over: {_each_once(remarks)}." if remarks else ""
-        return replace(
-            step, reason=f"{step.reason} {CHOSEN_AUTOMATICALLY}, since {_MERITS[chosen]}.{others}".strip()
-        )
+        reason = f"{step.reason} Chosen automatically, since {_MERITS[chosen]}.{others}"
+        return replace(step, reason=reason.strip(), chosen_automatically=True)
 
 
 def _each_once(remarks: dict[Scheme, str]) -> str:

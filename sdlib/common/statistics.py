@@ -81,6 +81,7 @@ class Means:
         effective = self.count / (1 + (self.count - 1) * (self._se / self._mean) ** 2)
         return effective < min(FEW_PATHS, self.count**0.5)
 
+    @np.errstate(all="ignore")
     def squared_norms(self) -> tuple[np.ndarray, np.ndarray]:
         """Give the squares of the L^power norms, and their covariance by the delta method."""
         root = 2 / self.power

@@ -19,7 +19,7 @@ from .numeric import OPERATIONS
 from .operations import RECIPROCALS, as_number, checked, heaviside, number, with_short_exponents
 from .parse import KEYWORDS, parse, unknown_symbol
 from .symbols import RESERVED, symbol
-from .trace import ONE_VALUE, trace
+from .trace import SeveralValues, trace
 
 Formula: TypeAlias = str | float | sp.Expr | Callable[..., Any]
 _IN_PLACE_OF_A_LIST = {
@@ -56,7 +56,7 @@ def read(
         if isinstance(formula, sp.Lambda) or (callable(formula) and not isinstance(formula, sp.Basic)):
             formula = trace(formula, variables, params)
         elif isinstance(formula, list | tuple | np.ndarray) and np.iterable(formula):
-            raise TypeError(ONE_VALUE)
+            raise SeveralValues("a formula has one value")
         elif not isinstance(formula, str | sp.Basic):
             raise TypeError("give a string, a number, a SymPy expression or a function")
         curves = frozenset(name for name, value in params.items() if isinstance(value, Curve))
@@ -66,7 +66,7 @@ def read(
     except (ValueError, TypeError, ArithmeticError, NotImplementedError) as cause:
         error = cause
     shown = f" {checks.excerpt(formula)}" if isinstance(formula, str) else ""
-    remedy = _IN_PLACE_OF_A_LIST.get(argument, "") if ONE_VALUE in str(error) else ""
+    remedy = _IN_PLACE_OF_A_LIST.get(argument, "") if isinstance(error, SeveralValues) else ""
     kind = TypeError if isinstance(error, TypeError) and not shown else ValueError
     raise kind(f"cannot read {argument}{shown}: {error}{remedy}") from error.__cause__
 

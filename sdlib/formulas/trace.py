@@ -44,10 +44,13 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     ),
     "polyval": lambda coefficients, z: functools.reduce(lambda total, c: total * z + c, coefficients),
 }
-ONE_VALUE = "a formula has one value"
 _TAKE_LISTS = ("select", "polyval")
 _TIME_NAMES = ("t", "time", "t_n", "tn")
 _STATE_NAMES = ("x", "y", "state", "x_n", "xn")
+
+
+class SeveralValues(TypeError):
+    """A list stands where a formula has one value."""
 
 
 class _Traced(NDArrayOperatorsMixin):
@@ -134,7 +137,7 @@ def _expression(value: Any) -> Any:
     if isinstance(value, numbers.Real):
         return number(value)
     if isinstance(value, list | tuple):
-        raise TypeError(f"it uses a {type(value).__name__}, but {ONE_VALUE}")
+        raise SeveralValues(f"it uses a {type(value).__name__}, but a formula has one value")
     raise TypeError(
         f"it uses a {type(value).__name__}; only numbers, arithmetic and NumPy ufuncs can be traced"
     )
@@ -151,7 +154,8 @@ def trace(function: Callable[..., Any], variables: Sequence[sp.Symbol], params: 
             states.append(_random_states(function))
     except (TypeError, AttributeError) as error:
         call = ", ".join(map(str, variables))
-        raise TypeError(f"calling it with symbols ({call}) failed: {error}") from error
+        kind = SeveralValues if isinstance(error, SeveralValues) else TypeError
+        raise kind(f"calling it with symbols ({call}) failed: {error}") from error
     # Blame the function only if the generators moved in both calls, since another thread may also draw.
     if formulas[0] != formulas[1] or len(set(states)) == 3:
         raise ValueError(

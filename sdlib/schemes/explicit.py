@@ -210,7 +210,9 @@ class Exact(Scheme):
 
     def build(self, sde: SDE, setting: Setting) -> Step:
         if sde.exact is None:
-            raise NotApplicable("this equation carries no exact solution; use another scheme, such as 'auto'")
+            raise NotApplicable(
+                "this equation carries no exact solution", "use another scheme, such as 'auto'"
+            )
         if sde.exact_on_any_grid:
             return Step("exact solution", sde.exact, order=math.inf, keeps_domain=True, exact_in_law=True)
         reason = "an integral within each step is approximated, which leaves a small error of order dt."

@@ -24,7 +24,7 @@ _STRONGER_THAN_A_LOGARITHM = -0.1  # a logarithm's measured exponent lies above 
 def _require_drift_at_the_end(name: str, problem: Problem, setting: Setting) -> None:
     if setting.dt is not None and problem.ends_in_a_pole():
         raise NotApplicable(
-            f"{name!r} takes the drift at the end of each step, and it is not finite at t1; use 'auto'"
+            f"{name!r} takes the drift at the end of each step, and it is not finite at t1", "use 'auto'"
         )
 
 
@@ -68,11 +68,12 @@ class Lamperti(Scheme):
         if shape.has(t) or len(signs) != 1 or signs[0] == 0:
             raise NotApplicable(
                 "'lamperti' needs a diffusion beta(t)*G(x) whose G has no zero inside the domain "
-                f"{describe(sde.domain)}; try 'implicit'"
+                f"{describe(sde.domain)}",
+                "try 'implicit'",
             )
         if probe.jumps(shape, sde.domain, sde.unit):
             raise NotApplicable(
-                "'lamperti' needs a diffusion with no jump in x, where it would miss a term; use 'euler'"
+                "'lamperti' needs a diffusion with no jump in x, where it would miss a term", "use 'euler'"
             )
         scale = scale * int(signs[0])
         shape = shape * int(signs[0])
@@ -88,7 +89,8 @@ class Lamperti(Scheme):
             if not near.repels(inward) and (pulled_out or not infinitely_far):
                 raise NotApplicable(
                     f"'lamperti' needs the transformed drift a/b - b'/2 to push away from {place:g} "
-                    "(for CIR, σ² < 4κθ), and it does not; use 'auto'"
+                    "(for CIR, σ² < 4κθ), and it does not",
+                    "use 'auto'",
                 )
         known = change.xreplace(FROZEN) + scale.xreplace(FROZEN) * dW
         residual = (change - drift * dt).xreplace(_AT_STEP_END) - known
@@ -127,7 +129,9 @@ def _antiderivative(integrand: sp.Expr, probe: Probe, points: np.ndarray) -> sp.
         rises = (later >= earlier) | agree(later, earlier)  # SymPy's integral may jump down
         if not np.isnan(values).any() and rises.all() and agree(*slopes).all():
             return candidate
-    raise NotApplicable(f"'lamperti' needs the integral of {integrand}, and SymPy found none; try 'implicit'")
+    raise NotApplicable(
+        f"'lamperti' needs the integral of {integrand}, and SymPy found none", "try 'implicit'"
+    )
 
 
 def _integral(integrand: sp.Expr, positive: tuple[sp.Symbol, ...]) -> sp.Expr:

@@ -31,16 +31,17 @@ class QuadraticExponential(Scheme):
         ends = sde.ends
         if not ends:
             raise NotApplicable(
-                "'qe' is for a domain with a finite end, and this is the whole line; use 'auto'"
+                "'qe' is for a domain with a finite end, and this is the whole line", "use 'auto'"
             )
         try:
             inflows = [end.inward * drift_at(sde, end) for end in ends]
         except NotApplicable as refusal:
-            raise NotApplicable(f"'qe' cannot be used here: {refusal}") from None
+            raise refusal.after("'qe' cannot be used here:") from None
         if sde.exits or any(end.noise.is_nonzero.any() for end in ends):
             raise NotApplicable(
                 "'qe' needs noise that vanishes at the ends of the domain, and a drift that "
-                "does not point out; use 'auto'"
+                "does not point out",
+                "use 'auto'",
             )
         noise = _signed_increment(sde)
         if len(ends) == 1:
@@ -65,6 +66,7 @@ class QuadraticExponential(Scheme):
             ),
             stages=tuple(stages),
             in_law_only=True,
+            matches_moments=True,
         )
 
 

@@ -56,7 +56,8 @@ def _flow_of_the_noise(problem: Problem) -> flows.Flow:
     raise NotApplicable(
         f"'splitting' needs noise that it can follow exactly, and {problem.diffusion} is not a function of t "
         "times 1, a linear function, a power of the distance to an end, or the product of the distances to "
-        "both ends or its root; use 'auto'"
+        "both ends or its root",
+        "use 'auto'",
     )
 
 
@@ -66,14 +67,15 @@ def _require_domain_kept(problem: Problem, drift: sp.Expr) -> None:
     for end in problem.ends:
         if end.crossing or end.noise.is_nonzero.any():
             raise NotApplicable(
-                f"{refusal}: the noise alone, or the true solution, crosses {end.place:g}; use 'auto'"
+                f"{refusal}: the noise alone, or the true solution, crosses {end.place:g}", "use 'auto'"
             )
         noise_reaches_it = (end.noise.exponent < AT_LEAST_LINEAR).any()
         push = end.inward * problem.probe.near(drift, end.place, end.inward).value
         if noise_reaches_it and (end.drift.vanishes | (push < -1e-9 * abs(end.drift.value))).any():
             raise NotApplicable(
                 f"{refusal}: the drift less its Itô term must push away from {end.place:g} (for CIR, "
-                "σ² ≤ 4κθ), and it does not; use 'auto'"
+                "σ² ≤ 4κθ), and it does not",
+                "use 'auto'",
             )
 
 

@@ -65,7 +65,8 @@ def split_conditions(
             worst = np.argmax(push - pull)
             raise NotApplicable(
                 f"its split step stays on the right side of {end.place:g} only if {condition} (for CIR, "
-                f"σ² ≤ 4κθ), but here {push.flat[worst]:.4g} > {pull.flat[worst]:.4g}. Use {_ALTERNATIVE}"
+                f"σ² ≤ 4κθ), but here {push.flat[worst]:.4g} > {pull.flat[worst]:.4g}",
+                f"use {_ALTERNATIVE}",
             )
         with np.errstate(all="ignore"):
             time_to_end = np.where(end.inward * speeds < 0, np.abs((points - end.place) / speeds), math.inf)
@@ -73,13 +74,15 @@ def split_conditions(
         if longest < _NO_STEP_WILL_DO * problem.span:
             raise NotApplicable(
                 f"its split step needs x + ({speed})*dt to stay in the domain, and near x = "
-                f"{points[time_to_end.min(axis=0).argmin()]:.3g} no dt is small enough. Use {_ALTERNATIVE}"
+                f"{points[time_to_end.min(axis=0).argmin()]:.3g} no dt is small enough",
+                f"use {_ALTERNATIVE}",
             )
 
     if dt and min(dt, problem.span) > longest * (1 + _ROUNDING):
         raise NotApplicable(
             f"its split step stays in the domain only if dt <= {longest:.4g} (for CIR, κ·dt ≤ 1), but "
-            f"dt = {dt:g}. Use a smaller dt, or {_ALTERNATIVE}"
+            f"dt = {dt:g}",
+            f"use a smaller dt, or {_ALTERNATIVE}",
         )
     if longest < math.inf:
         conditions.append(f"dt <= {longest:.4g}")

@@ -74,7 +74,7 @@ def drift_at(problem: Problem, end: Boundary) -> sp.Expr:
     """Return the drift's limit at an end. Refuse the scheme if it is infinite."""
     if not end.drift.is_finite.all():
         raise NotApplicable(
-            f"it needs a drift with a finite value at {end.place:g}; use 'lamperti' or 'implicit'"
+            f"it needs a drift with a finite value at {end.place:g}", "use 'lamperti' or 'implicit'"
         )
     # It may vanish there and yet not evaluate to zero: as 0/0, or at an end that is known only to rounding.
     if end.drift.vanishes.all() and problem.probe(problem.drift, end.place).any():

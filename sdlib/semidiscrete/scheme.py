@@ -70,7 +70,7 @@ class SemiDiscrete(Scheme):
         if self.drift is None or self.diffusion is None:
             freeze = find_freeze(problem)
             if mismatch := _mismatch(freeze, problem):
-                raise NotApplicable(f"{mismatch}; use 'auto', or give a freeze yourself")
+                raise NotApplicable(mismatch, "use 'auto', or give a freeze yourself")
             return freeze
         f, g = (
             read_once(self, f"the frozen {name}", formula, _FREEZE_VARIABLES, problem.params)
@@ -93,7 +93,7 @@ class SemiDiscrete(Scheme):
                 step = replace(equation.solve(), freeze=(f, g))
                 is_as_found = is_as_found and (self.drift is None or _has_the_found_freeze(equation))
         except NotApplicable as refusal:
-            raise NotApplicable(f"the semi-discrete method cannot be used here: {refusal}") from None
+            raise refusal.after("the semi-discrete method cannot be used here:") from None
         method = "truncated semi-discrete" if self.truncation else "semi-discrete"
         return replace(
             step,

@@ -39,6 +39,7 @@ class FrozenEquation:
         self.step_size = step_size
         self.truncation = truncation
         self.remark = ""
+        self.is_split = False  # whether the step follows the drift and the noise one after the other
         self._nothing_frozen = problem.autonomous and not sp.Tuple(f, g).has(x_n, t_n)
 
     def solve(self) -> Step:
@@ -46,7 +47,7 @@ class FrozenEquation:
         if not self.g.has(t):
             return step
         remark = ", with dW scaled to the true variance of a noise that varies within the step"
-        if not step.name.startswith("split"):
+        if not self.is_split:
             remark += ", so it is exact in law only"
         return replace(step, name=f"{step.name}, in law", reason=step.reason + remark)
 
@@ -61,7 +62,8 @@ class FrozenEquation:
                     return (self._multiplicative if flow.multiplicative else self._reflecting)(flow, beta)
         raise NotApplicable(
             f"the frozen diffusion {self.g} must be free of x, linear in x, or a power below 1 or a product "
-            "of the distances to the domain's ends; write x_n for some of its x"
+            "of the distances to the domain's ends",
+            "write x_n for some of its x",
         )
 
     def _additive(self) -> Step:
@@ -73,10 +75,12 @@ class FrozenEquation:
         inflow = evaluated_at(self.f, x, 0)
         rate = evaluated_at(derivative(self.f, x), x, 0)
         if not self.same(self.f, inflow + rate * x):
-            raise NotApplicable(f"the frozen drift {self.f} is not linear in x; write x_n for some of its x")
+            raise NotApplicable(
+                f"the frozen drift {self.f} is not linear in x", "write x_n for some of its x"
+            )
         if rate.has(t) and (inflow != 0 or self.g != 0):
             raise NotApplicable(
-                f"with additive terms, the factor {rate} of x must be constant; write t_n in it"
+                f"with additive terms, the factor {rate} of x must be constant", "write t_n in it"
             )
         if rate == 0:
             formula = x_n + self._over_step(inflow) + self._steady(self.g) * dW
@@ -127,6 +131,7 @@ class FrozenEquation:
 
     def _drift_then_noise(self, flow: flows.Flow, strength: sp.Expr) -> Step:
         """Build a split step: follow the drift alone from x_n to z, and then the noise alone from z."""
+        self.is_split = True
         # Replace the drift by a line through its value at x_n, and follow that line exactly.
         slope = safe_slope(self.f, flow.lower, flow.upper).xreplace({x: x_n})
         line = self.f if is_linear(self.f) else self.f.xreplace({x: x_n}) + slope * (x - x_n)
@@ -149,7 +154,7 @@ class FrozenEquation:
         """Solve for noise whose flow reaches an end: add the Stratonovich drift, then follow the flow."""
         if beta.has(t):
             raise NotApplicable(
-                "a running t in the diffusion needs noise that is additive or linear in x; write t_n there"
+                "a running t in the diffusion needs noise that is additive or linear in x", "write t_n there"
             )
         drift, inflow, _ = flow.parts_of(self.f, beta)
         if not self.f.has(x):
@@ -160,6 +165,7 @@ class FrozenEquation:
         spans = self._spans_domain(flow)
         conditions = split_conditions(self.problem, inflow, self.step_size, self.truncation) if spans else ()
         name = "power" if flow.name == "square-root" and beta.has(x_n) else flow.name
+        self.is_split = True
         if inflow != 0:
             self.remark += ", first adding the drift less its Itô term and then following the noise exactly"
         return Step(f"split, {name}", formula, self.remark, keeps_domain=spans, conditions=conditions)
@@ -175,8 +181,9 @@ class FrozenEquation:
 
     def _wrong_drift(self, allowed: str) -> NotApplicable:
         return NotApplicable(
-            f"with the diffusion {self.g}, the frozen drift {self.f} must be {allowed}, apart from the Itô "
-            "term; write x_n for some of its x"
+            f"with the diffusion {self.g}, the frozen drift {self.f} must be {allowed}, apart from the "
+            "Itô term",
+            "write x_n for some of its x",
         )
 
     def _spans_domain(self, flow: flows.Flow) -> bool:

@@ -112,11 +112,11 @@ def _built(problem: Problem, scheme: Scheme, setting: Setting, state: tuple[obje
             step = scheme._step_with_boundaries(problem, setting)
     except (WorkLimitReached, RecursionError):
         raise NotApplicable(
-            f"SymPy could not finish deriving {scheme!r} for this equation within the limit on symbolic "
-            "work; use 'euler' or 'tamed', which need no algebra, or simplify the coefficients"
+            f"SymPy could not finish deriving {scheme!r} for this equation within the limit on symbolic work",
+            "use 'euler' or 'tamed', which need no algebra, or simplify the coefficients",
         ) from None
     except NotApplicable as refusal:
-        raise NotApplicable(f"{_met_the_limit(met)} {refusal}".strip()) from None
+        raise refusal.after(_met_the_limit(met)) from None
     return replace(step, reason=f"{step.reason} {_met_the_limit(met)}".strip()) if met else step
 
 

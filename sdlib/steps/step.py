@@ -19,6 +19,15 @@ from .truncation import Truncation
 class NotApplicable(ValueError):
     """The scheme's conditions fail for this equation or this step size."""
 
+    def __init__(self, cause: str, advice: str = "") -> None:
+        super().__init__(f"{cause}; {advice}" if advice else cause)
+        self.cause = cause
+        self.advice = advice
+
+    def after(self, opening: str) -> "NotApplicable":
+        """Make the same refusal, with these words before its cause."""
+        return NotApplicable(f"{opening} {self.cause}".strip(), self.advice)
+
 
 @dataclass(frozen=True)
 class Setting:
@@ -82,6 +91,10 @@ class Step:
     proved : str
         For a step that "sd" finds: what is proved for that kind of step, under which hypotheses, and where.
         They are not checked for your equation. Empty for any other step, and with a truncation or a wall.
+    matches_moments : bool
+        Whether it is built to give each step the right mean and variance, as "qe" is.
+    chosen_automatically : bool
+        Whether "auto" chose it.
 
     Examples
     --------
@@ -108,6 +121,8 @@ class Step:
     without_boundaries: "Step | None" = None
     exact_in_law: bool = False
     proved: str = field(default="", compare=False)
+    matches_moments: bool = False
+    chosen_automatically: bool = field(default=False, compare=False)
 
     def row(self, name: sp.Symbol) -> int:
         """Give the index at which the engine keeps this value of the memory."""

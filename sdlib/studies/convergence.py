@@ -3,25 +3,103 @@
 # Keeps annotations as text, so that `help` shows "ArrayLike" and not its long definition.
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common import checks
-from ..common.table import listed
+from ..common.table import ResultsByName, Table, listed
 from ..equations.sde import SDE
 from ..formulas.read import Formula
 from ..formulas.symbols import t, x
 from ..steps.scheme import Scheme
+from ..steps.step import Step
 from .coupling import Plan
-from .diagnostics import gathered, warn
-from .errors import REFERENCE, Convergence, Errors
+from .errors import Errors
 from .experiment import Experiment, default_paths
-from .reference import reference_warnings, references, remedy
+from .reference import reference_troubles, references, remedy
 from .tally import Tally
+from .troubles import Kind, Trouble, gathered, warn, warning_notes
+from .typeset import typeset
+
+_REFERENCE = "the reference"  # its label in the warnings
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Convergence(ResultsByName[Errors]):
+    """The result of `convergence`: a mapping from each scheme's label to its `Errors`.
+
+    Attributes
+    ----------
+    entries : dict
+        That mapping.
+    dts : ndarray
+        The step sizes.
+    norm : str
+        "sup" or "final".
+    reference : Step
+        What the schemes were compared with.
+    reference_dt : float or "same"
+        Its step.
+    paths : int
+        How many were run.
+    seed : int
+        The seed that repeats this result.
+    warnings : list of str
+        The reasons to doubt the result; empty if there is none. There is at most one for each scheme, which
+        starts with its label and a colon, and one that starts with "the reference: ".
+    """
+
+    dts: np.ndarray
+    norm: str
+    reference: Step
+    reference_dt: float | str
+    paths: int
+    seed: int
+    warnings: list[str]
+    _reference_doubts: str  # the report on the reference, without its advice
+
+    def table(self) -> Table:
+        return self._table(warning_notes(self.warnings))
+
+    def between(self, finest: float | None, coarsest: float | None) -> Convergence:
+        """Keep only the steps from `finest` to `coarsest`, as `Errors.between` does. All warnings stay."""
+        entries = {label: errors.between(finest, coarsest) for label, errors in self.items()}
+        return replace(self, entries=entries, dts=next(iter(entries.values())).dts)
+
+    def to_latex(self) -> str:
+        """Give a booktabs table of each scheme's errors, and its local, fitted and weak orders.
+
+        Schemes stand in pairs, one pair below another, so that the table fits the class `article`. Marks and
+        notes tell of a bent curve, of a doubtful level, and of why an order is missing.
+        """
+        doubts = [self._reference_doubts] if self._reference_doubts else []
+        return typeset(self, self.dts, [self._settings(), *warning_notes(doubts)])
+
+    def _shown(self) -> Table:
+        # The call has just shown the warnings, so the display only points to them.
+        return self._table(["Some of this is doubtful; `warnings` says why."] if self.warnings else [])
+
+    def _table(self, last_notes: list[str]) -> Table:
+        rows = [{"scheme": label} | row for label, errors in self.items() for row in errors.table().rows]
+        orders = [
+            " ".join(
+                [
+                    f"{label} ({errors.step.name}): {errors.summary()}; {errors.weak_summary()}.",
+                    *errors.caveats(),
+                ]
+            )
+            for label, errors in self.items()
+        ]
+        return Table(rows, [*orders, self._settings(), *last_notes])
+
+    def _settings(self) -> str:
+        where = "the same step" if self.reference_dt == "same" else f"dt = {self.reference_dt:g}"
+        sample = f"{self.norm} norm, {self.paths:,} paths, seed {self.seed}"
+        return f"Against {self.reference.name} at {where}; {sample}."
 
 
 def convergence(
@@ -127,20 +205,25 @@ def convergence(
         if not tally.reference_lost_paths:
             break
 
-    monitors = [plan.monitors[lane] for lane in set(plan.truth_lanes)]
-    reports = [(REFERENCE, gathered(monitors, reference_warnings(truth, levels), advise=True))]
+    of_reference = [trouble for lane in set(plan.truth_lanes) for trouble in plan.monitors[lane].troubles()]
+    of_reference += reference_troubles(truth, levels)
+    reports = [(_REFERENCE, of_reference)]
     entries = {}
     for label, distances in zip(steps, tally.schemes, strict=True):
         errors = tally.errors(distances, levels)
         if errors.limited.any():
             errors = replace(errors, remedy=remedy(experiment, truth, errors))
         entries[label] = errors
-        monitors = [plan.monitors[lane] for lane in distances.lanes]
-        reports.append((label, gathered(monitors, _doubts(errors), advise=False)))
-    messages = warn([f"{label}: {report}" for label, report in reports if report])
+        found = [
+            trouble for lane in distances.lanes for trouble in plan.monitors[lane].troubles(advise=False)
+        ]
+        reports.append((label, [*found, *_doubts(errors)]))
+    messages = warn(f"{label}: {gathered(troubles)}" for label, troubles in reports if troubles)
+    doubts = f"{_REFERENCE}: {gathered(of_reference, with_advice=False)}" if of_reference else ""
     return Convergence(
-        entries, levels, norm, truth.step, truth.dt or "same", experiment.paths, experiment.seed, messages
-    )
+        entries, levels, norm, truth.step, truth.dt or "same",
+        experiment.paths, experiment.seed, messages, doubts,
+    )  # fmt: skip
 
 
 def _labelled(schemes: Any) -> dict[str, Scheme | str]:
@@ -159,17 +242,18 @@ def _labelled(schemes: Any) -> dict[str, Scheme | str]:
     return labelled
 
 
-def _doubts(errors: Errors) -> list[str]:
-    """List the warnings about a scheme's errors, beyond those about its paths."""
+def _doubts(errors: Errors) -> Iterator[Trouble]:
+    """Yield the troubles with a scheme's errors, beyond those with its paths."""
     if errors._is_rounding:
-        return ["it differs from the reference by rounding only, so there is no order to measure"]
-    messages = []
+        text = "it differs from the reference by rounding only, so there is no order to measure"
+        yield Trouble(Kind.ROUNDING, text)
+        return
     if limited := listed(errors.dts[errors.limited]):
-        messages.append(f"the error at dt = {limited} is limited by the reference's own; {errors.remedy}")
+        text = f"the error at dt = {limited} is limited by the reference's own"
+        yield Trouble(Kind.REFERENCE, text, (errors.remedy,))
     if fragile := listed(errors.dts[errors.fragile]):
-        or_mean = ", or p=1, which asks less of the tails" if errors.p > 1 else ""
-        messages.append(f"a few paths carry the error at dt = {fragile}; use more paths{or_mean}")
+        advice = "use more paths, or p=1, which asks less of the tails" if errors.p > 1 else "use more paths"
+        yield Trouble(Kind.FEW_PATHS, f"a few paths carry the error at dt = {fragile}", (advice,))
     kept_paths = np.array([not level.non_finite for level in errors.diagnostics])
     if lost := listed(errors.dts[kept_paths & ~np.isfinite(errors.mse + errors.weak_error)]):
-        messages.append(f"the error, or that of the payoff, is not finite at dt = {lost}")
-    return messages
+        yield Trouble(Kind.OUT_OF_RANGE, f"the error, or that of the payoff, is not finite at dt = {lost}")

@@ -2,54 +2,62 @@
 
 import collections
 import contextlib
-import itertools
 import math
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..accuracy.auto import CHOSEN_AUTOMATICALLY
 from ..accuracy.pilot import TOLERANCE
 from ..accuracy.step_check import StepCheck
-from ..common.checks import SimulationWarning
-from ..common.table import listed
 from ..engine.grid import Grid
 from ..engine.job import BlockResult, Job
 from ..equations.domain import describe
 from ..steps.lanes import lane_of, radius_of
 from ..steps.step import Step
 from .experiment import Experiment
+from .troubles import Kind, Trouble
 
-_LEFT = "left the domain {domain}; 'auto' picks a scheme that keeps the domain"
-_EXITED = (
-    "left {domain}, as true solutions can, and the equation is not defined there; declare that domain with "
-    "walls='absorb' or 'reflect' to say what happens"
+# What happened to some of the paths, and the advice.
+_OF_PATHS = {
+    Kind.LEFT_DOMAIN: ("left the domain {domain}", "'auto' picks a scheme that keeps the domain"),
+    Kind.EXITED: (
+        "left {domain}, as true solutions can, and the equation is not defined there",
+        "declare that domain with walls='absorb' or 'reflect' to say what happens",
+    ),
+    Kind.BLEW_UP: (
+        "became infinite or NaN, as the equation's own solutions blow up",
+        "only an earlier t1 avoids that",
+    ),
+    Kind.LOST: ("became infinite or NaN, and so does any mean over them", "try a smaller dt{or_auto}"),
+    Kind.FAR_OUT: ("went {beyond}, where the step is too coarse, and may be far off", "use a smaller dt"),
+    Kind.TOUCHED_END: (
+        "landed on an end of the domain that the equation cannot reach",
+        "use a smaller dt or t1",
+    ),
+    Kind.HAZARD: ("met {hazard}, and may be far off", "use a smaller dt"),
+}
+_IGNORES_TRUNCATION = "all that ignores the error of truncation, which may be far larger at any such dt"
+_UNRESOLVED = Trouble(
+    Kind.UNRESOLVED,
+    "the formulas switch or cycle in t more often, or more briefly, than the check of the step can follow",
+    ("split the run into shorter ones",),
 )
-_BLEW_UP = "became infinite or NaN, as the equation's own solutions blow up; only an earlier t1 avoids that"
-_LOST = "became infinite or NaN, and so does any mean over them; try a smaller dt{or_auto}"
-_FAR = "went {beyond}, where the step is too coarse, and may be far off; use a smaller dt"
-_TOUCHED = "landed on an end of the domain that the equation cannot reach; use a smaller dt or t1"
-_MET_HAZARD = "met {hazard}, and may be far off; use a smaller dt"
-_IGNORES_TRUNCATION = "; all that ignores the error of truncation, which may be far larger at any such dt"
-_CHECK_IT = "check its formula, or use 'auto'"
-_UNRESOLVED = (
-    "the formulas switch or cycle in t more often, or more briefly, than the check of the step can follow; "
-    "split the run into shorter ones"
+_POLE = Trouble(
+    Kind.UNCHECKED,
+    "the coefficients have a pole at t1, beside which the error is the same at every dt",
+    ("end the run a little earlier",),
 )
-_POLE = (
-    "the coefficients have a pole at t1, beside which the error is the same at every dt; end the run a "
-    "little earlier"
+_NO_TIME_SCALE = Trouble(
+    Kind.UNCHECKED,
+    "the step cannot be checked, as the equation changes even within 1e-12 of the horizon",
+    ("if t1 stands for infinity, use an earlier one",),
 )
-_NO_TIME_SCALE = (
-    "the step cannot be checked, as the equation changes even within 1e-12 of the horizon; if t1 stands for "
-    "infinity, use an earlier one"
-)
-_ROUNDED_AWAY = (
-    "a step's move is about the spacing of floats at x, or less, and is lost to rounding; shift x so that "
-    "it is near 0, or use a larger dt"
+_ROUNDED_AWAY = Trouble(
+    Kind.ROUNDING,
+    "a step's move is about the spacing of floats at x, or less, and is lost to rounding",
+    ("shift x so that it is near 0, or use a larger dt",),
 )
 _LARGEST_ATOM = 0.01  # a share of the paths; a larger one spoils the first percentile
 _MOST_STEPS_ADVISED = 4096  # limits the cost of the advice; arbitrary
@@ -90,7 +98,7 @@ class Diagnostics:
 
 
 class PathMonitor:
-    """Counts the troubled paths of one lane, block by block, and words the warnings."""
+    """Counts the troubled paths of one lane, block by block, and lists the troubles."""
 
     def __init__(self, experiment: Experiment, step: Step, dt: float, lane: int = 0) -> None:
         self.experiment = experiment
@@ -153,22 +161,24 @@ class PathMonitor:
         self.counts.update({name: int(np.count_nonzero(paths)) for name, paths in troubles.items()})
         return places
 
-    def false_atoms(self, powers: Iterable[float] = (0,)) -> Iterator[str]:
-        """Warn of each end at which many paths finish, although true solutions spend no time there.
+    def false_atoms(self, powers: Iterable[float] = (0,)) -> Iterator[Trouble]:
+        """Find each end at which many paths finish, although true solutions spend no time there.
 
-        A study that reads only some `powers` of x names them. The atom of "qe" spoils none of 1 or more.
+        `powers` are the moments that the caller reports. "qe" keeps those from the first upward right, so
+        they need no warning.
         """
         for end in self.check.problem.ends:
             if (share := self.counts[f"stuck at {end.place}"] / self.seen) > _LARGEST_ATOM:
                 mean = "after such an underflow or clipping, the mean of x may be off too"
-                if self.step.name.startswith("quadratic-exponential") and not end.noise_dies_out:
+                if self.step.matches_moments and not end.noise_dies_out:
                     if min(powers) >= 1:
                         continue
                     mean = "'qe' matches each step's mean, so the mean of x is still right"
-                yield (
+                text = (
                     f"{share:.1%} of the paths end exactly at {end.place:g}, where true solutions spend no "
-                    f"time, so quantiles near it, logarithms and powers below 1 are off; {mean}"
+                    f"time, so quantiles near it, logarithms and powers below 1 are off"
                 )
+                yield Trouble(Kind.FALSE_ATOM, text, (mean,))
 
     def diagnostics(self) -> Diagnostics:
         def share(name: str) -> float:
@@ -177,80 +187,75 @@ class PathMonitor:
         too_coarse = 1.0 if self.check.too_coarse else max(share("far"), share("met hazard"))
         return Diagnostics(share("truncated"), share("left"), share("lost"), too_coarse, share("touched"))
 
-    def warnings(self) -> list[str]:
-        return [f"at dt = {self.dt:g}, {message}" for message in self.by_kind(advise=True).values()]
-
-    def by_kind(self, advise: bool) -> dict[str, str]:
-        """Map each kind of trouble to its message. With `advise`, pilots look for a step that would do."""
+    def troubles(self, advise: bool = True) -> list[Trouble]:
+        """List what went wrong. With `advise`, pilots look for a step that would do."""
         check = self.check
         counts = self.counts
         exits = self.experiment.problem.exits
         lost = counts["lost inside" if exits else "lost"]  # beyond an exit, any path is lost
         blew_up = lost and (check.error.lost or not check.too_coarse) and check.blows_up
-        troubles = {_EXITED if exits else _LEFT: counts["left"]}
+        paths = {Kind.EXITED if exits else Kind.LEFT_DOMAIN: counts["left"]}
         if blew_up:
-            troubles[_BLEW_UP] = lost
+            paths[Kind.BLEW_UP] = lost
         else:
-            troubles |= {
-                _LOST: lost,
-                _FAR: 0 if check.too_coarse else counts["far"],
-                _TOUCHED: counts["touched"],
+            paths |= {
+                Kind.LOST: lost,
+                Kind.FAR_OUT: 0 if check.too_coarse else counts["far"],
+                Kind.TOUCHED_END: counts["touched"],
             }
-        troubles[_MET_HAZARD] = counts["met hazard"]
-        or_auto = "" if CHOSEN_AUTOMATICALLY in self.step.reason else ", or 'auto'"
-        messages = {
-            what: f"{count:,} of {self.seen:,} paths "
-            + what.format(
-                domain=describe(self.step.domain),
-                beyond=_beyond(check),
-                hazard=self.first_hazard,
-                or_auto=or_auto,
-            )
-            for what, count in troubles.items()
-            if count
-        }
-        messages |= {message.partition(":")[0]: message for message in step_warnings(check, self.dt)}
+        paths[Kind.HAZARD] = counts["met hazard"]
+        found = [self._of_paths(kind, count) for kind, count in paths.items() if count]
+        found += step_troubles(check, self.dt)
         # Skip this warning if true solutions blow up or leave. The pilot then fails for a reason given above.
         if check.too_coarse and not (check.inconsistency or blew_up or (exits and counts["left"])):
-            advice = self._advice() if advise else ""
-            messages["coarse"] = (
-                too_coarse(check) + advice + (_IGNORES_TRUNCATION if counts["truncated"] else "")
-            )
-        return messages
+            advice = [self._advice()] if advise else []
+            if counts["truncated"]:
+                advice.append(_IGNORES_TRUNCATION)
+            found.append(Trouble(Kind.TOO_COARSE, too_coarse(check), tuple(advice)))
+        return [trouble._replace(dt=self.dt) for trouble in found]
+
+    def _of_paths(self, kind: Kind, count: int) -> Trouble:
+        what, advice = _OF_PATHS[kind]
+        what = what.format(
+            domain=describe(self.step.domain), beyond=_beyond(self.check), hazard=self.first_hazard
+        )
+        advice = advice.format(or_auto="" if self.step.chosen_automatically else ", or 'auto'")
+        return Trouble(kind, f"{count:,} of {self.seen:,} paths {what}", (advice,))
 
     def _advice(self) -> str:
         """Look for a smaller dt that passes the check, and say also whether 'auto' would pass at this one."""
         dt = self.check.dt
-        advice = "; try a smaller dt"
+        advice = "try a smaller dt"
         if self.check.problem.ends_in_a_pole():
-            return "; the drift is infinite at t1, so no dt will do: end the run a little earlier"
+            return "the drift is infinite at t1, so no dt will do: end the run a little earlier"
         while (
             self.check.problem.span / dt <= _MOST_STEPS_ADVISED / 4 and dt > 8 * self.check.timeline.instant
         ):
             dt = float(f"{dt / 4:.3g}")
             smaller = self.experiment.check(self.step, dt)
             if smaller.pilot.error(dt).least <= 2 * TOLERANCE and smaller.error.most <= TOLERANCE:
-                advice = f"; dt = {dt:.3g} would do"
+                advice = f"dt = {dt:.3g} would do"
                 break
-            advice = f"; no dt down to {dt:.3g} clearly passes"
+            advice = f"no dt down to {dt:.3g} clearly passes"
         if self.experiment.is_accurate("auto", self.dt):
             advice += f", and 'auto' ({self.experiment.step('auto', self.dt).name}) does at this dt"
         return advice
 
 
-def step_warnings(check: StepCheck, dt: float) -> list[str]:
-    """List the warnings that no smaller step would cure. `dt` is the finest step that ran."""
-    messages = []
+def step_troubles(check: StepCheck, dt: float) -> list[Trouble]:
+    """List the troubles that no smaller step would cure. `dt` is the finest step that ran."""
+    found = []
     if check.inconsistency:
-        messages.append(f"the scheme does not solve this equation: {check.inconsistency}; {_CHECK_IT}")
+        text = f"the scheme does not solve this equation: {check.inconsistency}"
+        found.append(Trouble(Kind.INCONSISTENT, text, ("check its formula, or use 'auto'",)))
     time_scale = check.time_scale
     if not check.step.exact_in_law and (time_scale.outruns_any_grid or not time_scale.measured):
-        messages.append(_POLE if time_scale.outruns_any_grid else _NO_TIME_SCALE)
+        found.append(_POLE if time_scale.outruns_any_grid else _NO_TIME_SCALE)
     if check.rounded_away(dt) > TOLERANCE:
-        messages.append(_ROUNDED_AWAY)
+        found.append(_ROUNDED_AWAY)
     if not check.timeline.resolved:
-        messages.append(_UNRESOLVED)
-    return messages
+        found.append(_UNRESOLVED)
+    return found
 
 
 def too_coarse(check: StepCheck) -> str:
@@ -271,34 +276,3 @@ def _beyond(check: StepCheck) -> str:
     return " or ".join(
         f"{word} {edge:.3g}" for word, edge in (("below", low), ("above", high)) if math.isfinite(edge)
     )
-
-
-def gathered(monitors: Iterable[PathMonitor], others: list[str], advise: bool) -> str:
-    """Gather one scheme's warnings at several steps, and some `others`, into the troubles and the advice.
-
-    Each kind of trouble is told once, at the longest step that has it. In a message, advice follows "; ".
-    """
-    found = {monitor.dt: monitor.by_kind(advise) for monitor in sorted(monitors, key=lambda each: -each.dt)}
-    at_steps = collections.defaultdict(list)
-    for kind in dict.fromkeys(itertools.chain(*found.values())):
-        longest, *finer = (dt for dt in found if kind in found[dt])
-        likewise = f" (and likewise at {listed(finer)})" if finer else ""
-        at_steps[f"at dt = {longest:g}{likewise}, "].append(found[longest][kind])
-    troubles = []
-    advice = []
-    for opening, messages in [*at_steps.items(), *(("", [message]) for message in others)]:
-        parts = [message.split("; ") for message in messages]
-        troubles.append(opening + ", and ".join(part[0] for part in parts))
-        advice += [remedy for part in parts for remedy in part[1:]]
-    return "; ".join(troubles) + (f". Advice: {'; '.join(dict.fromkeys(advice))}" if advice else "")
-
-
-def warn(messages: list[str]) -> list[str]:
-    """Issue the messages as one warning, and return them. Called from a study, it names the user's line."""
-    if messages:
-        warnings.warn("\n".join(messages), SimulationWarning, stacklevel=3)
-    return messages
-
-
-def warning_notes(messages: list[str]) -> list[str]:
-    return [f"Warning: {message}." for message in messages]

@@ -1,4 +1,4 @@
-"""The results of a convergence study: each scheme's errors, and the orders fitted to them."""
+"""One scheme's errors in a convergence study, and the orders fitted to them."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..common.statistics import FEW_PATHS, Z95, log_slope
-from ..common.table import Estimate, ResultsByName, ShownAsTable, Table, listed
+from ..common.table import Estimate, ShownAsTable, Table, listed
 from ..steps.step import Step
-from .diagnostics import Diagnostics, warning_notes
-from .typeset import typeset
+from .diagnostics import Diagnostics
 
-REFERENCE = "the reference"  # its label in the warnings
 ROUNDING = 1e-25  # a squared error this small, relative to the square of what it is an error of, is rounding
 _BEND = 0.2  # a local slope that is further from the fitted one changes the order's first decimal
 _LIMITED = "the reference's own error is too large"
@@ -141,7 +139,7 @@ class Errors(ShownAsTable):
         others = self._trusted()
         remedy = f"; {self.remedy}" if self.limited.any() else ""
         if math.isnan(others.slope):
-            return f"no order, as {self._why_no_order(self._strong_doubts, _WITHIN_ROUNDING)}{remedy}"
+            return self._why_no_order() + remedy
         name = f"slope {others.slope:.2f}," if self.p == 2 else f"L^{self.p:g}"
         found = f"{name} order {_in_words(others.order, others.order_ci)}"
         return found + self._left_out(self._strong_doubts) + remedy
@@ -151,9 +149,7 @@ class Errors(ShownAsTable):
         doubts = self._weak_doubts
         others = self._at(doubts == "")
         if math.isnan(others.weak_order):
-            return (
-                f"cannot tell the weak order, as {self._why_no_order(doubts, 'the error changes its sign')}"
-            )
+            return self._why_no_weak_order()
         return f"weak order {_in_words(others.weak_order, others.weak_order_ci)}{self._left_out(doubts)}"
 
     def caveats(self) -> list[str]:
@@ -261,7 +257,14 @@ class Errors(ShownAsTable):
         ]
         return f"; that leaves out {', and '.join(parts)}" if parts else ""
 
-    def _why_no_order(self, doubts: np.ndarray, otherwise: str) -> str:
+    def _why_no_order(self, with_steps: bool = True) -> str:
+        return f"no order, as {self._why_no_fit(self._strong_doubts, _WITHIN_ROUNDING, with_steps)}"
+
+    def _why_no_weak_order(self, with_steps: bool = True) -> str:
+        reason = self._why_no_fit(self._weak_doubts, "the error changes its sign", with_steps)
+        return f"cannot tell the weak order, as {reason}"
+
+    def _why_no_fit(self, doubts: np.ndarray, otherwise: str, with_steps: bool) -> str:
         """Say why no order was fitted. If two levels or more have no doubt, the reason is `otherwise`."""
         doubted = doubts != ""
         if np.sum(~doubted) > 1:
@@ -269,84 +272,9 @@ class Errors(ShownAsTable):
         if not doubted.any():
             return "there is only the one step"
         steps = "every step" if doubted.all() else "too many steps"
-        return f"{' or '.join(dict.fromkeys(doubts[doubted]))} at {steps} (dt = {listed(self.dts[doubted])})"
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Convergence(ResultsByName[Errors]):
-    """The result of `convergence`: a mapping from each scheme's label to its `Errors`.
-
-    Attributes
-    ----------
-    entries : dict
-        That mapping.
-    dts : ndarray
-        The step sizes.
-    norm : str
-        "sup" or "final".
-    reference : Step
-        What the schemes were compared with.
-    reference_dt : float or "same"
-        Its step.
-    paths : int
-        How many were run.
-    seed : int
-        The seed that repeats this result.
-    warnings : list of str
-        The reasons to doubt the result; empty if there is none.
-    """
-
-    dts: np.ndarray
-    norm: str
-    reference: Step
-    reference_dt: float | str
-    paths: int
-    seed: int
-    warnings: list[str]
-
-    def table(self) -> Table:
-        return self._table(warning_notes(self.warnings))
-
-    def between(self, finest: float | None, coarsest: float | None) -> "Convergence":
-        """Keep only the steps from `finest` to `coarsest`, as `Errors.between` does. All warnings stay."""
-        entries = {label: errors.between(finest, coarsest) for label, errors in self.items()}
-        return replace(self, entries=entries, dts=next(iter(entries.values())).dts)
-
-    def to_latex(self) -> str:
-        """Give a booktabs table of each scheme's errors, and its local, fitted and weak orders.
-
-        Schemes stand in pairs, one pair below another, so that the table fits the class `article`. Marks and
-        notes tell of a bent curve, of a doubtful level, and of why an order is missing.
-        """
-        return typeset(self)
-
-    def _shown(self) -> Table:
-        # The call has just shown the warnings, so the display only points to them.
-        return self._table(["Some of this is doubtful; `warnings` says why."] if self.warnings else [])
-
-    def _table(self, last_notes: list[str]) -> Table:
-        rows = [{"scheme": label} | row for label, errors in self.items() for row in errors.table().rows]
-        orders = [
-            " ".join(
-                [
-                    f"{label} ({errors.step.name}): {errors.summary()}; {errors.weak_summary()}.",
-                    *errors.caveats(),
-                ]
-            )
-            for label, errors in self.items()
-        ]
-        return Table(rows, [*orders, self._settings(), *last_notes])
-
-    def _settings(self) -> str:
-        where = "the same step" if self.reference_dt == "same" else f"dt = {self.reference_dt:g}"
-        sample = f"{self.norm} norm, {self.paths:,} paths, seed {self.seed}"
-        return f"Against {self.reference.name} at {where}; {sample}."
-
-    def _notes_on_the_reference(self) -> list[str]:
-        """Give the warning about the reference, if there is one, without its advice."""
-        return warning_notes(
-            [text.split(". Advice")[0] for text in self.warnings if text.startswith(REFERENCE)]
-        )
+        if with_steps:
+            steps += f" (dt = {listed(self.dts[doubted])})"
+        return f"{' or '.join(dict.fromkeys(doubts[doubted]))} at {steps}"
 
 
 def _in_words(order: float, interval: tuple[float, float]) -> str:

@@ -21,8 +21,9 @@ from ..steps.path_functionals.stops import AFTER, BEFORE, LENGTH, SIDE, SINCE
 from ..steps.scheme import Scheme
 from ..steps.step import Step
 from .barriers import place_barriers
-from .diagnostics import Diagnostics, PathMonitor, warn, warning_notes
+from .diagnostics import Diagnostics, PathMonitor
 from .experiment import Experiment, default_paths, require_room
+from .troubles import warn, warning_notes
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -204,7 +205,7 @@ def first_passage(
                 met = stopped[length > timeline.shortest_step]
                 x[met] = problem.value_of(level, time[met])
     time[np.isnan(x)] = math.nan
-    messages = warn(monitor.warnings())
+    messages = warn(monitor.troubles())
     return FirstPassage(
         time,
         side,

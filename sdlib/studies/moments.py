@@ -16,8 +16,9 @@ from ..engine.layout import TILE
 from ..equations.sde import SDE
 from ..steps.scheme import Scheme
 from ..steps.step import Step
-from .diagnostics import Diagnostics, PathMonitor, warn, warning_notes
+from .diagnostics import Diagnostics, PathMonitor
 from .experiment import Experiment, default_paths, require_room
+from .troubles import Kind, Trouble, warn, warning_notes
 
 _DEFAULT_TIMES = 100
 
@@ -187,22 +188,18 @@ def moments(
     value, se, fragile = (
         np.array([getattr(absolute[power], name) for power in powers]) for name in ("mean", "se", "fragile")
     )
-    messages = [*monitor.warnings(), *monitor.false_atoms(powers)]
-    if fragile.any():
-        messages.append(
-            f"a few paths carry the estimate for p = {listed(powers[fragile.any(axis=1)])}; use more paths"
-        )
-    elif absolute[1].fragile.any():
-        messages.append("a few paths carry the signed mean; use more paths")
+    troubles = [*monitor.troubles(), *monitor.false_atoms(powers)]
+    if fragile.any() or absolute[1].fragile.any():
+        carried = listed(powers[fragile.any(axis=1)])
+        what = f"the estimate for p = {carried}" if carried else "the signed mean"
+        troubles.append(Trouble(Kind.FEW_PATHS, f"a few paths carry {what}", ("use more paths",)))
     # A moment may decay below the least float. It is lost only if it is that small at all times.
     underflow = (value.max(axis=1) < np.finfo(float).tiny) & absolute[1].mean.any()
     overflow = (~np.isfinite(value) | np.isinf(se)).any(axis=1) | underflow
     if overflow.any() and not monitor.diagnostics().non_finite:
-        messages.append(
-            f"|x|^p or its square overflows or underflows for p = {listed(powers[overflow])}; "
-            "use a power nearer to 0, or other units"
-        )
+        text = f"|x|^p or its square overflows or underflows for p = {listed(powers[overflow])}"
+        troubles.append(Trouble(Kind.OUT_OF_RANGE, text, ("use a power nearer to 0, or other units",)))
     return Moments(
         times, powers, value, se, fragile, signed.mean, signed.se,
-        dt, experiment.paths, experiment.seed, step, monitor.diagnostics(), warn(messages),
+        dt, experiment.paths, experiment.seed, step, monitor.diagnostics(), warn(troubles),
     )  # fmt: skip

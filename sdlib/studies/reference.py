@@ -13,6 +13,7 @@ from ..steps.step import Step
 from .coupling import strides_on
 from .errors import Errors
 from .experiment import Experiment
+from .troubles import Kind, Trouble
 
 # A level's step should be so many times the reference's. Where both are Euler's, the square of the
 # reference's own error is then this share of the level's mean-square error. No reference may have more.
@@ -65,20 +66,16 @@ def _order(step: Step) -> float:
     return step.order or 0.5
 
 
-def reference_warnings(reference: Reference, levels: np.ndarray) -> list[str]:
-    """List the doubts about a reference that need no run."""
+def reference_troubles(reference: Reference, levels: np.ndarray) -> Iterator[Trouble]:
+    """Yield the doubts about a reference that need no run."""
     step, dt = reference
     if dt is None or step.order == math.inf:
-        return []
-    messages = []
-    if (close := levels[levels < (_SAFE_RATIO - 0.01) * dt]).size:
-        messages.append(
-            f"reference_dt = {dt:g} is too coarse for dt = {listed(close)}, and biases the error there; use "
-            f"reference_dt <= {levels.min() / 10:g}"
-        )
+        return
+    if close := listed(levels[levels < (_SAFE_RATIO - 0.01) * dt]):
+        text = f"reference_dt = {dt:g} is too coarse for dt = {close}, and biases the error there"
+        yield Trouble(Kind.REFERENCE, text, (f"use reference_dt <= {levels.min() / 10:g}",))
     if step.in_law_only:
-        messages.append("it may converge in law only; trust the weak error, not the order")
-    return messages
+        yield Trouble(Kind.REFERENCE, "it may converge in law only", ("trust the weak error, not the order",))
 
 
 def remedy(experiment: Experiment, reference: Reference, errors: Errors) -> str:

@@ -14,8 +14,9 @@ from ..common.table import Estimate, ShownAsTable, Table, data_frame
 from ..equations.sde import SDE
 from ..steps.scheme import Scheme
 from ..steps.step import Step
-from .diagnostics import Diagnostics, PathMonitor, warn, warning_notes
+from .diagnostics import Diagnostics, PathMonitor
 from .experiment import Experiment, require_room
+from .troubles import Kind, Trouble, warn, warning_notes
 
 _MEDIAN_OF_ABS_NORMAL = 0.6745
 
@@ -169,19 +170,17 @@ def simulate(
             else:
                 x[:, places] = outcome.x
                 w[:, places] = outcome.w
-    messages = [*monitor.warnings(), *monitor.false_atoms()]
-    messages += [] if increments is None else _noise_warnings(increments, dt)
-    return Run(times, x.T, w.T, dt, experiment.seed, step, monitor.diagnostics(), warn(messages))
+    troubles = [*monitor.troubles(), *monitor.false_atoms()]
+    troubles += [] if increments is None else _noise_troubles(increments, dt)
+    return Run(times, x.T, w.T, dt, experiment.seed, step, monitor.diagnostics(), warn(troubles))
 
 
-def _noise_warnings(increments: np.ndarray, dt: float) -> list[str]:
+def _noise_troubles(increments: np.ndarray, dt: float) -> list[Trouble]:
     """Warn if the user's increments are far too large for the step, as unit normals would be."""
     sample = increments[:100, :100]
     # By the median, since a few large increments may be meant.
     size = float(np.median(np.abs(sample))) / _MEDIAN_OF_ABS_NORMAL
     if size**2 <= dt * (3 + 100 / sample.size):  # a small sample is given more room
         return []
-    return [
-        f"dW has a typical size of {size:.2g}, but increments over dt = {dt:g} have {dt**0.5:.2g}; "
-        "multiply unit normals by sqrt(dt)"
-    ]
+    text = f"dW has a typical size of {size:.2g}, but increments over dt = {dt:g} have {dt**0.5:.2g}"
+    return [Trouble(Kind.ARGUMENT, text, ("multiply unit normals by sqrt(dt)",))]

@@ -2,14 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..common import latex
-
-if TYPE_CHECKING:
-    from .errors import Convergence, Errors
+from .errors import Errors
 
 # The text of the class `article` is 34.5 em wide, which is too little for three schemes side by side.
 _SCHEMES_IN_A_BLOCK = 2
@@ -28,10 +25,10 @@ class _Notes(dict[str, int]):
         return rf"\,\textsuperscript{{({','.join(map(str, numbers))})}}" if numbers else ""
 
 
-def typeset(study: "Convergence") -> str:
+def typeset(study: Mapping[str, Errors], dts: np.ndarray, last_notes: list[str]) -> str:
     notes = _Notes()
     pairs = [_columns(label, errors, notes) for label, errors in study.items()]
-    steps = ["", r"$\Delta$", *map(latex.step, study.dts), "fitted order", "weak order"]
+    steps = ["", r"$\Delta$", *map(latex.step, dts), "fitted order", "weak order"]
     parts = []
     for first in range(0, len(pairs), _SCHEMES_IN_A_BLOCK):
         rows = [*zip(steps, *pairs[first : first + _SCHEMES_IN_A_BLOCK], strict=True)]
@@ -41,13 +38,13 @@ def typeset(study: "Convergence") -> str:
     columns = 1 + 2 * across
     width = _EM_FOR_THE_STEPS + _EM_FOR_A_SCHEME * across
     lines = [f"({number})~{text}" for text, number in notes.items()]
-    lines += [latex.text(note) for note in (study._settings(), *study._notes_on_the_reference())]
+    lines += map(latex.text, last_notes)
     lines += [r"After $\pm$ is one standard error, unless it rounds to 0."]
     footer = rf"\multicolumn{{{columns}}}{{p{{{width}em}}}}{{\footnotesize " + "\n".join(lines) + "}"
     return latex.tabular(parts, [r"Needs \usepackage{booktabs}."], columns, [footer])
 
 
-def _columns(label: str, errors: "Errors", notes: _Notes) -> list[str]:
+def _columns(label: str, errors: Errors, notes: _Notes) -> list[str]:
     """Write a scheme's two columns, row by row: its label, their heads, each level, and the fitted orders."""
     label = latex.text(label) if len(str(label)) <= _LONGEST_LABEL else _wrapped(latex.text(label))
     cells = [
@@ -72,23 +69,18 @@ def _columns(label: str, errors: "Errors", notes: _Notes) -> list[str]:
     clear = errors._trusted()
     strong = {"The curve is bent, so no single order fits it; read the local orders.": errors._is_bent}
     if math.isnan(clear.slope):
-        strong = _why(errors.summary())
+        strong = {errors._why_no_order(with_steps=False).capitalize() + ".": True}
     unclear = errors._weak_doubts != ""
     weak_order, weak_se = errors._at(~unclear)._weak_fit()
     left_out = ", ".join(map(latex.step, errors.dts[unclear]))
     weak = {rf"Without $\Delta$ = {left_out}, where the weak error is unclear.": bool(left_out)}
     if math.isnan(weak_order):
-        weak = _why(errors.weak_summary())
+        weak = {errors._why_no_weak_order(with_steps=False).capitalize() + ".": True}
     return [
         *cells,
         latex.wide(_order(clear.order, clear.slope_se / 2) + notes.marks(strong)),
         latex.wide(_order(weak_order, weak_se) + notes.marks(weak)),
     ]
-
-
-def _why(summary: str) -> dict[str, bool]:
-    """Make a note of a summary that gives no order, without its list of steps and its advice."""
-    return {summary.partition(" (dt")[0].capitalize() + ".": True}
 
 
 def _wrapped(text: str) -> str:

@@ -218,7 +218,7 @@ SURFACE = interpolate.RectBivariateSpline(KNOTS, KNOTS, np.outer(KNOTS, KNOTS))
         (lambda: end_of(BROWNIAN, t1=1e6), "thin the path with save_at, or run it in pieces"),
         (
             lambda: sd.first_passage(sd.SDE("1 - x", "2*sqrt(x)"), x0=1, t1=1, dt=0.1, lower=0),
-            "^solutions touch 0[^;]*; no scheme here[^;]*$",
+            "^solutions touch 0[^;]*; no scheme here[^;]*; put the barrier[^;]*$",
         ),
     ],
 )

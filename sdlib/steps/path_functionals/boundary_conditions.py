@@ -73,7 +73,7 @@ def _barrier(problem: Problem, level: sp.Expr, side: int) -> Barrier:
     if boundary.left_again and not boundary.crossing:
         raise NotApplicable(
             f"solutions touch {place:g}, where the noise vanishes, and leave it again at once; no scheme "
-            "here can tell when. Put the barrier or wall a little inside, and use a step that is small "
-            "beside that gap"
+            "here can tell when",
+            "put the barrier or wall a little inside, and use a step that is small beside that gap",
         )
     return Barrier(level, side, noisy=boundary.reachable and not boundary.noise.vanishes.all())

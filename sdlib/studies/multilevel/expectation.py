@@ -22,8 +22,9 @@ from ...steps.path_functionals.payoff import (
 from ...steps.scheme import Scheme
 from ...steps.step import Step
 from ..barriers import place_barriers
-from ..diagnostics import step_warnings, warn, warning_notes
+from ..diagnostics import step_troubles
 from ..experiment import Experiment
+from ..troubles import Kind, Trouble, warn, warning_notes
 from .first_level import first_level, is_auto
 from .hierarchy import MATTERS
 from .refinement import Multilevel
@@ -187,12 +188,12 @@ def expectation(
     )
     in_x = carried.formula.xreplace(dict.fromkeys(FEATURES, x))  # an extreme or an integral grows as x does
     infinite = problem.lacks_moment(in_x, 2, experiment.setting.barriers)
-    will_warn = bool(step_warnings(sampler.check, dt))
+    will_warn = bool(step_troubles(sampler.check, dt))
     estimate = Multilevel(
         sampler, sampler.first_grid.steps, tol, max_work, sampling, is_rough, infinite, will_warn
     )
     with np.errstate(all="ignore"):
-        messages = estimate.run()
+        troubles = estimate.run()
         rows = [
             {
                 "level": level.index,
@@ -210,11 +211,10 @@ def expectation(
         last = estimate.levels[-1]
         # Halving the step changes which paths stop. If that matters, the large corrections add up to much.
         stops_matter = not last.variance <= last.jump * MATTERS * tol
-    messages = sampler.warnings(last.steps, math.isfinite(value + se), stops_matter) + messages
+    troubles = sampler.troubles(last.steps, math.isfinite(value + se), stops_matter) + troubles
     if carried.integrand != x and not carried.formula.has(integral):
-        messages.append(
-            "the payoff does not use integral, so the integrand has no effect; write integral in it"
-        )
+        text = "the payoff does not use integral, so the integrand has no effect"
+        troubles.append(Trouble(Kind.ARGUMENT, text, ("write integral in it",)))
     on_points = tuple(level.index for level in estimate.levels if level.sampling == "sobol")
     return Expectation(
         value,
@@ -225,7 +225,7 @@ def expectation(
         tol,
         experiment.seed,
         step,
-        warn(messages),
+        warn(troubles),
         sampling="sobol" if on_points else "random",
         sobol_levels=on_points,
     )

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from ..troubles import Kind, Trouble
 from . import sobol_trials
 from .bias import remaining_bias
 from .hierarchy import FIRST_PATHS, Hierarchy, Wanted, first_paths
@@ -33,17 +34,21 @@ _LARGE_CORRECTION = 1 / 20  # level 1's variance, as a share of level 0's
 _NEARLY_ENOUGH = 1.02  # a level that lacks under 2% of its paths is left alone
 _MOST_GROWTH = 64  # the largest factor on a level's paths in one round
 
-_NO_CONVERGENCE = (
-    "the levels do not converge: their means or variances do not fall, so the value may be far off; "
-    "try another scheme"
+_NO_CONVERGENCE = Trouble(
+    Kind.NO_CONVERGENCE,
+    "the levels do not converge: their means or variances do not fall, so the value may be far off",
+    ("try another scheme",),
 )
-_INFINITE_VARIANCE = (
+_INFINITE_VARIANCE = Trouble(
+    Kind.FEW_PATHS,
     "under noise this steep the payoff has an infinite variance, and a few paths carry the estimate, so it "
-    "may be far off; cap the payoff, or use a bounded one"
+    "may be far off",
+    ("cap the payoff, or use a bounded one",),
 )
-_OUT_OF_RANGE = (
-    "the payoff's fourth power overflows or underflows, so a heavy tail would go unnoticed; give the "
-    "payoff in other units"
+_OUT_OF_RANGE = Trouble(
+    Kind.OUT_OF_RANGE,
+    "the payoff's fourth power overflows or underflows, so a heavy tail would go unnoticed",
+    ("give the payoff in other units",),
 )
 
 
@@ -62,19 +67,19 @@ class Multilevel(Hierarchy):
         """The estimated bias, combined with its own error so that noisy levels do not pass for no bias."""
         return math.hypot(*remaining_bias(self.levels[1:]))
 
-    def run(self) -> list[str]:
-        """Reach the tolerance if possible, and return the warnings."""
+    def run(self) -> list[Trouble]:
+        """Reach the tolerance if possible, and return the troubles."""
         self._start()
         try:
             while self._improve():
                 pass
         except _TooMuchWork as limit:
-            return self._work_warnings(*limit.args) + self._rare_path_warnings()
+            return self._work_troubles(*limit.args) + self._rare_path_troubles()
         if not self._is_finite():
             return []  # `expectation` words this warning, since it counts the lost paths
         if self._paths_behind_an_infinite_variance():
             return [_INFINITE_VARIANCE]
-        return ([] if self._bias_is_small() else [_NO_CONVERGENCE]) + self._rare_path_warnings()
+        return ([] if self._bias_is_small() else [_NO_CONVERGENCE]) + self._rare_path_troubles()
 
     def _improve(self) -> bool:
         """Do the next thing that is needed. Like each method that it calls, return whether it acted."""
@@ -204,7 +209,7 @@ class Multilevel(Hierarchy):
         if self.work + more_work > self.max_work:
             raise _TooMuchWork(self.work + more_work)
 
-    def _work_warnings(self, work: float) -> list[str]:
+    def _work_troubles(self, work: float) -> list[Trouble]:
         """Explain a stop at `max_work`. Raise ValueError instead if the limit was plain from the start."""
         first, *others = self.levels
         if any(level.plain_variance > 10 * first.plain_variance > 0 for level in others):
@@ -217,13 +222,14 @@ class Multilevel(Hierarchy):
                 f"{self.max_work:.0e}; use a tol of "
                 f"{1.2 * self.tol * factor:.1e} or more, or raise the limit"
             ) from None
-        stopped = (
+        stopped = Trouble(
+            Kind.WORK_LIMIT,
             f"tol was not reached within max_work = {self.max_work:.0e}, as it would take "
-            f"about {work:.0e} steps of paths"
+            f"about {work:.0e} steps of paths",
         )
         return [stopped, _NO_CONVERGENCE] if self.bias > max(self.tol, self.se) else [stopped]
 
-    def _rare_path_warnings(self) -> list[str]:
+    def _rare_path_troubles(self) -> list[Trouble]:
         """Warn if all paths had one payoff, or if a few paths carry levels that matter."""
         first, *others = self.levels
         if first.variance and not math.isfinite(first.kurtosis):
@@ -231,16 +237,16 @@ class Multilevel(Hierarchy):
         saw_too_few = first.is_heavy_tailed or not first.variance
         doubtful = saw_too_few and not sobol_trials.rare_paths_are_harmless(self)
         if doubtful and not (first.variance or any(level.variance or level.mean for level in others)):
-            return [
-                f"all {first.paths:,} paths had the same payoff; an event rarer than that would be missed"
-            ]
+            text = f"all {first.paths:,} paths had the same payoff; an event rarer than that would be missed"
+            return [Trouble(Kind.FEW_PATHS, text)]
         carried = ", ".join(
             str(level.index)
             for level in self.levels
             if level.is_heavy_tailed and (doubtful if level is first else self.matter(level))
         )
         if carried:
-            return [f"a few paths carry level {carried}, so the value and its standard error may be far off"]
+            text = f"a few paths carry level {carried}, so the value and its standard error may be far off"
+            return [Trouble(Kind.FEW_PATHS, text)]
         return []
 
     def _paths_behind_an_infinite_variance(self) -> int:

@@ -18,8 +18,9 @@ from ...steps.path_functionals.payoff import (
     with_payoff,
 )
 from ...steps.step import Step
-from ..diagnostics import step_warnings, too_coarse
+from ..diagnostics import step_troubles, too_coarse
 from ..experiment import Experiment
+from ..troubles import Kind, Trouble
 from .level import Level
 
 _FEWEST_STEPS_TO_DROP_PATHS = 64  # in a shorter run, sifting them out costs more than it saves
@@ -90,29 +91,33 @@ class LevelSampler:
                     level.steps_saved += np.sum(steps - outcome.carried[0, self.finer.row(STEPS_TAKEN)])
                 yield values[0] - values[1] if index else values[0], outcome.weights
 
-    def warnings(self, finest_steps: int, finite: bool, stops_matter: bool) -> list[str]:
+    def troubles(self, finest_steps: int, finite: bool, stops_matter: bool) -> list[Trouble]:
         """List what went wrong. Unless `stops_matter`, the payoff hardly depends on whether a path stops."""
         of_all = f"of {self.seen:,} paths"
         dt = self.first_grid.dt * self.first_grid.steps / finest_steps
-        messages = step_warnings(self.check, dt)
+        found = step_troubles(self.check, dt)
         left = round(self.left)
         lost = round(self.lost) if finite else math.ceil(self.lost)
         at_finest = f"even at the finest level, with dt = {dt:.3g},"
-        if self.check.too_coarse and not (messages or lost):
+        if self.check.too_coarse and not (found or lost):
             finest = self.experiment.check(self.check.step, dt)
             if finest.too_coarse:
-                messages.append(f"{at_finest} {too_coarse(finest)}; try another scheme, or a smaller tol")
+                advice = "try another scheme, or a smaller tol"
+                found.append(Trouble(Kind.TOO_COARSE, f"{at_finest} {too_coarse(finest)}", (advice,)))
         if hazard := self.check.hazard_met(dt, self.lowest, self.highest, stops_matter):
-            messages.append(f"{at_finest} paths met {hazard.what}, so the value may be far off")
+            text = f"{at_finest} paths met {hazard.what}, so the value may be far off"
+            found.append(Trouble(Kind.HAZARD, text))
+        problem = self.experiment.problem
         if left:
-            messages.append(f"{left:,} {of_all} left the domain {describe(self.experiment.problem.domain)}")
+            text = f"{left:,} {of_all} left the domain {describe(problem.domain)}"
+            found.append(Trouble(Kind.EXITED if problem.exits else Kind.LEFT_DOMAIN, text))
         if lost:
-            cause = (
-                "the equation's own solutions can blow up" if self.check.blows_up else "try another scheme"
-            )
-            messages.append(f"the levels do not converge: {lost:,} {of_all} became infinite or NaN; {cause}")
+            text = f"the levels do not converge: {lost:,} {of_all} became infinite or NaN"
+            if self.check.blows_up:
+                found.append(Trouble(Kind.BLEW_UP, text, ("the equation's own solutions can blow up",)))
+            else:
+                found.append(Trouble(Kind.LOST, text, ("try another scheme",)))
         elif not finite:
-            messages.append(
-                "the levels do not converge: the payoff, or its square, is not finite on some paths"
-            )
-        return messages
+            text = "the levels do not converge: the payoff, or its square, is not finite on some paths"
+            found.append(Trouble(Kind.OUT_OF_RANGE, text))
+        return found
