@@ -17,19 +17,11 @@ IS_INSTALLED = """
 import importlib.util, os, sys
 assert os.path.samefile(importlib.util.find_spec("sdlib").origin, sys.argv[1])
 """
-PUBLISH = """
-import pathlib, shutil
-published = pathlib.Path("sdlib/bundle/published")
-for table in published.glob("*.csv"):
-    table.unlink()
-for table in pathlib.Path("figures").glob("*.csv"):
-    shutil.copy(table, published)
-"""
 JOBS = {
     "reproduce": [["-m", "sdlib", "reproduce"]],
     "test": [["-m", "pytest", "--nbval", "--nbval-current-env", "--numprocesses=2", "--dist=loadscope"]],
     "quick": [["-m", "pytest", "-m", "not slow", "--numprocesses=2", "--dist=loadscope"]],
-    "publish": [["-c", PUBLISH]],
+    "publish": [["tests/publish_figures.py"]],
     # The server's root is the project, so that the notebooks' links to the manual open.
     "lab": [["-m", "jupyterlab", "--FileContentsManager.preferred_dir=notebooks"]],
     "lint": [["-m", "ruff", "check", "."], ["-m", "ruff", "format", "--check", "."], ["-m", "mypy"]],

@@ -10,7 +10,7 @@ from support import ROOT
 
 from sdlib.bundle import Report, read_table
 from sdlib.bundle.claims import BY_READING
-from sdlib.bundle.reproduce import SOURCE, select
+from sdlib.bundle.shipped import SOURCE, select
 
 # Small runs that still decide most verdicts.
 SMALL = {

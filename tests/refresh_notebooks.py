@@ -5,12 +5,14 @@ import sys
 import nbformat
 from nbclient import NotebookClient
 
-from sdlib.bundle.reproduce import SOURCE, select
+from sdlib.bundle.shipped import SOURCE, select
 
-for name in (notebook.name for notebook in select(sys.argv[1:])):
-    print(name, flush=True)
-    path = SOURCE / f"{name}.ipynb"
+for shipped in select(sys.argv[1:]):
+    print(shipped.name, flush=True)
+    path = SOURCE / f"{shipped.name}.ipynb"
     notebook = nbformat.read(path, 4)
+    notebook.metadata.sdlib.defaults = shipped.defaults
+    nbformat.write(notebook, path)  # now, since the run compares its settings with those defaults
     client = NotebookClient(notebook, record_timing=False, coalesce_streams=True, store_widget_state=False)
     client.execute(cwd=SOURCE)
     for cell in notebook.cells:

@@ -11,7 +11,6 @@ import pytest
 import sdlib as sd
 from sdlib import bundle, plots
 from sdlib.studies.assumptions.check import Assumptions, Finding
-from sdlib.studies.assumptions.theorem_a import Coverage
 from sdlib.studies.convergence import Convergence
 from sdlib.studies.diagnostics import Diagnostics
 from sdlib.studies.errors import Errors
@@ -27,7 +26,6 @@ PUBLIC = {
     if callable(getattr(module, name)) and name != "Example"
 }
 RESULTS = [Run, Moments, Convergence, Errors, FirstPassage, Expectation, Assumptions, Finding, Diagnostics]
-RESULTS += [Coverage]
 
 
 def described(thing):

@@ -9,8 +9,8 @@ from urllib.parse import quote
 from ..common import checks
 from ..common.files import write_atomically
 from ..common.table import as_markdown
-from .paper import changed_model
 from .results import read_table
+from .shipped import changed_model
 
 # For each kind of claim, the verdict if its test comes out false.
 KINDS = {"result": "fails", "fatal step": "fatal", "step": "gap", "wording": "erratum", "question": "fails"}
@@ -85,15 +85,15 @@ def notice(settings: Mapping[str, Any]) -> str:
     )
 
 
-def write_claims(folder: Path) -> None:
-    """Gather the claims of every notebook that has written to `folder`."""
+def write_claims(folder: Path, earlier: Path | None = None) -> None:
+    """Gather the claims of every notebook that has written to `folder`, or else to an `earlier` one."""
+    tables = {path.name: path for place in (earlier, folder) if place for path in place.glob("claims_*.csv")}
     sections: dict[str, list[dict[str, Any]]] = {
         title: [] for title in (*RESULTS, _STATEMENTS, _QUESTIONS, _CHANGED)
     }
     notices = []
     settings = []
-    for path in sorted(folder.glob("claims_*.csv")):
-        table, used = read_table(path)
+    for table, used in (read_table(tables[name]) for name in sorted(tables)):
         if changed := notice(used):
             notices.append(as_markdown(changed))
         notebook = used.pop("notebook")

@@ -11,7 +11,8 @@ from typing import Any, NoReturn
 from .. import __version__
 from .parameter_file import read_parameter_file
 from .parameters import interpret
-from .reproduce import RunFailed, Terminated, reproduce, select
+from .reproduce import RunFailed, Terminated, reproduce
+from .shipped import select
 
 _PARAMETER_FLAGS = ("-p", "--parameter")
 
@@ -22,8 +23,9 @@ def _parser() -> argparse.ArgumentParser:
     command = parser.add_subparsers(dest="command", required=True).add_parser(
         "reproduce",
         help="run the notebooks and write figures, tables and verdicts",
-        description="Run the notebooks at the paper's full size into ./figures. With --quick or changed "
-        "parameters, results go to ./runs instead, unless --out says where.",
+        description="Run the notebooks at the paper's full size into runs/full, and compare their tables "
+        "with the published ones. With --quick the results go to runs/quick, and with changed parameters to "
+        "runs/custom.",
     )
     command.add_argument(
         "notebooks", nargs="*", metavar="NOTEBOOK", help="such as 03_trajectories or 03; default: all"
@@ -31,9 +33,11 @@ def _parser() -> argparse.ArgumentParser:
     command.add_argument("--quick", action="store_true", help="use the notebooks' smaller defaults")
     command.add_argument(
         "--check", action="store_true",
-        help="leave ./figures alone, and exit with 1 unless the full run gives the published tables",
+        help="write to runs/check, and exit with 1 unless the full run gives the published tables",
     )  # fmt: skip
-    command.add_argument("--out", type=Path, metavar="DIR", help="write to DIR/figures and DIR/notebooks")
+    command.add_argument(
+        "--out", type=Path, metavar="DIR", help="write to DIR, which must be empty or hold an earlier run"
+    )
     command.add_argument(
         *_PARAMETER_FLAGS, nargs=2, action="append", default=[], metavar=("NAME", "VALUE"),
         help="set a parameter in the notebooks that have it; overrides -f",

@@ -5,10 +5,10 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from .results import read_table
+from .results import read_table, tables_of
+from .shipped import folder_of
 
-# A copy of the tables in figures/, which a full run overwrites and a wheel does not have.
-PUBLISHED = Path(__file__).parent / "published"
+PUBLISHED = folder_of("figures")
 # Another processor changes the last few of a number's 16 digits. A change of seed shows by the fourth.
 _ROUNDING = 1e-6
 _RESIDUE = 1e-14  # some fifty roundings of a number of size 1
@@ -16,8 +16,7 @@ _RESIDUE = 1e-14  # some fifty roundings of a number of size 1
 
 def differences(folder: Path, notebooks: Collection[str]) -> dict[str, str]:
     """Say how each table that these notebooks wrote, or should have, differs; with "" if it does not."""
-    due = [path for path in PUBLISHED.glob("*.csv") if read_table(path)[1]["notebook"] in notebooks]
-    names = sorted({path.name for path in (*due, *folder.glob("*.csv"))})
+    names = sorted(tables_of(folder, notebooks) | tables_of(PUBLISHED, notebooks))
     return {name: _difference(folder / name, PUBLISHED / name) for name in names}
 
 

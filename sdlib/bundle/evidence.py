@@ -1,7 +1,7 @@
 """Estimates that know their own limits, and how one is computed from others."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import compress
 from numbers import Real
@@ -17,7 +17,6 @@ from .outcomes import Outcome, joined
 # A run has dozens of tests, and at two standard errors one in forty of the close ones would come out wrong.
 _STANDARD_ERRORS = 3
 _SLACK = 1 + 1e-9  # a step may miss a bound by rounding
-MAY_BE_ZERO = "enough paths to tell each mean from 0"
 _PADDING = _STANDARD_ERRORS**2 / 2  # Agresti and Coull's z²/2
 
 
@@ -47,12 +46,6 @@ class Measurement(Estimate):
     needs: str = ""
     name: str = "mean"
 
-    def __eq__(self, other: object) -> bool:
-        """Compare the fields that the other has, so that it can equal a plain `Estimate`."""
-        return isinstance(other, Estimate) and vars(other).items() <= vars(self).items()
-
-    __hash__ = Estimate.__hash__
-
     def between(self, low: float, high: float) -> Outcome:
         """Tell whether the true value lies between `low` and `high`.
 
@@ -63,7 +56,12 @@ class Measurement(Estimate):
         # A NaN is no overflow if the sample is empty, or is known to lack something.
         overflowed = math.isinf(self.value) or math.isinf(self.se)
         overflowed |= math.isnan(self.value) and bool(self.paths) and not self.needs
-        answer = within(float(self.value), float(margin), low, high)
+        least, most = float(self.value) - float(margin), float(self.value) + float(margin)
+        answer = None
+        if low <= least and most <= high:
+            answer = True
+        elif most < low or least > high:
+            answer = False
         outcome = Outcome(answer, f"{self.name} {self}", "more paths", True, overflowed)
         outcome = outcome.provided(math.isfinite(self.value + self.se), "an estimate that does not overflow")
         outcome = outcome.provided(self.paths >= FEW_PATHS, f"at least {FEW_PATHS} paths")
@@ -85,13 +83,6 @@ class Measurement(Estimate):
 
     def __str__(self) -> str:
         return "not measured" if math.isnan(self.value) else super().__str__()
-
-
-def within(value: float, margin: float, low: float, high: float) -> bool | None:
-    """Tell whether `value` ± `margin` lies between `low` and `high`; None if it straddles a bound."""
-    if low <= value - margin and value + margin <= high:
-        return True
-    return False if value + margin < low or value - margin > high else None
 
 
 def measured(found: Any, paths: float = math.inf) -> Measurement:
@@ -219,9 +210,8 @@ def power_of_step(means: Mapping[float, Any], finest: float = 0, coarsest: float
     >>> print(bundle.power_of_step({dt: bundle.Measurement(dt**2, dt**2 / 100) for dt in (0.1, 0.01)}))
     2 ± 0.0061
     """
-    steps = [dt for dt in means if finest / _SLACK <= dt <= coarsest * _SLACK]
     needs = ""
-    if not steps or max(steps) * _SLACK < 10 * min(steps):
+    if not (steps := _steps_to_fit(means, finest, coarsest)):
         steps, needs = list(means), f"steps in [{finest:g}, {coarsest:g}] that span a factor of ten"
     used = [measured(means[dt]) for dt in steps]
     values, ses = np.array([(mean.value, mean.se) for mean in used]).T
@@ -248,22 +238,22 @@ def slope(found: Errors, finest: float, coarsest: float, least_paths: int = 0) -
     >>> bundle.slope(study["sd"], 0.001, 0.1).between(1.8, 2.2).answer
     True
     """
-    fit = plain_slope(found, finest, coarsest, least_paths)
-    # The study's own standard error allows for the noise that its levels share.
-    used = found._at((found.dts >= finest / _SLACK) & (found.dts <= coarsest * _SLACK))
-    return replace(fit, se=used.slope_se) if fit.value == used.slope else fit
-
-
-def plain_slope(found: Errors, finest: float, coarsest: float, least_paths: int) -> Measurement:
-    """Fit that slope, but take the levels as independent unless all are used, as `Report.slope` promises."""
     if len(found.dts) > 1 and np.isfinite(found.mse).all() and math.isnan(found.slope):
         return Measurement(math.nan, math.nan, needs="an error above rounding", name="slope")
     fit = power_of_step(errors(found, least_paths), finest, coarsest)
-    return replace(fit, se=found.slope_se) if fit.value == found.slope else fit
+    # The study's own standard error allows for the noise that its levels share.
+    used = found._at(np.isin(found.dts, _steps_to_fit(found.dts, finest, coarsest) or found.dts))
+    return replace(fit, se=used.slope_se) if fit.value == used.slope else fit
+
+
+def _steps_to_fit(dts: Iterable[float], finest: float, coarsest: float) -> list[float]:
+    """List the steps in a range; none, unless they span a factor of ten."""
+    steps = [dt for dt in dts if finest / _SLACK <= dt <= coarsest * _SLACK]
+    return steps if steps and max(steps) * _SLACK >= 10 * min(steps) else []
 
 
 def _unless_clear_of_zero(mean: Measurement) -> str:
-    return MAY_BE_ZERO if abs(mean.value) <= _STANDARD_ERRORS * mean.se else ""
+    return "enough paths to tell each mean from 0" if abs(mean.value) <= _STANDARD_ERRORS * mean.se else ""
 
 
 def _derived(name: str, value: float, se: float, parts: Collection[Measurement], *needs: str) -> Measurement:

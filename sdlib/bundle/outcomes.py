@@ -51,10 +51,13 @@ class Outcome:
     overflowed: bool = False
 
     def provided(self, condition: Any, needs: str) -> "Outcome":
-        """Keep this outcome if the `condition`, a bool or an outcome, is met. Otherwise it `needs` that."""
+        """Keep this outcome if the `condition`, a bool or an outcome, is met. Otherwise it `needs` that.
+
+        If only an experiment shows that the condition is met, the outcome rests on an experiment too.
+        """
         met = fact(condition)
         if met.answer:
-            return self
+            return replace(self, simulated=self.simulated or met.simulated)
         if met.answer is None and met.needs:
             needs += f" (for which it needs {met.needs})"
         return replace(self, answer=None, needs=needs)
@@ -83,9 +86,10 @@ def fact(is_true: Any, found: str = "") -> Outcome:
     Parameters
     ----------
     is_true : bool, Finding, Outcome, or a container of findings or outcomes
-        None and NaN cannot tell. A whole result of `check_assumptions`, or any other container of findings or
-        outcomes, is yes only if all its entries are. A number, an array of one element and any other list,
-        tuple, set or dictionary count as they do in an ``if``.
+        None and NaN cannot tell. A finding that is "not refuted" is a yes that rests on an experiment. A
+        whole result of `check_assumptions`, or any other container of findings or outcomes, is yes only if
+        all its entries are. A number, an array of one element and any other list, tuple, set or dictionary
+        count as they do in an ``if``.
     found : str, optional
         The evidence, in words. A finding or an outcome brings its own, which this replaces.
 
@@ -103,7 +107,8 @@ def fact(is_true: Any, found: str = "") -> Outcome:
     if isinstance(is_true, Outcome):
         return replace(is_true, found=found or is_true.found)
     if hasattr(is_true, "verdict"):
-        return Outcome({"holds": True, "fails": False}.get(is_true.verdict), found or is_true.detail)
+        answer = {"holds": True, "not refuted": True, "fails": False}.get(is_true.verdict)
+        return Outcome(answer, found or is_true.detail, simulated=is_true.verdict == "not refuted")
     if holds_outcomes(is_true):
         entries = is_true if isinstance(is_true, Mapping) else dict(enumerate(is_true))
         return fact(for_every("condition", {name: fact(entries[name]) for name in entries}), found)
@@ -145,9 +150,11 @@ def proved(hypotheses: Collection[str], check: Outcome | None = None, *, where: 
     >>> bundle.proved(["Assumption 1", "Assumption 3"], where="notebook 11")
     yes: proved in notebook 11, given Assumption 1, Assumption 3
     """
+    if isinstance(hypotheses, str):
+        raise TypeError(f"hypotheses must be a list, as in [{hypotheses!r}], or a dictionary")
     found = f"proved in {where}" if where else "by a proof"
     if hypotheses:
-        found += f", given {hypotheses if isinstance(hypotheses, str) else ', '.join(hypotheses)}"
+        found += f", given {', '.join(hypotheses)}"
     outcome = Outcome(True, found)
     if check is not None:
         seen = "its check overflows, or gives no number" if check.overflowed else "not checked at this size"
@@ -201,7 +208,7 @@ def for_every(label: str, cases: Mapping[Any, Outcome]) -> Outcome:
         found = f"of {len(cases)} {label}s, {answers.count(True)} pass and {answers.count(False)} fail"
     needs = joined(outcome.needs for outcome in outcomes if outcome.answer is None)
     simulated = any(outcome.simulated for outcome in outcomes)
-    return Outcome(all_of(answers), found, needs, simulated, any(outcome.overflowed for outcome in outcomes))
+    return Outcome(_all_of(answers), found, needs, simulated, any(outcome.overflowed for outcome in outcomes))
 
 
 def for_some(label: str, cases: Mapping[Any, Outcome]) -> Outcome:
@@ -218,7 +225,7 @@ def for_some(label: str, cases: Mapping[Any, Outcome]) -> Outcome:
     >>> bundle.for_some("number", {n: bundle.fact(n % 2 == 0, f"remainder {n % 2}") for n in (2, 3)})
     yes: remainder 0 for number 2; remainder 1 for number 3
     """
-    none = all_of(map(Outcome.negated, cases.values()))
+    none = _all_of(outcome.negated().answer for outcome in cases.values())
     return replace(for_every(label, cases), answer=none).negated()
 
 
@@ -227,26 +234,9 @@ def joined(needs: Iterable[str]) -> str:
     return _AND.join(filter(None, dict.fromkeys(_AND.join(needs).split(_AND))))
 
 
-def all_of(outcomes: Iterable[Any]) -> bool | None:
-    """Tell whether all of several tests came out true.
-
-    Parameters
-    ----------
-    outcomes : iterable of bool, None or Outcome
-        None stands for a test that could not tell.
-
-    Returns
-    -------
-    bool or None
-        False if any is false. Otherwise None if any could not tell, or if there are none.
-
-    Examples
-    --------
-    >>> from sdlib import bundle
-    >>> [bundle.all_of([True, other]) for other in (True, None, False)]
-    [True, None, False]
-    """
-    seen = {fact(outcome).answer for outcome in outcomes}
+def _all_of(answers: Iterable[bool | None]) -> bool | None:
+    """Give False if any answer is. Otherwise give None if any is None, or if there are none."""
+    seen = {*answers}
     if False in seen:
         return False
     return True if seen == {True} else None

@@ -1,6 +1,6 @@
 """Reads a YAML parameter file, however an editor saved it. Values stay text until their type is known."""
 
-import codecs
+import json
 import re
 from pathlib import Path
 from typing import Any
@@ -10,15 +10,13 @@ import yaml
 from .parameters import refuse_decimal_commas
 
 MAX_BYTES = 100_000
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-_TYPOGRAPHY = str.maketrans(
-    {"\t": " ", "\xa0": " ", "“": '"', "”": '"', "‘": "'", "’": "'", "\x1a": "", "\ufeff": ""}
+_SPACES = str.maketrans({"\t": " ", "\xa0": " ", "\x1a": "", "\ufeff": ""})
+# A name or a value in quotes: either YAML's own, or the curly ones that a word processor puts in their place.
+_QUOTED = re.compile(
+    r"""(?P<before>(?:^|[-:,\[{])\ *)
+        (?: '(?:[^'\n]|'')*' | "(?:[^"\\\n]|\\.)*"
+          | ["'“”‘’] (?P<text>.{,2000}?) ["'“”‘’] (?=\ *(?:$|[:,\]}#])) )""",
+    re.MULTILINE | re.VERBOSE,
 )
 # An indented line that is the first, or follows a complete 'name: value' line.
 _STRAY_INDENT = re.compile(r"(?:\A\n*|^\S.*[^:,\[{\n]\n+)([ \t])", re.MULTILINE)
@@ -28,16 +26,19 @@ _UNREADABLE = "\ufffd"
 def read_parameter_file(path: Path) -> list[tuple[str, Any]]:
     with path.open("rb") as file:
         content = file.read(MAX_BYTES + 1)
+    # An old code page cannot be identified, so its letters become a mark that is refused outside comments.
+    lines = content.decode(json.detect_encoding(content), errors="replace").splitlines()
     try:
         if len(content) > MAX_BYTES:
             raise ValueError(f"it is larger than the limit of {MAX_BYTES:,} bytes; is it the right file?")
-        return _pairs(yaml.compose(_decoded(content).translate(_TYPOGRAPHY), yaml.BaseLoader))
+        text = _QUOTED.sub(_with_straight_quotes, "\n".join(lines).translate(_SPACES))
+        return _pairs(yaml.compose(text, yaml.BaseLoader))
     except yaml.MarkedYAMLError as error:
         mark = error.context_mark if error.context == "while scanning a simple key" else error.problem_mark
         line = mark.line + 1 if mark else 1
         cause = error.problem
         # YAML may notice a stray indent only some lines later.
-        earlier = "\n".join(text.partition("#")[0].rstrip() for text in _decoded(content).splitlines()[:line])
+        earlier = "\n".join(each.partition("#")[0].rstrip() for each in lines[:line])
         if stray := _STRAY_INDENT.search(earlier):
             line = earlier.count("\n", 0, stray.end()) + 1
             cause = f"it is indented by a {'space' if stray[1] == ' ' else 'tab'}: {error.problem}"
@@ -48,15 +49,9 @@ def read_parameter_file(path: Path) -> list[tuple[str, Any]]:
         raise ValueError(f"{path}: {error}") from None
 
 
-def _decoded(content: bytes) -> str:
-    """Decode a file by its byte-order mark, or else as UTF-8.
-
-    An old code page cannot be identified, so its letters become a mark that is refused outside comments.
-    """
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    return content.decode(encoding, errors="replace")
+def _with_straight_quotes(quoted: re.Match[str]) -> str:
+    text = quoted["text"]
+    return quoted[0] if text is None else quoted["before"] + json.dumps(text, ensure_ascii=False)
 
 
 def _pairs(root: yaml.Node | None, nested: bool = False) -> list[tuple[str, Any]]:

@@ -1,9 +1,8 @@
 """Notebook parameters, read as the person meant them."""
 
 import ast
-import contextlib
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 from ..common import checks
@@ -11,25 +10,6 @@ from ..formulas.read import read
 
 # Parameters that say where to run and write, and have no bearing on the results.
 PLACES = ("out_dir", "scheduler")
-# The parameters of our notebooks, by type. They stand here because a reader may save a notebook with more.
-OURS = {
-    "float": (
-        "a b c coarse_dt counter_eps damped_b damped_c dt eps1 eps2 error_power gamma h_scale "
-        "kappa long_t1 mu_power noisy_b noisy_c p radius radius_power short_t1 start t0 t1 theta "
-        "x0"
-    ),
-    "int": "paths repeats seed",
-    "bool": "power_radius truncate",
-    "str": (
-        "calculus diffusion drift frozen_diffusion frozen_drift h label mu out_dir payoff "
-        "reference rivals scheduler scheme step_formula"
-    ),
-    "list[float]": (
-        "decades dimensions domain dts exact_dts figure_dts horizons hump_starts powers "
-        "tolerances visible_dts"
-    ),
-    "dict": "params",
-}
 INJECTED = "# Parameters\n"  # the heading of the cell that papermill puts right after the parameters
 _TRUE = ("true", "yes", "on", "1")
 _FALSE = ("false", "no", "off", "0")
@@ -63,6 +43,11 @@ def _integer(name: str, value: Any) -> int:
     if isinstance(value, str) and re.fullmatch(r"\s*[1-9]\d{0,2}\.\d{3}\s*", value):
         raise ValueError(
             f"{name} = {value!r} is ambiguous: the point could mark thousands. Write digits only"
+        )
+    if isinstance(value, float) and value in range(1, 1000):  # Python and papermill read 10.000 as 10.0
+        raise ValueError(
+            f"{name} = {value} is ambiguous: it may have been written as {value:.3f}, where the point could "
+            "mark thousands. Write digits only"
         )
     if isinstance(value, str) and value.strip().isdecimal() and len(value) < 100:
         value = int(value)  # not by way of a float, since a seed needs every digit
@@ -178,8 +163,11 @@ def _default(node: ast.expr) -> Any:
     return ast.unparse(node) if isinstance(node, ast.BinOp | ast.List) else ast.literal_eval(node)
 
 
-def from_notebook(namespace: Mapping[str, Any]) -> dict[str, Any]:
-    """Read the parameters of a running notebook. Refuse an unknown one, of which papermill only warns."""
+def from_notebook(namespace: Mapping[str, Any], shipped: Collection[str] = ()) -> dict[str, Any]:
+    """Read the parameters of a running notebook. Refuse an unknown one, of which papermill only warns.
+
+    `shipped` names the parameters that the notebook came with. The others are a reader's own.
+    """
     history = namespace.get("In", [])
     kinds, place = _parameters_cell(history, _annotations(namespace))
     kinds = {name: kind for name, kind in kinds.items() if kind in READERS and name in namespace}
@@ -196,20 +184,16 @@ def from_notebook(namespace: Mapping[str, Any]) -> dict[str, Any]:
         try:
             values[name] = READERS[kind](name, namespace[name])
         except (ValueError, TypeError):
-            # A reader's own value stays as it was typed. Only text from papermill has to be readable.
-            if name in OURS[kind].split() or (name in injected and isinstance(namespace[name], str)):
+            # A reader's own value stays as it was typed. Papermill's text and floats must be readable.
+            if name in shipped or (name in injected and isinstance(namespace[name], str | float)):
                 raise
     injected = [name for name in injected if name in values or name not in kinds]
-    values |= interpret(((name, namespace.get(name)) for name in injected), kinds)
-    for name in (name for name in injected if isinstance(namespace[name], float)):
-        interpret(((name, text) for text in _as_typed(name)), kinds)  # to refuse what is ambiguous
-    return values
+    return values | interpret(((name, namespace.get(name)) for name in injected), kinds)
 
 
-def keeping_keys(name: str, typed: Any, value: Any) -> Any:
-    """Give a reader's own dictionary its keys back. The settings keep them as text, which can be stored."""
-    is_own_dictionary = isinstance(typed, Mapping) and name not in OURS["dict"].split()
-    return dict(zip(typed, value.values(), strict=True)) if is_own_dictionary else value
+def keeping_keys(typed: Any, value: Any) -> Any:
+    """Give a dictionary its keys back. The settings keep them as text, which can be stored."""
+    return dict(zip(typed, value.values(), strict=True)) if isinstance(typed, Mapping) else value
 
 
 def sets_parameters(source: str, names: Iterable[str]) -> bool:
@@ -243,16 +227,3 @@ def _is_interactive(namespace: Mapping[str, Any]) -> bool:
     """Tell JupyterLab, which can answer a prompt for input, from papermill and nbval, which cannot."""
     request = getattr(namespace["get_ipython"](), "parent_header", {})
     return request.get("content", {}).get("allow_stdin", False)
-
-
-def _as_typed(name: str) -> list[str]:
-    """Find a parameter's text on papermill's command line, since papermill turns `10.000` into 10.0."""
-    import psutil
-
-    with contextlib.suppress(psutil.Error):
-        for process in psutil.Process().parents()[:2]:  # on Windows a launcher stands between
-            words = process.cmdline()
-            for flag, written, text in zip(words, words[1:], words[2:], strict=False):
-                if flag in ("-p", "--parameters") and written == name:
-                    return [text]
-    return []

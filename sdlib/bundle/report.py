@@ -1,19 +1,16 @@
 """A notebook's figures, tables and verdicts: shown in place, and written out if it was given a folder."""
 
 import base64
-import math
 import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..common import checks
 from ..common.files import write_atomically
-from ..common.statistics import Z95
-from ..common.table import Estimate, Table
-from ..studies.errors import Errors
-from . import evidence
+from ..common.table import Table
 from .claims import BY_READING, RESULTS, SHOWN, notice, verdict, write_claims
-from .outcomes import Boolean, Outcome, fact, holds_outcomes
+from .outcomes import Boolean, fact, holds_outcomes
 from .parameters import PLACES
 from .pictures import render
 from .requirements import Requirements
@@ -37,14 +34,14 @@ class Report:
     ----------
     require
         Refuses a parameter that cannot work, with a `ValueError` that names it. Its methods are
-        ``that(name, is_met, rule)``, ``positive(*names)``, ``steps(name, longest, nested=False)`` and
-        ``schemes(name, sde, **run)``.
+        ``that(name, is_met, rule)``, ``positive(*names)``, ``steps(name, longest, nested=False)``,
+        ``schemes(name, sde, **run)`` and, for the paper's equation, ``example(may_blow_up=False)``.
 
     Examples
     --------
     >>> from sdlib import bundle
     >>> report = bundle.Report("mine", {})
-    >>> report.claim("(1)", "2 + 2 = 4", 2 + 2, 2 + 2 == 4)
+    >>> report.claim("(1)", "2 + 2 = 4", 2 + 2 == 4)
     >>> report.finish().rows[0]["verdict"]
     'holds'
     """
@@ -83,9 +80,9 @@ class Report:
         return table
 
     def claim(
-        self, where: str, claim: str, value: object, true: Any = None, *,
+        self, where: str, claim: str, value: object, *,
         simulated: bool = False, kind: str = "result", if_true: str = "", if_false: str = "",
-        needs: str = "", about: str = "", phrase: str = "", section: str = "",
+        about: str = "", phrase: str = "", section: str = "",
     ) -> None:  # fmt: skip
         """Record a verdict.
 
@@ -93,11 +90,8 @@ class Report:
         ----------
         where, claim : str
             The place in the paper, and what it says.
-        value : Outcome or object
-            The outcome of its test, which may be a bool or a finding; or what was found, if `true` has the
-            outcome.
-        true : Outcome, bool or None
-            The outcome of a test on that value. None and NaN cannot tell.
+        value : Outcome, Finding or bool
+            The outcome of its test. To say in your own words what was found, give ``fact(value, words)``.
         simulated : bool, default False
             Whether it rests on an experiment, which can only support a claim. An `Outcome` knows that itself.
         kind : str, default "result"
@@ -105,8 +99,6 @@ class Report:
             our own "question".
         if_true, if_false : str, optional
             With either, the claim gets a row in the table at the head of claims.md. This is its sentence.
-        needs : str, optional
-            What it would take to decide the claim. An `Outcome` knows that itself.
         about : str, optional
             What the numbers that were found are numbers of. It goes before them.
         phrase : str, optional
@@ -114,11 +106,11 @@ class Report:
         section : str, optional
             The heading in the notebook to which the claim's link leads.
         """
-        is_the_test = true is None and (isinstance(value, Boolean) or holds_outcomes(value))
-        outcome = fact(value) if is_the_test or isinstance(value, Outcome) else fact(true, str(value))
+        if not (isinstance(value, Boolean | None) or holds_outcomes(value)):  # a number would count as yes
+            raise TypeError(f"{checks.excerpt(value)} is no outcome of a test; give an outcome or a bool")
+        outcome = fact(value)
         if about:
             outcome = replace(outcome, found=f"{about}: {outcome.found}")
-        outcome = replace(outcome, needs=outcome.needs or needs)
         undecided = f"{claim}? {outcome}." if if_true or if_false else ""
         conclusion = {True: if_true, False: if_false, None: undecided}[outcome.answer]
         self._claims[where, claim] = {
@@ -139,34 +131,11 @@ class Report:
         is a whole result, such as "Lemma 3", no step is at fault, and the verdict is only "by reading". For
         `section`, see `claim`.
         """
-        self.claim(where, step, objection, False, kind=kind, section=section)
+        self.claim(where, step, fact(False, objection), kind=kind, section=section)
         row = self._claims[where, step]
         row["verdict"] = (
             BY_READING if kind == "step" and where in RESULTS else f"{row['verdict']}, {BY_READING}"
         )
-
-    @staticmethod
-    def within(value: float, se: float, low: float, high: float) -> bool | None:
-        """Tell whether the 95% interval of a `value` with the error `se` lies between `low` and `high`.
-
-        None if it straddles a bound.
-        """
-        return evidence.within(value, Z95 * se, low, high)
-
-    def decide(self, found: Estimate, low: float = -math.inf, high: float = math.inf) -> bool | None:
-        """Give the answer of `Measurement.between`, for an estimate `found` from the notebook's `paths`."""
-        return evidence.measured(found, self.settings.get("paths", math.inf)).between(low, high).answer
-
-    def slope(self, errors: Errors, finest: float, coarsest: float, *, least_paths: int = 0) -> Estimate:
-        """Give the `slope` of the `errors`, as if from the notebook's `paths`, as a plain estimate.
-
-        Its standard error is infinite if the steps, the paths or the reference cannot give a slope.
-        """
-        errors = replace(errors, paths=self.settings.get("paths", 1))
-        found = evidence.plain_slope(errors, finest, coarsest, least_paths)
-        if found.needs in ("", evidence.MAY_BE_ZERO):  # a rough mean shows in the standard error
-            return Estimate(found.value, found.se, found.fragile)
-        return Estimate(found.value, math.inf)
 
     def finish(self) -> Table | None:
         """Store and return the verdicts. If the model is not the notebook's own, first print what differs."""

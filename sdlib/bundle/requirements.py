@@ -10,22 +10,6 @@ from ..common import checks
 from ..equations.sde import SDE
 from ..studies.coupling import nested_steps, strides_on
 
-_LISTS = ("powers", "decades", "tolerances", "hump_starts", "dimensions")  # each must hold a value
-_POSITIVE = (
-    *_LISTS,
-    "horizons",
-    "t1",
-    "long_t1",
-    "paths",
-    "repeats",
-    "eps1",
-    "eps2",
-    "mu_power",
-    "radius_power",
-)
-_STEPS = ("dts", "dt", "coarse_dt", "visible_dts", "exact_dts")
-_TAKE_NO_MEANS = ("01_scheme_derivation", "03_trajectories")  # so they can bear paths that blow up
-
 
 class Requirements:
     """Each method raises a `ValueError` that names the parameter, unless its value can work."""
@@ -33,20 +17,12 @@ class Requirements:
     def __init__(self, values: Mapping[str, Any]) -> None:
         self._values = values
 
-    def shared(self, notebook: str) -> None:
-        """Check, by their names, the parameters that several notebooks share."""
-        values = self._values
-        for name in values:
-            self.that(name, name not in _LISTS or values[name], "hold at least one value")
-            if name in _POSITIVE:
-                self.positive(name)
-            if name in _STEPS:  # the paper's h is defined for steps up to 1
-                self.steps(name, 1 if "eps1" in values else np.inf, nested=name != "dts")
-        if "a" in values:  # the notebook runs the paper's example
-            self.that("x0", values.get("x0") != 0, "not be 0, where every path stays")
-            self.that("c", values["a"] != 0 or values.get("c") != 0, "not be 0 if a is, or nothing moves")
-            can_work = values["a"] >= 0 or notebook in _TAKE_NO_MEANS
-            self.that("a", can_work, "not be negative, or solutions blow up and have no mean")
+    def example(self, *, may_blow_up: bool = False) -> None:
+        """Require an `a`, a `c` and an `x0` with which the paper's example moves, and has a mean."""
+        a, c, x0 = (self._values[name] for name in ("a", "c", "x0"))
+        self.that("x0", x0 != 0, "not be 0, where every path stays")
+        self.that("c", a != 0 or c != 0, "not be 0 if a is, or nothing moves")
+        self.that("a", a >= 0 or may_blow_up, "not be negative, or solutions blow up and have no mean")
 
     def that(self, name: str, is_met: Any, rule: str) -> None:
         """Refuse the parameter `name` unless `is_met`. The `rule` goes on from "It must"."""

@@ -3,17 +3,17 @@
 from typing import Any
 
 from .notes import show_warnings_as_notes
-from .paper import MODELS
 from .parameters import from_notebook, keeping_keys
 from .report import Report
-from .requirements import Requirements
+from .shipped import shipped_defaults
 from .watch import watch_parameters
 
 
-def start(notebook: str, namespace: dict[str, Any], *, watch: bool = False) -> Report:
+def start(notebook: str, namespace: dict[str, Any]) -> Report:
     """Check a notebook's parameters, and read text such as ``"2**-3"`` as the value that was meant.
 
-    From then on, a warning about the numbers is printed as a note.
+    From then on, a warning about the numbers is printed as a note. And while a parameter differs from the
+    value that was read here, each cell shows a one-line notice.
 
     Parameters
     ----------
@@ -23,8 +23,6 @@ def start(notebook: str, namespace: dict[str, Any], *, watch: bool = False) -> R
         Its ``globals()``. The parameters are the names with a type annotation in the parameters cell, which
         is the latest cell to declare both `out_dir` and `scheduler`. If no cell does, any annotation counts.
         A name of your own whose value does not fit its type is left alone, and is no parameter.
-    watch : bool, default False
-        Whether each cell shows a one-line notice while a parameter differs from the value read here.
 
     Returns
     -------
@@ -34,7 +32,7 @@ def start(notebook: str, namespace: dict[str, Any], *, watch: bool = False) -> R
     Raises
     ------
     ValueError, TypeError
-        If a parameter is unknown, ambiguous or of the wrong type, or cannot work in the paper's example.
+        If a parameter is unknown, ambiguous or of the wrong type.
 
     Examples
     --------
@@ -44,11 +42,8 @@ def start(notebook: str, namespace: dict[str, Any], *, watch: bool = False) -> R
     >>> namespace["dt"]
     0.125
     """
-    values = from_notebook(namespace)
-    namespace.update({name: keeping_keys(name, namespace[name], values[name]) for name in values})
+    values = from_notebook(namespace, shipped_defaults(notebook))
+    namespace.update({name: keeping_keys(namespace[name], values[name]) for name in values})
     show_warnings_as_notes()
-    if watch:
-        watch_parameters(namespace, values)
-    if notebook in MODELS:
-        Requirements(values).shared(notebook)
+    watch_parameters(namespace, values)
     return Report(notebook, values)

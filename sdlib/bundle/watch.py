@@ -32,17 +32,14 @@ class _Watcher:
         shell.events.register("post_run_cell", self.after_cell)
 
     def start(self, names: Iterable[str]) -> None:
-        self.names = names
-        self.at_start: dict[str, Any] = {}
+        self.at_start = {name: copy.deepcopy(self.namespace[name]) for name in names}
         while self.notices:  # erases them, or Run All would leave one there
             self.notices.pop().update({}, raw=True)
 
     def after_cell(self, result: Any) -> None:
         from IPython.display import display
 
-        now = {name: self.namespace.get(name) for name in self.names}
-        # Read once the starting cell has ended, since that of an earlier release goes on to sort its lists.
-        self.at_start = self.at_start or copy.deepcopy(now)
+        now = {name: self.namespace.get(name) for name in self.at_start}
         if changed := [name for name in now if not np.array_equal(now[name], self.at_start[name])]:
             values = "; ".join(
                 f"{name} is {excerpt(now[name])}, but was {excerpt(self.at_start[name])}" for name in changed

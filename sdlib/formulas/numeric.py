@@ -25,10 +25,6 @@ def _first_true(*pieces: tuple[Any, Any]) -> Any:
     return result
 
 
-# A choice between two values that SymPy leaves alone. It would simplify a Piecewise, at great cost, and as if
-# nothing could be NaN.
-if_less = sp.Function("if_less")
-
 OPERATIONS: dict[Any, Callable[..., Any]] = {
     **ELEMENTARY, damping: damping._imp_, curve: lambda data, z, order: data(z, order),
     sp.Add: _folded(operator.add), sp.Mul: _folded(operator.mul), sp.Pow: np.power,
@@ -37,7 +33,6 @@ OPERATIONS: dict[Any, Callable[..., Any]] = {
     sp.Eq: np.equal, sp.Ne: np.not_equal,
     sp.And: _folded(np.logical_and), sp.Or: _folded(np.logical_or), sp.Not: np.logical_not, sp.ITE: np.where,
     sp.Piecewise: _first_true, ExprCondPair: lambda *pair: pair,
-    if_less: lambda left, right, value, otherwise: np.where(left < right, value, otherwise),
 }  # fmt: skip
 
 

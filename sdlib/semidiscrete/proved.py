@@ -1,4 +1,4 @@
-"""What is proved for each kind of step that "sd" finds. Nothing here checks a user's equation."""
+"""What is proved for each kind of semi-discrete step. Nothing here checks a user's equation."""
 
 _THEOREM_G = (
     "by Theorem G in notebook 13, at the nodes and from a fixed start, if the drift a and the noise b are "
@@ -13,12 +13,36 @@ _TWO_SIDED = (
 _LINEAR = f"has the strong order 1/2 in every L^p, and 1 if the noise is constant, {_THEOREM_G}"
 _INFINITE = "where b/x is unbounded, the mean-square error can be infinite"
 
+_H1_TO_H4 = (
+    "Write a and b for the drift and the noise, f and g for their freeze, z for the frozen value and y for "
+    "the running one, and S = 1 + |z| + |y|. The solution, the scheme and the frozen values must all stay in "
+    "one interval. On it, f and g must be continuous, and the equation and each frozen equation must have a "
+    "unique strong solution. There must be constants K, k >= 0, θ > 1/2 and p > 2, with p >= 4k + 2, for "
+    "which the start has a p-th moment and these hold. (H1) a' + θ b'^2 <= K. (H2) f and g are at most "
+    "K S^(k+1) in size, and replacing z by y changes each by at most K S^k |z - y|. "
+    "(H3) y f + (p - 1) g^2 / 2 <= K (1 + z^2 + y^2). (H4) Replacing the frozen time t_n by t changes f and "
+    "g by at most K S^(k+1) √(t - t_n). Notebook 10 shows how to check these, under "
+    '"Four equations that meet the hypotheses".'
+)
+_THEOREM_A = "This step has the strong order 1/2 in mean square, by Theorem A in notebook 10"
+_ALSO_THEOREM_A = (
+    "Theorem A in notebook 10 gives the order 1/2 in mean square under other hypotheses, which allow "
+    f"coefficients that depend on t. {_H1_TO_H4}"
+)
+
+# For any freeze whose step follows the frozen equation path by path.
+PROVED_FOR_OWN_FREEZE = f"{_THEOREM_A}, under these hypotheses. {_H1_TO_H4}"
+PROVED_IF_TRUNCATED = (
+    f"{_THEOREM_A}, under the hypotheses below, if the radius is at least Δ^(-ρ) with ρ (p - 2k - 2) >= 1. "
+    "With a slower radius that still grows without bound, the theorem promises only convergence. "
+    f"{_H1_TO_H4}"
+)
+
 # By the step's name, which follows "semi-discrete, ".
 PROVED = {
     "exponential": (
-        "The exponential step has the strong order 1/2 under H1 to H4 of Theorem A in notebook 10, which "
-        "allow coefficients that depend on t; and it has the order 1/2 in every L^p, and 1 if b/x is "
-        f"constant, {_THEOREM_G}."
+        "The exponential step has the strong order 1/2 in every L^p, and 1 if b/x is constant, "
+        f"{_THEOREM_G}. {_ALSO_THEOREM_A}"
     ),
     "split, exponential": (
         "The split exponential step has the strong order 1/2 in L^1, 1/2 in every L^p if b/x is bounded, and "
@@ -41,10 +65,7 @@ PROVED = {
         "the nodes, up to a logarithm, and the order 1 in mean square if δ > 6 and the start is in (0, 1), "
         "by Theorem W and its corollary in notebook 13."
     ),
-    "two-sided exponential": (
-        f"The two-sided exponential step {_TWO_SIDED}; for coefficients that depend on t, Theorem A in "
-        "notebook 10 gives the order 1/2 under H1 to H4."
-    ),
+    "two-sided exponential": f"The two-sided exponential step {_TWO_SIDED}. {_ALSO_THEOREM_A}",
     "split, two-sided exponential": f"The split two-sided exponential step {_TWO_SIDED}.",
     "split, singular": (
         "The singular step with exponential noise has the strong order 1/2 in L^1, 1/2 in every L^p if b/x "

@@ -15,7 +15,7 @@ from ..steps.scheme import Scheme
 from ..steps.step import NotApplicable, Setting, Step, checked_truncation
 from ..steps.truncation import Truncation
 from .freeze import find_freeze
-from .proved import PROVED
+from .proved import PROVED, PROVED_FOR_OWN_FREEZE, PROVED_IF_TRUNCATED
 from .singular import singular_step
 from .solve import FrozenEquation
 
@@ -86,12 +86,15 @@ class SemiDiscrete(Scheme):
     def build(self, sde: SDE, setting: Setting) -> Step:
         problem = _as_problem(sde, setting)
         is_as_found = not self.truncation
+        for_any_freeze = ""
         try:
             if (step := self._singular(problem)) is None:
                 f, g = self.freeze(problem, setting)
                 equation = FrozenEquation(problem, f, g, setting.dt, self.truncation)
                 step = replace(equation.solve(), freeze=(f, g))
                 is_as_found = is_as_found and (self.drift is None or _has_the_found_freeze(equation))
+                if equation.is_exact and not equation.is_split:
+                    for_any_freeze = PROVED_IF_TRUNCATED if self.truncation else PROVED_FOR_OWN_FREEZE
         except NotApplicable as refusal:
             raise refusal.after("the semi-discrete method cannot be used here:") from None
         method = "truncated semi-discrete" if self.truncation else "semi-discrete"
@@ -101,7 +104,7 @@ class SemiDiscrete(Scheme):
             reason=f"on each step it solves {_written(step.freeze)}{step.reason}.",
             order=0.5,
             truncation=self.truncation,
-            proved=PROVED.get(step.name, "") if is_as_found else "",
+            proved=PROVED.get(step.name, "") if is_as_found else for_any_freeze,
         )
 
 

@@ -40,12 +40,14 @@ class FrozenEquation:
         self.truncation = truncation
         self.remark = ""
         self.is_split = False  # whether the step follows the drift and the noise one after the other
+        self.is_exact = True  # whether it needs no quadrature, and no rescaling of dW
         self._nothing_frozen = problem.autonomous and not sp.Tuple(f, g).has(x_n, t_n)
 
     def solve(self) -> Step:
         step = self._by_shape_of_noise()
         if not self.g.has(t):
             return step
+        self.is_exact = False
         remark = ", with dW scaled to the true variance of a noise that varies within the step"
         if not self.is_split:
             remark += ", so it is exact in law only"
@@ -96,6 +98,7 @@ class FrozenEquation:
         formula = x_n * sp.exp(self._over_step(rate)) + pushed + noise
         if self.g != 0 and not self.g.has(t):
             self.remark += ", with dW scaled to the true variance"
+        self.is_exact = False
         return Step("linear", formula, self.remark, exact_in_law=self._nothing_frozen)
 
     def _multiplicative(self, flow: flows.Flow, beta: sp.Expr) -> Step:
@@ -213,6 +216,7 @@ class FrozenEquation:
             result = dt * sp.Add(
                 *(weight * integrand.xreplace({t: t_n + node * dt}) for weight, node in terms)
             )
+            self.is_exact = False
             self.remark = ", with 5-point Gauss quadrature in t for want of a safe closed form"
         return self._clipped(result).xreplace({x: running})
 

@@ -89,8 +89,8 @@ class Step:
     exact_in_law : bool
         Whether its values on the grid have the solution's law, at any step size.
     proved : str
-        For a step that "sd" finds: what is proved for that kind of step, under which hypotheses, and where.
-        They are not checked for your equation. Empty for any other step, and with a truncation or a wall.
+        For a semi-discrete step: what is proved for that kind of step, under which hypotheses, and where.
+        They are not checked for your equation. Empty if we have no theorem for it, as with a wall.
     matches_moments : bool
         Whether it is built to give each step the right mean and variance, as "qe" is.
     chosen_automatically : bool

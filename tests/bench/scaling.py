@@ -5,12 +5,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
-from timing import ratio
-
-ROOT, FIRST_RELEASE = Path(__file__).parents[2], "084cc1b"
 
 PROGRAM = """
 import resource, sys, time
@@ -34,34 +30,21 @@ print(time.perf_counter() - began, peak)
 """
 
 
-def measure(study, paths, steps, cache, folder=None):
+def measure(study, paths, steps, cache):
     began = time.perf_counter()
     command = [sys.executable, "-c", PROGRAM, study, str(paths), str(steps)]
-    output = subprocess.check_output(command, cwd=folder, env={**os.environ, "SDLIB_CACHE": cache})
+    output = subprocess.check_output(command, env={**os.environ, "SDLIB_CACHE": cache})
     return time.perf_counter() - began, *map(float, output.split())
 
 
 def first_results():
-    """Against the first release, which needs Numba and this repository's history."""
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "archive", FIRST_RELEASE, "sdlib"], cwd=ROOT, capture_output=True)
-        if archive.returncode:
-            return []
-        subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
-        seconds = np.empty((2, 2, 3))  # release x (cold, warm) x round
-        for turn, release in np.ndindex(3, 2):
-            with tempfile.TemporaryDirectory() as cache:
-                seconds[release, :, turn] = [
-                    measure("simulate", 100, 100, cache, (folder, ROOT)[release])[0] for _ in range(2)
-                ]
-    return [
-        ratio(
-            f"first result, {name} cache, against the first release",
-            *seconds[:, k],
-            target,
-        )
-        for k, (name, target) in enumerate((("empty", 1.5), ("warm", None)))
-    ]
+    """The seconds from the start of a process to its first result."""
+    seconds = []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as cache:
+            seconds.append([measure("simulate", 100, 100, cache)[0] for _ in range(2)])
+    empty, warm = np.median(seconds, axis=0)
+    return [{"first result, empty cache": empty, "warm cache": warm, "ratio": empty / warm}]
 
 
 def main():

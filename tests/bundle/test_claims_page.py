@@ -82,7 +82,7 @@ def test_the_head_follows_the_verdicts(tmp_path, answer, verdict, sentence):
     outcome = Outcome(answer, "a | b", "more paths")
     report.claim("Figure 3", "a detail", outcome)
     report.claim("Figure 3", "a claim", outcome, if_true="It stands.", if_false="It falls.")
-    report.claim("Lemma 1", "an earlier one", 0, True, if_true="So it is.")
+    report.claim("Lemma 1", "an earlier one", True, if_true="So it is.")
     report.finish()
     first, second = head((tmp_path / "claims.md").read_text(encoding="utf-8"))
     assert first[0] == "Lemma 1" and second[:2] == ["Figure 3", f"**{verdict}**"] and sentence in second[2]

@@ -2,9 +2,7 @@
 
 import io
 import math
-import runpy
 import shutil
-import subprocess
 import sys
 
 import pytest
@@ -14,8 +12,8 @@ from support import ROOT
 import sdlib as sd
 from sdlib.bundle import compare
 from sdlib.bundle.cli import main
-from sdlib.bundle.reproduce import select
 from sdlib.bundle.results import write_table
+from sdlib.bundle.shipped import select
 
 ROW = {
     "claim": "it holds", "error": 2e-30, "zero": 0.0, "mean": 300.0, "mean: se": 1e-14,
@@ -54,16 +52,17 @@ def test_rounding_is_forgiven_and_anything_else_is_named(tmp_path, published, ro
     assert expected in found and bool(found) == bool(expected)
 
 
-def test_the_published_copy_is_that_of_the_figures():
-    """After a change that moves a number, run make publish."""
+def test_a_users_own_files_among_the_published_tables_are_passed_over(published):
+    (published / "mine.csv").write_text("a,b\n1,2\n")
+    (published / "sheet.csv").write_bytes("a;b".encode("utf-16"))
     found = compare.differences(ROOT / "figures", [notebook.name for notebook in select([])])
-    assert len(found) > 50 and {name: difference for name, difference in found.items() if difference} == {}
+    assert len(found) > 50 and not any(found.values())
 
 
 @pytest.mark.slow
 def test_a_check_that_agrees_leaves_the_figures_alone(tmp_path, published, capsys):
     assert main(["reproduce", "07", "--check"]) == 0
-    assert capsys.readouterr().out.splitlines()[-1].startswith("All 5 tables")
+    assert capsys.readouterr().out.splitlines()[-1].startswith("All 4 tables")
     assert (tmp_path / "runs/check/figures/own_paths.csv").exists() and not (tmp_path / "figures").exists()
 
 
@@ -73,7 +72,7 @@ def test_a_difference_is_named_on_every_run_and_fails_a_check(published, capsys)
     for flags, status in (([], 0), (["--check"], 1)):
         assert main(["reproduce", "07", *flags]) == status
         assert capsys.readouterr().out.splitlines()[-3:] == [
-            "2 of 6 tables differ from the published ones:",
+            "2 of 5 tables differ from the published ones:",
             "  own_other.csv: the run did not write it",
             "  own_paths.csv: it has not been published",
         ]
@@ -91,14 +90,3 @@ def test_a_difference_is_printed_in_a_code_page_that_lacks_its_letters(monkeypat
     monkeypatch.setattr(sys, "stdout", piped)
     monkeypatch.setattr("sdlib.bundle.cli.reproduce", lambda *_: print("μ differs"))
     assert main(["reproduce"]) == 0 and rb"\u03bc differs" in piped.buffer.getvalue()
-
-
-def test_publishing_copies_the_tables_and_drops_those_that_are_gone(tmp_path):
-    (job,) = runpy.run_path(str(ROOT / "tasks.py"))["JOBS"]["publish"]
-    for name in ("figures/new.csv", "figures/new.png", "sdlib/bundle/published/old.csv"):
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(name)
-    subprocess.run([sys.executable, *job], cwd=tmp_path, check=True)
-    assert [path.read_text() for path in (tmp_path / "sdlib/bundle/published").iterdir()] == [
-        "figures/new.csv"
-    ]

@@ -1,5 +1,6 @@
 """How a report gets from estimates to verdicts, and what it says of a run with other parameters."""
 
+import json
 import math
 
 import numpy as np
@@ -10,21 +11,15 @@ from support import SIGMAS, doubts_allowed
 import sdlib as sd
 from sdlib import bundle
 from sdlib.bundle import Report
-from sdlib.bundle.paper import MODELS
-from sdlib.bundle.reproduce import select
-
-SAMPLE_PARAMETERS = {
-    *("paths", "repeats", "seed", "dts", "exact_dts", "visible_dts", "figure_dts", "decades", "tolerances"),
-    *("horizons", "long_t1", "hump_starts", "dimensions", "out_dir", "scheduler"),
-}
+from sdlib.bundle.shipped import SOURCE, select, shipped_defaults
 
 
 @pytest.mark.parametrize("paths", [100, 1000, 10_000])
 @pytest.mark.parametrize("chance", [1e-4, 1e-3, 0.01, 0.3, 0.99])
 def test_a_share_is_seldom_decided_against_its_true_chance(chance, paths):
     """By the binomial law. With the usual standard error, which is 0 for no event, this is up to 99%."""
-    report, counts = Report("mine", {"paths": paths}), np.arange(paths + 1)
-    wrong = [report.decide(bundle.share(count / paths, paths), chance, chance) is False for count in counts]
+    counts = np.arange(paths + 1)
+    wrong = [bundle.share(count / paths, paths).between(chance, chance).answer is False for count in counts]
     assert stats.binom.pmf(counts, paths, chance) @ wrong < 0.005
 
 
@@ -43,11 +38,7 @@ def test_a_share_is_seldom_decided_against_its_true_chance(chance, paths):
     ],
 )
 def test_only_a_narrow_interval_decides(found, paths, outcome):
-    assert Report("mine", {"paths": paths}).decide(found, 0.9, 1.1) is outcome
-
-
-def test_no_test_at_all_is_no_pass():
-    assert bundle.all_of([]) is None and bundle.all_of([np.True_, np.False_]) is False
+    assert bundle.measured(found, paths).between(0.9, 1.1).answer is outcome
 
 
 @doubts_allowed
@@ -55,33 +46,37 @@ def test_a_slope_reads_only_the_steps_in_its_range(paper):
     errors = sd.convergence(paper.sde, paper.tem, x0=2, t1=1, dts=[1, 0.01, 0.001], paths=2000, seed=0)[
         "Euler"
     ]
-    report = Report("mine", {"paths": 2000})
-    found = report.slope(errors, 1e-3, 1e-2)
+    found = bundle.slope(errors, 1e-3, 1e-2)
     assert found.value == pytest.approx(np.log10(errors.mse[1] / errors.mse[2]))
     assert abs(found.value - errors.slope) > SIGMAS * found.se
-    assert report.slope(errors, 2e-3, 0.5) == sd.Estimate(errors.slope, math.inf)
-    assert report.decide(found, low=0) and not report.decide(report.slope(errors, 0, 1, least_paths=3000), 0)
+    assert found.se == errors.between(1e-3, 1e-2).slope_se
+    too_narrow = bundle.slope(errors, 2e-3, 0.5)
+    assert (too_narrow.value, too_narrow.se) == (errors.slope, errors.slope_se)
+    assert found.at_least(0).answer and too_narrow.at_least(0).answer is None
+    assert bundle.slope(errors, 0, 1, least_paths=3000).at_least(0).answer is None
 
 
 def test_an_undecided_claim_says_what_it_needs_and_shows_no_nan():
     report = Report("mine", {})
-    report.claim("(1)", "a", f"slope {math.nan}, share {math.nan:.1%}", None, needs="two steps")
-    report.claim("(1)", "b", "a dominant term", True, needs="two steps")
+    report.claim("(1)", "a", bundle.Outcome(None, f"slope {math.nan}, share {math.nan:.1%}", "two steps"))
+    report.claim("(1)", "b", bundle.Outcome(True, "a dominant term", "two steps"))
     assert [row["our value"] for row in report.finish().rows] == [
         "slope (none), share (none); a verdict needs two steps",
         "a dominant term",
     ]
 
 
-@pytest.mark.parametrize("notebook", [n for n in select([]) if n.name[:2] != "07"], ids=lambda n: n.name)
-def test_every_parameter_of_a_model_has_its_default_on_record(notebook):
-    model = {name: value for name, value in notebook.defaults.items() if name not in SAMPLE_PARAMETERS}
-    assert model.items() <= MODELS[notebook.name].items() and notebook.full_size.keys() <= SAMPLE_PARAMETERS
+@pytest.mark.parametrize("notebook", select([]), ids=lambda notebook: notebook.name)
+def test_a_notebooks_metadata_agrees_with_its_parameters(notebook):
+    """After a change to a parameters cell, run make notebooks."""
+    sample = json.loads((SOURCE / f"{notebook.name}.ipynb").read_bytes())["metadata"]["sdlib"]["sample"]
+    assert shipped_defaults(notebook.name) == notebook.defaults
+    assert notebook.full_size.keys() <= {*sample} <= notebook.kinds.keys()
 
 
 def finished(folder, name, **values):
     report = Report(name, {"out_dir": str(folder), **values})
-    report.claim("Figure 3", f"a claim of {name[:2]}", 0, True, if_true="It comes out.")
+    report.claim("Figure 3", f"a claim of {name[:2]}", True, if_true="It comes out.")
     report.finish()
     return (folder / "claims.md").read_text(encoding="utf-8")
 

@@ -110,8 +110,6 @@ def test_a_slope_over_some_steps_has_the_error_of_their_refit(paper):
     errors = sd.convergence(paper.sde, "sd", x0=2, t1=1, dts=[0.5, 0.1, 0.01], paths=500, seed=0)["sd"]
     refit = errors.between(0.01, 0.1)
     assert bundle.slope(errors, 0.01, 0.1).se == refit.slope_se
-    independent = math.hypot(*(refit.mse_se / refit.mse)) / math.log(10)
-    assert bundle.Report("mine", {"paths": 500}).slope(errors, 0.01, 0.1).se == pytest.approx(independent)
 
 
 @doubts_allowed
@@ -121,18 +119,9 @@ def test_a_level_that_the_reference_limits_decides_nothing():
     assert bundle.slope(study["milstein"], 0, 1).at_least(1.8).needs == "a finer reference"
 
 
-def test_a_measurement_equals_the_plain_estimate_with_its_numbers():
-    half, plain = bundle.share(0.5, 100), sd.Estimate(0.5, 0.05)
-    assert half == plain and plain == half and {plain: "found"}[half] == "found"
-    assert half != sd.Estimate(0.5, 0.06) and half != Measurement(0.5, 0.05, paths=7) and half != 0.5
-
-
 @doubts_allowed
-def test_a_reports_slope_keeps_its_error_where_one_path_carries_a_mean():
+def test_a_slope_decides_nothing_where_one_path_carries_a_mean():
     (errors,) = sd.convergence(
         sd.SDE(0, "3*x"), "euler", x0=1, t1=1, dts=[0.01, 0.001], paths=500, seed=0
     ).values()
     assert "from 0" in bundle.slope(errors, 0, 1).needs
-    assert bundle.Report("mine", {"paths": 500}).slope(errors, 0, 1) == sd.Estimate(
-        errors.slope, errors.slope_se, True
-    )

@@ -7,7 +7,19 @@ import pytest
 from notebook_runs import cells_of, published, run, run_cells, verdicts
 
 from sdlib import bundle
+from sdlib.bundle.shipped import select
 
+NOT_EMPTY = (
+    "dts",
+    "exact_dts",
+    "visible_dts",
+    "powers",
+    "decades",
+    "tolerances",
+    "hump_starts",
+    "dimensions",
+)
+POSITIVE = (*NOT_EMPTY, "dt", "t1", "long_t1", "paths", "repeats", "eps1", "eps2", "mu_power", "radius_power")
 LESS_DATA = [
     ("01", {"paths": 1, "dts": [1e-9]}),
     ("02", {"paths": 200, "dts": [1, 0.5]}),
@@ -81,6 +93,8 @@ def test_less_data_leaves_a_verdict_undecided_and_never_turns_it(number, changes
         ("12", {"dimensions": []}),
         ("12", {"dts": [0.25], "kappa": 5}),
         ("13", {"start": 1}),
+        *((n.name[:2], {name: 0}) for n in select([]) for name in n.kinds if name in POSITIVE),
+        *((n.name[:2], {name: []}) for n in select([]) for name in n.kinds if name in NOT_EMPTY),
         ("13", {"dts": [1, 0.5]}),
     ],
     ids=str,
@@ -192,8 +206,29 @@ def test_no_order_is_printed_from_steps_that_the_text_leaves_out():
 
 
 def test_a_slow_radius_is_not_laid_on_the_hypotheses_of_theorem_a():
-    found = run("10", {"radius_power": 0.1}, cells=3)["covered"]["the 3/2 model"]
+    found = run("10", {"radius_power": 0.1}, cells=4)["covered"]["the 3/2 model"]
     assert (found["hypotheses"].answer, found["radius"].answer) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("beta", "sd_is_covered", "tsd_is_covered"),
+    [(2.49, False, False), (2.5, True, False), (4.49, True, False), (4.5, True, True)],
+)
+def test_the_algebra_of_theorem_a_turns_at_the_thresholds_of_the_three_halves_model(
+    beta, sd_is_covered, tsd_is_covered
+):
+    found = run("10", {}, {"(2 - 5 * z) * y": f"(2 - sp.S('{beta}') * z) * y"}, cells=4)["covered"][
+        "the 3/2 model"
+    ]
+    assert (bool(found["hypotheses"].answer), found["radius"].answer) == (sd_is_covered, tsd_is_covered)
+
+
+def test_the_algebra_of_theorem_a_finds_noise_that_is_too_steep_for_h1():
+    notebook = run("10", {}, cells=4)
+    y, z, line = (notebook[name] for name in ("y", "z", "LINE"))
+    assert [notebook["meets_h1"](-4 * z**2 * y, k * z * y, line) for k in (1, 2)] == [True, False]
+    with pytest.raises(ValueError, match="not a function of z alone"):
+        notebook["meets_h3"]((1 - z**2) * y**3, 0 * y, line, 18)  # it fails at z = 0
 
 
 def test_the_sliders_make_tem_cross_zero_where_the_text_says():

@@ -34,7 +34,7 @@ def test_cases_combine_as_every_way_of_settling_the_unknown_ones_would(count):
 def test_numpys_false_and_a_no_are_false_everywhere():
     no = Outcome(np.False_)
     assert bundle.proved({}, no).answer is bundle.shown_by(no, "").answer is None
-    assert bundle.all_of([YES, NO]) is False and bundle.all_of([YES, math.nan]) is None
+    assert bundle.fact([YES, no]).answer is False and bundle.fact([YES, math.nan]).answer is None
 
 
 def test_no_case_at_all_is_no_answer():
@@ -110,7 +110,7 @@ def test_a_check_that_is_too_small_gives_no_number(sample):
 
 def test_a_fact_combines_findings_and_outcomes(paper):
     failing, unclear = (sd.check_assumptions(paper.sde, scheme) for scheme in (paper.tsd, "sd"))
-    passing = sd.check_assumptions(paper.sde, theorem="A")
+    passing = {name: failing[name] for name in ("(6)", "(7)")}
     for given, answer in [
         (failing, False),
         (unclear, None),
@@ -140,9 +140,31 @@ def test_nothing_else_is_a_truth_value(given):
 
 def test_a_claim_may_be_given_a_bare_truth_value(paper):
     report = Report("mine", {})
-    for claim, value in enumerate([True, np.False_, sd.check_assumptions(paper.sde, paper.tsd), 3]):
+    for claim, value in enumerate([True, np.False_, sd.check_assumptions(paper.sde, paper.tsd), None]):
         report.claim("(1)", str(claim), value)
     assert [row["verdict"] for row in report.finish().rows] == ["holds", "fails", "fails", "undecided"]
+
+
+@pytest.mark.parametrize("value", [0.53, "the sum is 4", sd.Estimate(1, 0.1), [1, 2]])
+def test_what_was_found_is_not_taken_for_the_outcome_of_a_test(value):
+    with pytest.raises(TypeError, match="no outcome of a test"):
+        Report("mine", {}).claim("(1)", "a claim", value)
+
+
+def test_the_letters_of_a_text_are_not_taken_for_hypotheses():
+    with pytest.raises(TypeError, match="must be a list"):
+        bundle.proved("a > 0")
+
+
+def test_a_hypothesis_that_is_only_not_refuted_makes_a_claim_supported():
+    report = Report("mine", {})
+    for drift in ("-x", "sin(x)"):  # algebra settles the first, and a grid is searched for the second
+        finding = sd.check_assumptions(sd.SDE(drift, 1))["Assumption 3"]
+        report.claim(drift, "the finding", finding)
+        report.claim(drift, "a proof that needs it", bundle.proved({"Assumption 3": finding}))
+        report.claim(drift, "a proof that it only checks", bundle.proved([], check=bundle.fact(finding)))
+    verdicts = [row["verdict"] for row in report.finish().rows]
+    assert verdicts == ["holds", "holds", "holds", "supported", "supported", "holds"]
 
 
 def test_a_witness_can_show_a_thing_and_its_absence_cannot():
@@ -155,11 +177,11 @@ def test_a_witness_can_show_a_thing_and_its_absence_cannot():
 def test_a_report_takes_the_words_of_a_verdict_from_its_outcome():
     report, sampled = Report("mine", {}), bundle.share(0.5, 1000)
     report.claim("(1)", "a", sampled.at_least(0.1))
-    report.claim("(1)", "b", "our own words", sampled.at_most(0.1))
+    report.claim("(1)", "b", bundle.fact(sampled.at_most(0.1), "our own words"))
     report.claim("(1)", "c", sampled.at_least(0.5))
     report.claim("(1)", "d", bundle.proved({"a > 0": True}, sampled.at_least(0.1)))
     report.claim("(1)", "e", NO, kind="step")
-    report.claim("(1)", "f", 3, math.nan)
+    report.claim("(1)", "f", bundle.fact(math.nan, "3"))
     report.remark("(1)", "g", "a slip", kind="wording")
     assert [(row["verdict"], row["our value"]) for row in report.finish().rows] == [
         ("supported", "share 0.5 ± 0.016"),

@@ -36,7 +36,7 @@ def test_a_readers_freeze_gets_its_theorem_its_caveat_and_its_table(capsys):
     notebook = own_sde(**THREE_HALVES, **FREEZE, **study, p=12, paths=10_000)
     assert [*notebook["study"]] == ["SD", "lamperti", "splitting"] and len(notebook["conclusion"]) == 3
     assert notebook["checked"]["Assumption 3"].verdict == "fails"  # it holds up to p = 11
-    assert (notebook["coverage"].k, notebook["coverage"].p) == (1, 11)
+    assert "Theorem A" in notebook["theory"] and "(H3)" in notebook["theory"]
     printed = capsys.readouterr().out
     assert "is bent" in printed and r"\toprule" in printed
 
@@ -53,7 +53,7 @@ def test_a_readers_formula_is_what_runs():
     milstein = "x_n*(1 + r*dt + s*dW + s**2*(dW**2 - dt)/2)"
     notebook = own_sde(drift="r*x", diffusion="s*x", t1=1, step_formula=milstein, rivals="")
     assert notebook["study"]["own formula"].order == pytest.approx(1, abs=0.1)
-    assert notebook["coverage"].conclusion.verdict == "undecided"
+    assert "no theorem" in notebook["theory"]
 
 
 @pytest.mark.parametrize(
@@ -87,4 +87,5 @@ def test_the_reference_the_norm_and_the_label_are_the_readers():
 
 def test_the_conclusion_leads_to_the_theorem_for_the_step():
     assert "Theorem E in notebook 12" in own_sde(**CIR, rivals="")["theory"]
+    assert "ρ (p - 2k - 2) >= 1" in own_sde(**THREE_HALVES, power_radius=True, rivals="")["theory"]
     assert "no theorem" in own_sde(scheme="milstein", rivals="")["theory"]

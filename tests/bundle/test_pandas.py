@@ -7,7 +7,7 @@ import pytest
 from support import ROOT
 
 import sdlib as sd
-from sdlib.bundle import read_table
+from sdlib.bundle import Report, read_table
 
 
 def test_every_result_becomes_a_frame_of_plain_columns(gl):
@@ -37,3 +37,9 @@ def test_pandas_reads_every_stored_table_as_the_manual_says():
     for path in (ROOT / "figures").glob("*.csv"):
         table = read_table(path)[0]
         assert pd.read_csv(path, comment="#").shape == (len(table.rows), len(table.columns)), path.name
+
+
+def test_pandas_reads_a_stored_row_that_has_a_hash_in_it(tmp_path):
+    rows = [{"label": "run #2", "error #1": 0.5}]
+    Report("mine", {"out_dir": str(tmp_path), "label": "#3"}).table("t", sd.Table(rows))
+    assert pd.read_csv(tmp_path / "t.csv", comment="#").to_dict("records") == rows

@@ -1,6 +1,7 @@
 """Parameters and parameter files as people type and save them, and the stored tables."""
 
 import csv
+import json
 import math
 
 import pytest
@@ -10,9 +11,9 @@ from support import ROOT
 import sdlib as sd
 from sdlib.bundle import read_table
 from sdlib.bundle.parameter_file import read_parameter_file
-from sdlib.bundle.parameters import OURS, from_notebook, interpret
-from sdlib.bundle.reproduce import SOURCE, select
-from sdlib.bundle.results import write_table
+from sdlib.bundle.parameters import from_notebook, interpret
+from sdlib.bundle.results import as_json, write_table
+from sdlib.bundle.shipped import SOURCE, select
 
 KINDS = {
     "x0": "float",
@@ -36,6 +37,8 @@ CLEAN = "x0: 2.0\ndt: 0.001\npaths: 10000\n"
         ("x0", 2, 2.0),
         ("paths", 1e4, 10_000),
         ("paths", "1e4", 10_000),
+        ("paths", "5e2", 500),
+        ("paths", 0.0, 0),
         ("paths", "010", 10),
         ("paths", str(2**70 + 1), 2**70 + 1),
         ("flag", "false", False),
@@ -66,6 +69,9 @@ def test_values_mean_what_was_meant(name, given, meant):
     [
         ("paths", "2.5", "whole number"),
         ("paths", "10.000", "ambiguous"),
+        ("paths", 10.000, "ambiguous.*10.000"),
+        ("paths", 999.0, "ambiguous"),
+        ("paths", 1.5, "whole number"),
         ("dt", "0,001", "ambiguous"),
         ("dt", "nan", "dt"),
         ("dt", "", "dt has no value"),
@@ -96,6 +102,8 @@ def read(tmp_path, content):
         *(CLEAN.encode(encoding) for encoding in ("utf-16", "utf-16-be", "utf-16-le", "utf-32")),
         CLEAN.upper(),
         CLEAN.replace(" ", "\t").replace("\n", "\r"),
+        'x0: “2”\ndt: ‘1e-3’  # the user’s step\n“paths”: "10000”',
+        "{“x0”: 2, “dt”: ”0.001”, ‘paths’: 1e4}",
         "x0: 2\ndt: 1e-3\npaths: 1e4",
         "x0: '2'\ndt: 1/1000\npaths: 10_000",
         '{"x0": 2, "dt": 1e-3, "paths": 10000}',
@@ -118,6 +126,21 @@ def test_files_as_editors_save_them(tmp_path, content):
 )
 def test_a_list_without_spaces_is_not_taken_for_decimals(tmp_path, written, meant):
     assert read(tmp_path, f"dts: {written}") == {"dts": meant}
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ("'Itô’s scheme'", "Itô’s scheme"),
+        ('"the “best” one, by far"', "the “best” one, by far"),
+        ("'it''s: ‘a’'", "it's: ‘a’"),
+        ("Itô’s scheme", "Itô’s scheme"),
+        ("‘Itô’s scheme’", "Itô’s scheme"),
+        ("“run #2: a, b”  # curly", "run #2: a, b"),
+    ],
+)
+def test_curly_quotes_are_text_unless_they_stand_around_the_value(tmp_path, written, meant):
+    assert read(tmp_path, f"drift: {written}\ndts: [“1”, ‘2’]") == {"drift": meant, "dts": [1, 2]}
 
 
 def test_lists_and_named_numbers_in_a_file(tmp_path):
@@ -179,6 +202,31 @@ def test_text_in_a_csv_stays_text_and_comes_back_whole(tmp_path):
     assert (table.rows, stored) == (rows, settings)
 
 
+HOSTILE = ["\n=1+1", "\xa0 @a", "x;=1+1", "a;b;-2+3;c", "=a;'=b", "x;''+1", "run #2", "a; -1", ";"]
+
+
+def test_no_cell_runs_in_a_spreadsheet_that_splits_at_commas_or_at_semicolons(tmp_path):
+    rows = [{"first": text, "second": text} for text in HOSTILE]
+    settings = {"label": "x;=1+1", "odd, name": 1}
+    write_table(tmp_path / "table.csv", sd.Table(rows), settings)
+    text = (tmp_path / "table.csv").read_text(encoding="utf-8")
+    cells = [cell for line in csv.reader(text.splitlines(keepends=True)) for cell in line]
+    assert not [cell for cell in cells if cell.lstrip()[0] in "=+-@"]
+    assert not [piece for piece in text.split(";") if piece[0] in "=+-@"]
+    table, stored = read_table(tmp_path / "table.csv")
+    assert (table.rows, stored) == (rows, settings)
+
+
+def test_a_table_of_one_column_keeps_its_empty_cells(tmp_path):
+    write_table(tmp_path / "table.csv", sd.Table([{"a": None}, {"a": 1}]), {})
+    assert read_table(tmp_path / "table.csv")[0].rows == [{"a": None}, {"a": 1}]
+
+
+def test_infinity_is_stored_as_strict_json():
+    value = {"domain": [-math.inf, math.inf], "label": 'to "Infinity" \\', "then": math.inf}
+    assert json.loads(as_json(value), parse_constant=pytest.fail) == value
+
+
 @pytest.mark.parametrize(
     "text", ["1e5", "1E5", "50%", "TRUE", "False", "(24)", "1/2", "$5", "1,000", ".5", " 7"]
 )
@@ -224,8 +272,3 @@ def test_every_figure_has_a_pdf_and_its_numbers():
         table, settings = read_table(picture.with_suffix(".csv"))
         assert table.rows and "seed" in settings
         assert b"/Type3" not in picture.with_suffix(".pdf").read_bytes()
-
-
-def test_our_own_parameters_are_listed():
-    declared = {pair for notebook in select([]) for pair in notebook.kinds.items()}
-    assert declared == {(name, kind) for kind in OURS for name in OURS[kind].split()}

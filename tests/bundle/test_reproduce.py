@@ -14,7 +14,7 @@ from support import ROOT, output_of, posix_only
 
 from sdlib.bundle import Report, read_table
 from sdlib.bundle.cli import main
-from sdlib.bundle.reproduce import SOURCE, destinations
+from sdlib.bundle.shipped import SOURCE
 
 
 def start(folder, *words, module="sdlib", **environment):
@@ -81,12 +81,6 @@ def test_two_runs_at_once_from_a_file_and_from_flags_give_the_same_bytes(tmp_pat
     assert {"python", "sdlib", "numpy"} <= set(record["versions"])
 
 
-def test_only_the_papers_settings_go_to_the_committed_figures():
-    assert str(destinations(None, False, {"scheduler": "here"})[0]) == "figures"
-    assert destinations(None, True, {})[0].parts[:2] == ("runs", "quick")
-    assert destinations(None, False, {"seed": 1})[0].parts[:2] == ("runs", "custom")
-
-
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
@@ -94,11 +88,12 @@ def test_only_the_papers_settings_go_to_the_committed_figures():
         (["04_convergance"], "Did you mean '04_convergence'"),
         (["01", "-p", "drift", "x"], "unknown parameter 'drift'"),
         (["-f", "missing.yaml"], "missing.yaml"),
-        (["--out", str(ROOT)], "overwrite the source notebooks"),
+        (["--out", str(ROOT)], "holds other files"),
         (["-p", "out_dir", "x"], "--out"),
         (["--check", "--quick"], "needs the published settings"),
         (["--check", "-p", "seed", "1"], "needs the published settings"),
-        (["--check", "--out", "."], "leaves ./figures alone"),
+        (["mine/01_scheme_derivation.ipynb"], "No such file"),
+        (["mine/notes.ipynb"], "run this file with papermill"),
     ],
 )
 def test_mistakes_are_refused_before_anything_runs(tmp_path, monkeypatch, capsys, words, cause):
@@ -109,6 +104,9 @@ def test_mistakes_are_refused_before_anything_runs(tmp_path, monkeypatch, capsys
 
 @pytest.fixture
 def earlier(tmp_path):
+    (tmp_path / "notebooks").mkdir()
+    for name in ("01_scheme_derivation", "04_convergence", "07_your_own_sde"):
+        (tmp_path / f"notebooks/{name}.run.json").write_text("{}")
     return contents(shutil.copytree(ROOT / "figures", tmp_path / "figures"))
 
 
@@ -133,10 +131,10 @@ def test_a_failure_is_named_and_leaves_earlier_figures_whole(tmp_path, earlier):
 )
 @posix_only
 def test_a_stopped_run_leaves_earlier_figures_whole(tmp_path, earlier, target, number, cause):
-    (tmp_path / "scratch").mkdir()
+    (tmp_path / "scratch").mkdir()  # a killed command cannot clean up
     run = start(tmp_path, "04", "--out", ".", "-p", "paths", "1e8", TMPDIR=str(tmp_path / "scratch"))
     while not any(
-        path.read_bytes().count(b'"completed"') >= 5 for path in tmp_path.glob("scratch/*/notebooks/*")
+        path.read_bytes().count(b'"completed"') >= 5 for path in tmp_path.glob(".running-*/notebooks/*")
     ):
         assert run.poll() is None
         time.sleep(0.1)
@@ -183,8 +181,9 @@ def test_plain_papermill_fails_on_a_misspelt_name(tmp_path):
 
 
 @pytest.mark.slow
-def test_plain_papermill_refuses_a_point_that_could_mark_thousands(tmp_path):
-    run = papermill(tmp_path, "07_your_own_sde", "-p", "paths", "10.000")
+@pytest.mark.parametrize("words", [["-p", "paths", "10.000"], ["-y", "paths: 10.000"]], ids=str)
+def test_plain_papermill_refuses_a_point_that_could_mark_thousands(tmp_path, words):
+    run = papermill(tmp_path, "07_your_own_sde", *words)
     assert "could mark thousands" in run.communicate(timeout=600)[1] and run.returncode
 
 
@@ -195,7 +194,7 @@ def test_a_notebook_saved_under_another_kernel_runs_in_ours(tmp_path, monkeypatc
     content["cells"] = content["cells"][:3]
     (tmp_path / "07_your_own_sde.ipynb").write_text(json.dumps(content))
     monkeypatch.setattr("sdlib.bundle.reproduce.SOURCE", tmp_path)
-    assert main(["reproduce", "--out", str(tmp_path / "out")]) == 0
+    assert main(["reproduce", "07", "--out", str(tmp_path / "out")]) == 0
 
 
 @pytest.mark.slow
@@ -212,25 +211,3 @@ def test_a_notebook_runs_on_a_scheduler(tmp_path):
             assert reopened.status == "running"
     output_of(start(tmp_path, "07", "--out", "local"))
     assert contents(tmp_path / "dask/figures") == contents(tmp_path / "local/figures")
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("locked", ["radii.png", "claims.md"])
-def test_a_finished_run_survives_a_result_that_is_open(tmp_path, monkeypatch, capsys, locked):
-    figures = tmp_path / "figures"
-    figures.mkdir()
-    for name in ("radii.csv", locked):
-        (figures / name).write_text("earlier")
-    before, replace = contents(figures), os.replace
-
-    def as_on_windows(source, target):
-        if target == figures / locked:
-            raise PermissionError(13, "Access is denied")
-        replace(source, target)
-
-    monkeypatch.setattr(os, "replace", as_on_windows)
-    assert main(["reproduce", "01", "--quick", "--out", str(tmp_path)]) == 1
-    (kept,), message = tmp_path.glob("unpublished-*"), capsys.readouterr().err
-    assert str(figures / locked) in message and str(kept) in message
-    assert contents(figures) == before and not contents(tmp_path / "notebooks")
-    assert (kept / "figures" / locked).exists() and (kept / "notebooks/01_scheme_derivation.ipynb").exists()

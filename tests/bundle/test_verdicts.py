@@ -172,15 +172,24 @@ TURNS = [
         ["steps for SD", "faster than SD's own", "below SD's own"],
     ),
     ("10", {"radius_power": 0.001, "x0": 1.0, "a": 1.0, "c": 1.0}, {}, ["steps for TSD"]),
-    ("10", {}, {"sd.Truncation.power_law(1, radius_power))": "papers_tsd.truncation)"}, ["fast enough"]),
     (
         "10",
         {},
         {
-            '"a*(b - x_n**2)*x", "c*x"': '"a*(b - x_n**2)*x_n", "c*x_n"',
-            'sd.SDE(0, "x"), "0", "x_n"': 'sd.SDE(0, "x**2"), "0", "x_n**2"',
-            '"-10*x**3", "x**2"), "-10*x_n': '"-4*x**3", "x**2"), "-4*x_n',
-            '5*x**2", "x**1.5"), "(2 - 5*x_n)': '2*x**2", "x**1.5"), "(2 - 2*x_n)',
+            "2 + 1 / rho": "2 + 1 / rho**3",
+            "(0 * y, z,": "(z**2 * y, z * y,",
+            "A * (B - z**2)": "A * (B + z**2)",
+        },
+        ["fast enough"],
+    ),
+    (
+        "10",
+        {},
+        {
+            "y, C * y, LINE": "y, z * y, LINE",
+            "(0 * y, z,": "(0 * y, z**2,",
+            "(-10 * z**2 * y,": "(-4 * z**2 * y,",
+            "(2 - 5 * z) * y": "(2 - 2 * z) * y",
             'reference="milstein"': 'reference=sd.OneStep("x_n")',
             '"SD": "sd"': '"SD": "euler"',
             "2 * a * M *": "a * M / 2 *",
@@ -247,6 +256,8 @@ CHECKS = [
     ("10", "theorem_b", {"2 * a * M *": "a * M / 2 *"}),
     ("10", "theorem_b", {"a, b, c, R)[:, n]": "a, 1.5 * b, c, R)[:, n]"}),
     ("11", "lemma_3", {"(p + 1) * sp.log(2 * R + 1)": "4 * p * sp.log(2 * R + 1)"}),  # a lighter tail
+    ("11", "lemma_3", {'"exp(abs(x_n)**3) * min': '"exp(2*abs(x_n)**3) * min'}),  # steeper than mu allows
+    ("08", "has_a_rate", {'"12*u**2", "12*dt': '"u**2/12", "1*dt'}),
     ("12", "theorem_e", {'"sd"': NO_ITO_TERM}),
     ("12", "theorem_f", {'"sd"': NO_ITO_TERM}),
     ("13", "theorem_g", {'{name: "sd"}': '{name: "euler"}'}),

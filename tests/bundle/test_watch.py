@@ -6,7 +6,7 @@ from nbclient import NotebookClient
 
 pytestmark = pytest.mark.slow
 
-START = "from sdlib import bundle\nreport = bundle.start('mine', globals(), watch=True)"
+START = "from sdlib import bundle\nreport = bundle.start('mine', globals())"
 SETTINGS = "print(*report.settings)"
 ADVICE = "If you edited the parameters cell, run all cells. If your own code took the name, give it another"
 
@@ -83,7 +83,7 @@ def test_a_readers_own_values_stay_as_they_typed_them(tmp_path):
         ("print(store, shift, words, level)", "{0.1: 1.5, (1, 2): 0.25} -1 {'a': 'big'} high"),
         ("import sdlib\nreport.table('t', sdlib.Table([{'a': 1}]))\n" + SETTINGS, "notebook c dts store"),
         (parameters(2, f"paths: int = -1\nout_dir = {str(tmp_path)!r}"), ""),
-        (START, "ValueError"),
+        (START.replace("mine", "04_convergence"), "ValueError"),  # there it is not the reader's own
     )
 
 
@@ -96,8 +96,8 @@ def test_papermill_may_inject_its_paths_but_no_unreadable_text():
     )
 
 
-def test_a_starting_cell_of_the_last_release_may_sort_its_lists():
-    assert_outputs((parameters(2), ""), (START + "\ndts = sorted(dts)", ""), ("print(c)", "2.0"))
+def test_a_change_within_the_starting_cell_is_noticed():
+    assert_outputs((parameters(2), ""), (START + "\nc = 3\nprint(c)", "3\n" + notice("c", 3)))
 
 
 def test_a_readers_cells_neither_join_the_settings_nor_block_a_run():
@@ -129,6 +129,6 @@ def test_a_notebook_of_ones_own_may_spread_its_parameters_over_cells():
         ("c: float = 2", ""),
         ("n: int = 3", ""),
         ("# Parameters\nN = 4", ""),
-        (START.replace("True", "False"), ""),
-        ("c = 3; print(report.settings)", "{'notebook': 'mine', 'c': 2.0, 'n': 4}"),
+        (START, ""),
+        ("print(report.settings)", "{'notebook': 'mine', 'c': 2.0, 'n': 4}"),
     )

@@ -53,8 +53,9 @@ def test_the_sentence_comes_with_an_automatic_choice_and_with_the_same_freeze_by
     [
         (CKLS, sd.SemiDiscrete("kappa*(theta - x_n)", "sigma*x**q")),  # also called "split, power"
         (sd.SDE("x - x**3", 1), sd.SemiDiscrete("x - x_n**3", 1)),  # also called "linear"
-        (sd.SDE("1/x", 1), sd.SemiDiscrete("1/x_n", 1)),
-        (sd.models.ginzburg_landau(), sd.SemiDiscrete(truncation=sd.Truncation.power_law(1))),
+        (sd.models.cir(), sd.SemiDiscrete(truncation=sd.Truncation.power_law(1))),
+        (sd.SDE(0, "(1 + t)*x"), sd.SemiDiscrete(0, "(1 + t)*x")),  # exact in law only
+        (sd.SDE("exp(sin(t))*x", "x"), sd.SemiDiscrete("exp(sin(t))*x", "x")),  # by quadrature
         (sd.models.ait_sahalia(), sd.SemiDiscrete(truncation=sd.Truncation.power_law(1))),
         (sd.SDE("-x", 1, domain=(0, 1), walls="reflect"), "sd"),
         (sd.models.cir(), "lamperti"),
@@ -62,6 +63,14 @@ def test_the_sentence_comes_with_an_automatic_choice_and_with_the_same_freeze_by
 )
 def test_nothing_is_claimed_for_another_step(sde, scheme):
     assert step_of(sde, scheme).proved == ""
+
+
+@pytest.mark.parametrize("truncation", [None, sd.Truncation.power_law(1)])
+@pytest.mark.parametrize("freeze", [("-x_n**2*x", "x"), ("-x_n**3", "x_n")])
+def test_any_freeze_that_is_solved_exactly_gets_theorem_a_with_its_hypotheses(freeze, truncation):
+    proved = step_of(sd.SDE("-x**3", "x"), sd.SemiDiscrete(*freeze, truncation)).proved
+    assert all(words in proved for words in ("Theorem A", "(H1)", "(H2)", "(H3)", "(H4)", "Four equations"))
+    assert ("radius" in proved) == bool(truncation)
 
 
 @pytest.mark.parametrize(

@@ -26,17 +26,17 @@ LOGARITHMIC = "2 + sqrt(-log(dt))"
         ("-sign(x)", "1", "u", LOGARITHMIC, "Assumption 1", "fails"),
         ("1 if t < 0.4 else 2", "1", "u", LOGARITHMIC, "Assumption 1", "fails"),
         ("-x", "x**1.5", "u", LOGARITHMIC, "Assumption 1", "fails"),  # g = sqrt(x_n) x
-        ("-x", "log(2 + x**2)", "u", LOGARITHMIC, "Assumption 1", "holds"),
+        ("-x", "log(2 + x**2)", "u", LOGARITHMIC, "Assumption 1", "not refuted"),
         ("-x", "x/2", "2*u", LOGARITHMIC, "Assumption 2", "holds"),
         ("-3*x", "x/2", "2*u", LOGARITHMIC, "Assumption 2", "fails"),
         ("x**3", "1", "u", LOGARITHMIC, "Assumption 3", "fails"),
         ("-x**3", "2*x**2", "u", LOGARITHMIC, "Assumption 3", "fails"),
         ("-x**3", "x**2", "u", LOGARITHMIC, "Assumption 3", "holds"),
         ("x*abs(x)", "1", "u", LOGARITHMIC, "Assumption 3", "fails"),
-        ("sin(t*x) - x**3", "cos(x)", "u", LOGARITHMIC, "Assumption 3", "holds"),
+        ("sin(t*x) - x**3", "cos(x)", "u", LOGARITHMIC, "Assumption 3", "not refuted"),
         ("-x**3", "x", "u", LOGARITHMIC, "(6)", "fails"),
         ("-x**2", "x/10", "u/2", LOGARITHMIC, "(6)", "fails"),  # f = -x_n x
-        ("sin(x)", "x", "u", LOGARITHMIC, "(6)", "holds"),
+        ("sin(x)", "x", "u", LOGARITHMIC, "(6)", "not refuted"),
         ("-x", "x", "u", "dt**(-1/4)", "(7)", "fails"),
         ("-x", "x", "u", "dt**(-1/6)", "(7)", "holds"),
         ("-x", "x", "u", "3 - dt", "(7)", "fails"),
@@ -77,16 +77,17 @@ def test_what_a_scheme_lacks_is_undecided(gl):
 )
 def test_a_pole_that_pushes_outward_breaks_the_third_assumption(drift, diffusion, witness):
     found = sd.check_assumptions(sd.SDE(drift, diffusion))["Assumption 3"]
-    assert found.verdict == ("fails" if witness else "holds")
+    assert found.verdict == ("fails" if witness else "not refuted")
     assert bool(found.witness) == bool(witness)
     for name, place in (witness | {"p": 2} if witness else {}).items():
         assert found.witness[name] == pytest.approx(place)
 
 
-@pytest.mark.parametrize(("p", "verdict"), [(2.9, "holds"), (3, "holds"), (3.1, "fails")])
-@pytest.mark.parametrize("drift", ["-x**3", "sin(x) - x**3"])
-def test_the_third_assumption_turns_where_its_leading_terms_cancel(drift, p, verdict):
+@pytest.mark.parametrize("p", [2.9, 3, 3.1])
+@pytest.mark.parametrize(("drift", "passed"), [("-x**3", "holds"), ("sin(x) - x**3", "not refuted")])
+def test_the_third_assumption_turns_where_its_leading_terms_cancel(drift, passed, p):
     """They are -x^4 + (p - 1) x^4 / 2."""
+    verdict = passed if p <= 3 else "fails"
     assert sd.check_assumptions(sd.SDE(drift, "x**2"), p=p)["Assumption 3"].verdict == verdict
 
 
@@ -101,3 +102,25 @@ def test_an_overflow_is_no_witness():
     found = sd.check_assumptions(sd.SDE("log(1 + exp(x))", "1"), scheme)
     assert found["(6)"].verdict == found["Assumption 3"].verdict == "undecided"
     assert found["Assumption 2"].detail.startswith("no violation found for sampled t in [0, 1]")
+
+
+@pytest.mark.parametrize(
+    ("rate", "verdict"),
+    [
+        ("log(1 + x**2)", "fails"),
+        ("(1 + x**2)**0.01", "fails"),
+        ("1 - (1 + x**2)**-0.02", "undecided"),  # these two stay below 1
+        ("1 - (1 + x**2)**-0.001", "not refuted"),
+        ("log(log(3 + x**2))", "undecided"),  # this one does not, but a grid cannot tell
+    ],
+)
+def test_a_rise_that_slows_down_is_no_witness(rate, verdict):
+    assert sd.check_assumptions(sd.SDE(f"x*({rate})", 1))["Assumption 3"].verdict == verdict
+
+
+@pytest.mark.parametrize(
+    "drift",
+    ["1/tanh(x) - 1/x - x", "(1 - cos(x))/x**2 - x", "x*(sqrt(1 + x**2) - abs(x))", "1e6*(abs(x - 3) - x)"],
+)
+def test_rounding_is_no_witness(drift):
+    assert sd.check_assumptions(sd.SDE(drift, 1))["Assumption 3"].verdict != "fails"

@@ -14,7 +14,6 @@ from ...steps.truncation import Truncation
 from .growth import admissible_h, bounded_by_mu, khasminskii
 from .lipschitz import lipschitz_once_truncated, locally_lipschitz
 from .scan import Assumptions, Finding, Scan, with_scope
-from .theorem_a import coverage
 
 
 def check_assumptions(
@@ -24,19 +23,15 @@ def check_assumptions(
     p: float = 2,
     t0: float = 0,
     t1: float = 1,
-    theorem: str | None = None,
 ) -> Assumptions:
-    """Check the hypotheses of the paper, or those of our Theorem A, for an equation and a scheme.
+    """Check the hypotheses of the paper for an equation and a scheme.
 
     The paper states its Assumptions 1 to 3 and its conditions (6) and (7) on the whole line. They are checked
     there, or on the domain if one was declared or the coefficients are not real outside it. They do not imply
     any order of convergence.
 
-    Theorem A, of notebook 10, gives the strong order 1/2. Its hypotheses are checked on the domain if the
-    scheme keeps that, and otherwise on the whole line. Declare the domain if x0 is not in ``sde.domain``.
-
-    A grid can refute a hypothesis, but cannot confirm one. So a sampled "holds" says only that no violation
-    was found.
+    Only algebra gives the verdict "holds". A grid can refute a hypothesis, but cannot confirm one, so where
+    it finds no violation the verdict is "not refuted".
 
     Parameters
     ----------
@@ -46,40 +41,32 @@ def check_assumptions(
         Gives the freeze and the truncation. A hypothesis on something that it lacks is undecided. "auto"
         stands for its first candidate; to check what it chose in a run, give that result's `step`.
     p : float, default 2
-        The power in Assumption 3; at least 2. Theorem A finds its own.
+        The power in Assumption 3; at least 2.
     t0, t1 : float, default 0 and 1
         The times to check.
-    theorem : {"A"}, optional
-        Checks Theorem A in place of the paper's hypotheses.
 
     Returns
     -------
     Assumptions
-        A mapping from each hypothesis to its `Finding`. For Theorem A it is a `Coverage`, which also has the
-        powers `k` and `p`, and the `conclusion`.
+        A mapping from each hypothesis to its `Finding`.
 
     Raises
     ------
     ValueError, TypeError
-        If an argument is bad or, for Theorem A, the scheme does not apply.
+        If an argument is bad.
 
     Examples
     --------
     >>> import sdlib as sd
     >>> sd.check_assumptions(sd.SDE("x**3", 1))["Assumption 3"].verdict
     'fails'
-    >>> found = sd.check_assumptions(sd.SDE("2*x - 5*x**2", "x**1.5"), theorem="A")
-    >>> found.k, found.p, found.conclusion.verdict
-    (1.0, 11.0, 'holds')
+    >>> sd.check_assumptions(sd.SDE("sin(x)", 1))["Assumption 3"].verdict
+    'not refuted'
     """
     if checks.real("p", p) < 2:
         raise ValueError(f"p must be at least 2, as in Assumption 3, not {p}")
     setting = Setting(*checks.horizon(t0, t1))
     problem = problem_of(sde, None, setting.t0, setting.t1)
-    if theorem in ("A", "a"):
-        return coverage(problem, _step(problem, scheme, setting))
-    if theorem is not None:
-        raise ValueError(f"theorem must be 'A', or left out for the paper's hypotheses, not {theorem!r}")
     scheme = scheme if isinstance(scheme, Step) else as_scheme(scheme)
     freeze, truncation = _freeze(problem, scheme, setting)
     real = problem.coefficients.undefined_at(LINE) is None
@@ -101,15 +88,11 @@ def check_assumptions(
     return Assumptions(findings, scan.region)
 
 
-def _step(problem: Problem, scheme: Scheme | Step | str, setting: Setting) -> Step:
-    return scheme if isinstance(scheme, Step) else step_for(problem, as_scheme(scheme), setting)
-
-
 def _freeze(problem: Problem, scheme: Scheme | Step, setting: Setting) -> tuple[Any, Truncation | None]:
     try:
         if isinstance(scheme, SemiDiscrete):  # its hypotheses make sense even where its step is refused
             return scheme.freeze(problem, setting), scheme.truncation
-        step = _step(problem, scheme, setting)
+        step = scheme if isinstance(scheme, Step) else step_for(problem, scheme, setting)
     except NotApplicable:
         return None, None
     return step.freeze, step.truncation

@@ -9,9 +9,9 @@ import sympy as sp
 from ...equations.domain import infinite_sides
 from ...formulas.algebra import try_sympy
 from ...formulas.operations import number
-from ...formulas.symbols import dt, t, x, x_n
+from ...formulas.symbols import dt, x, x_n
 from ...steps.truncation import Truncation, first_not_rising, u
-from .bounds import ClosingGrid
+from .bounds import bounded_above
 from .scan import Finding, Scan, with_values, witness
 
 _SAMPLED_STEPS = "no violation found for sampled dt from 1e-300 to 1"
@@ -47,8 +47,7 @@ def khasminskii(scan: Scan, p: float) -> Finding:
         )
 
     growth = try_sympy(sp.expand_mul, growth) or growth  # so that leading terms cancel without rounding
-    grid = ClosingGrid(problem, scan.region, growth.has(t))
-    found = grid.bounded(growth / (1 + x**2), f"for p = {p:g}, ({what}) / (1 + x^2)")
+    found = bounded_above(problem, scan.region, growth / (1 + x**2), f"for p = {p:g}, ({what}) / (1 + x^2)")
     return replace(found, witness=found.witness and found.witness | {"p": p})
 
 
@@ -60,7 +59,7 @@ def bounded_by_mu(scan: Scan, truncation: Truncation) -> Finding:
     )
     if all(_dominated(polynomial, mu) for polynomial in polynomials):
         return Finding("holds", "symbolic", "term by term, |f| and |g| are at most mu(u) (1 + |x|)")
-    found = Finding("holds", "sampled", "|f| and |g| stay below mu(u) (1 + |x|)")
+    found = Finding("not refuted", "sampled", "|f| and |g| stay below mu(u) (1 + |x|)")
     for name, formula in scan.freeze.items():
         for _, points in scan.lines(sp.Tuple(formula, x_n, x), 6):  # the bound uses x_n and x
             reach = np.maximum(1, np.abs(points[x_n]))
@@ -118,6 +117,7 @@ def admissible_h(truncation: Truncation) -> Finding:
         )
     if not known:
         return Finding("undecided", "sampled", "SymPy could not find the limits of h at 0")
-    method = "symbolic" if try_sympy(lambda: h.diff(s).is_positive) else "sampled"
     detail = f"h decreases from infinity to h(1) >= mu(1); dt^(1/6) h peaks near {products.max():.3g}"
-    return Finding("holds", method, detail if method == "symbolic" else f"{_SAMPLED_STEPS}: {detail}")
+    if try_sympy(lambda: h.diff(s).is_positive):
+        return Finding("holds", "symbolic", detail)
+    return Finding("not refuted", "sampled", f"{_SAMPLED_STEPS}: {detail}")

@@ -42,7 +42,7 @@ def locally_lipschitz(scan: Scan) -> Finding:
             if slopes[-1] > 1e300 or slopes[-1] > 1.05 * slopes[-2] > 1.05**2 * slopes[-3] > 0:
                 detail = f"the slope of {name} in {moving} grows without bound near the witness"
                 return Finding("fails", "sampled", detail, witness(first, **{f"other {moving}": second}))
-    return Finding("holds", "sampled", "the slopes of f and g stay bounded where they are steepest")
+    return Finding("not refuted", "sampled", "the slopes of f and g stay bounded where they are steepest")
 
 
 def lipschitz_once_truncated(scan: Scan, truncation: Truncation, h_finding: Finding) -> Finding:
@@ -54,8 +54,8 @@ def lipschitz_once_truncated(scan: Scan, truncation: Truncation, h_finding: Find
     ]
     linear = slopes and all(slope.is_number for slope in slopes)
     if linear and max(map(abs, slopes)) <= truncation.h_at(1) and h_finding.verdict == "holds":
-        return Finding("holds", h_finding.method, "f and g are linear, with slopes of at most h(1)")
-    found = Finding("holds", "sampled", "no slope of the truncated f or g exceeds h(dt)")
+        return Finding("holds", "symbolic", "f and g are linear, with slopes of at most h(1)")
+    found = Finding("not refuted", "sampled", "no slope of the truncated f or g exceeds h(dt)")
     for decades, step in itertools.product((2, 6), _STEPS):
         try:
             radius = truncation.radius(step)

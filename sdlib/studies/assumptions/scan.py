@@ -25,10 +25,9 @@ class Finding:
     Attributes
     ----------
     verdict : str
-        "holds", "fails" or "undecided".
+        "holds" if algebra shows it, "not refuted" if a search found no violation, "fails" or "undecided".
     method : str
-        "symbolic" or "sampled"; empty if there was nothing to check. A sampled "holds" means only that no
-        counterexample was found.
+        "symbolic" or "sampled"; empty if there was nothing to check.
     detail : str
         The reason.
     witness : dict or None
@@ -67,14 +66,11 @@ class Assumptions(ResultsByName[Finding]):
 
 
 def with_scope(finding: Finding, problem: Problem, region: Domain) -> Finding:
-    """Make a sampled "holds" say that it only found no violation, and on which times and values."""
-    if (finding.verdict, finding.method) != ("holds", "sampled"):
+    """Make a finding that is "not refuted" say which times and values were searched."""
+    if finding.verdict != "not refuted":
         return finding
-    return replace(finding, detail=f"no violation found for {scope(problem, region)}: {finding.detail}")
-
-
-def scope(problem: Problem, region: Domain) -> str:
-    return f"sampled t in [{problem.t0:g}, {problem.t1:g}] and x in {describe(region)}"
+    scope = f"sampled t in [{problem.t0:g}, {problem.t1:g}] and x in {describe(region)}"
+    return replace(finding, detail=f"no violation found for {scope}: {finding.detail}")
 
 
 def with_values(expression: sp.Expr, values: Mapping[sp.Symbol, Any]) -> sp.Expr:
