@@ -1,5 +1,6 @@
 """Picks a scheme that keeps the domain without clipping, and that a pilot run finds accurate."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ from ..formulas.algebra import is_linear
 from ..schemes.explicit import Euler
 from ..schemes.implicit import Implicit, Lamperti
 from ..schemes.quadratic_exponential import QuadraticExponential
+from ..schemes.splitting import Splitting
 from ..semidiscrete.scheme import SemiDiscrete
 from ..steps.scheme import Scheme, step_for
 from ..steps.step import NotApplicable, Setting, Step
@@ -20,7 +22,9 @@ _QE = QuadraticExponential()
 _EULER = Euler()
 _LAMPERTI = Lamperti()
 _IMPLICIT = Implicit()
+_SPLITTING = Splitting()
 _MERITS = {
+    _SPLITTING: "its error in a mean falls fastest as the step shrinks",
     _SD: "it is explicit and keeps the domain",
     _QE: "it keeps the domain without clipping, at any step",
     _LAMPERTI: "it keeps the domain, and is stable for a stiff drift and for steep noise",
@@ -32,10 +36,12 @@ _MERITS = {
 class Auto(Scheme):
     """Takes the first candidate that a pilot finds accurate or, if there is none, the most accurate."""
 
+    preferred: tuple[Scheme, ...] = ()  # tried before the usual candidates
+
     def _step_with_boundaries(self, problem: Problem, setting: Setting) -> Step:
         remarks: dict[Scheme, str] = {}  # why each was passed over
         chosen = least_error = None
-        for scheme in _candidates(problem.without_walls):
+        for scheme in itertools.chain(self.preferred, _candidates(problem.without_walls)):
             try:
                 step = step_for(problem, scheme, setting)
             except NotApplicable as refusal:
@@ -69,6 +75,10 @@ class Auto(Scheme):
         others = f" Passed over: {_each_once(remarks)}." if remarks else ""
         reason = f"{step.reason} Chosen automatically, since {_MERITS[chosen]}.{others}"
         return replace(step, reason=reason.strip(), chosen_automatically=True)
+
+
+AUTO_FOR_ESTIMATES = Auto()
+AUTO_FOR_ESTIMATES.preferred = (_SPLITTING,)
 
 
 def _each_once(remarks: dict[Scheme, str]) -> str:

@@ -51,6 +51,10 @@ def as_scheme(scheme: Scheme | str) -> Scheme:
     return scheme
 
 
+def is_auto(scheme: Scheme | str) -> bool:
+    return isinstance(as_scheme(scheme), Auto)
+
+
 def derive(
     sde: SDE,
     scheme: Scheme | str = "auto",
@@ -60,7 +64,9 @@ def derive(
     dt: float | None = None,
     t0: float = 0,
 ) -> Step:
-    """Work out the step that `simulate` would run with these arguments, without running it.
+    """Work out a scheme's step for an equation, without running it.
+
+    It never shortens `dt`. If "auto" does so in a run, it may take another scheme; see that run's `step`.
 
     Parameters
     ----------

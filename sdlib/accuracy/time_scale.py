@@ -12,6 +12,7 @@ import numpy as np
 from ..engine import layout
 from ..engine.runner import Runner
 from ..equations.problem import Problem
+from ..equations.timeline import Timeline
 from ..formulas.symbols import t
 from ..steps.lanes import lane_of
 from ..steps.path_functionals.stops import SIDE
@@ -37,6 +38,7 @@ _FEWEST_STEPS = 8  # that the scouts take in one stretch
 _MOST_STEPS = 512
 _BRIEF = 64  # a stretch of fewer natural steps gets extra grid points, and does not set the step elsewhere
 _MOST_HALVINGS = 22  # a grid could not tell apart the points of a step that is halved more often
+_MOST_STEPS_SCANNED = 2**16  # when looking for pulses in t, since that scan holds the whole grid in memory
 _LAST_MOMENT = 2.0**-26  # the scan comes no nearer to a pole in t than this share of the horizon
 
 
@@ -161,6 +163,13 @@ class TimeScale:
                 found.append(t0 + spacing * np.arange((start - t0) // spacing, (end - t0) / spacing + 1))
         times = np.unique(np.concatenate(found))
         return times[(t0 < times) & (times < t1)]
+
+    def breakpoints(self, timeline: Timeline, dt: float, natural_steps: float) -> np.ndarray:
+        """Return the times to add to a grid of step dt: the timeline's, and the graded ones."""
+        features = timeline.breakpoints(
+            min(math.ceil(self.problem.span / dt - 1e-6), _MOST_STEPS_SCANNED) or 1
+        )
+        return np.union1d(features, timeline.not_near(self.graded_times(dt, natural_steps), features))
 
     @np.errstate(all="ignore")
     def rounded_away(self, dt: float) -> float:

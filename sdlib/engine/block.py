@@ -1,5 +1,6 @@
 """Runs one block of paths from start to end."""
 
+import bisect
 import math
 import threading
 import time
@@ -44,6 +45,7 @@ def run_block(
     if job.saved.size and job.saved[0] == 0:
         x[0] = block.x0
         w[0] = 0
+    seen = np.empty((len(job.lanes), len(job.looks), paths))
 
     done = 0
     length = _FIRST_CALL / (paths * job.substeps * max(1, len(job.lanes)))
@@ -56,7 +58,8 @@ def run_block(
             length = min(length, _LARGEST_NOISE_ARRAY / (paths * job.substeps))
         if job.until is not None:
             length = min(length, max(done / 4, _PATH_STEPS_BETWEEN_SIFTS / runner.paths))
-        end = min(job.grid.steps, done + ROWS * math.ceil(length / ROWS))
+        look = bisect.bisect(job.looks, done)
+        end = min(job.grid.steps, done + ROWS * math.ceil(length / ROWS), *job.looks[look : look + 1])
         times = job.grid.times(done, end)
         times, noise = supplied.between(done, times) if supplied else (times, [])
         # For each of these steps, the row of x and w in which it is saved, or -1.
@@ -67,6 +70,8 @@ def run_block(
             columns = np.full(len(times), -1, np.int64)
             columns[(job.saved[first:last] - done) * job.substeps - 1] = every
         runner.advance(times, columns, x, w, noise)
+        if end in job.looks:
+            seen[:, look] = runner.row(layout.VALUE)
         if not sieve.sift():
             end = job.grid.steps
         if report:
@@ -77,7 +82,7 @@ def run_block(
     state = sieve.all_paths()
     final, lowest, highest, worst_error = state[:, : layout.CARRIED].swapaxes(0, 1)
     weights = supplied.weights if supplied else 1.0
-    return BlockResult(final, lowest, highest, worst_error, state[:, layout.CARRIED :], x, w, weights)
+    return BlockResult(final, lowest, highest, worst_error, state[:, layout.CARRIED :], x, w, seen, weights)
 
 
 class Sieve:

@@ -41,9 +41,17 @@ class Grid:
             )
         return cls(t0, t1, dt, max(1, math.ceil((t1 - t0 - _slack(t0, t1, dt)) / dt)))
 
-    def hitting(self, times: np.ndarray) -> tuple["Grid", np.ndarray]:
-        """Add the increasing `times` to this uniform grid. Return the new grid, and their indices in it."""
+    def hitting(self, times: np.ndarray, also: Sequence[float] = ()) -> tuple["Grid", np.ndarray]:
+        """Add the increasing `times` to this uniform grid. Return the new grid, and their indices in it.
+
+        The times in `also` are added as well, unless they differ from one of those only by rounding.
+        """
         slack = _slack(self.t0, self.t1, self.dt)
+        if also:
+            others = np.array(also)
+            apart = times.searchsorted(others - 3 * slack) == times.searchsorted(others + 3 * slack)
+            grid, indices = self.hitting(both := np.union1d(times, others[apart]))
+            return grid, indices[both.searchsorted(times)]
         if times[0] < self.t0 - slack or times[-1] > self.t1 + slack:
             raise ValueError(
                 f"save_at must lie between t0 = {self.t0:g} and t1 = {self.t1:g}; drop the others"
@@ -60,7 +68,7 @@ class Grid:
         return self.hitting(np.array(times))[0] if times else self
 
     def divided(self, parts: int) -> "Grid":
-        """Divide each step into equal `parts`. The grid's dt must divide the horizon."""
+        """Divide each step into equal `parts`. On a uniform grid, a short last step may get fewer."""
         if not self.extra_times.size:
             return Grid.uniform(self.t0, self.t1, self.dt / parts)
         return replace(self, steps=self.steps * parts, parts=self.parts * parts)

@@ -32,7 +32,7 @@ class Job:
 
     `saved` lists the points of the grid at which the first lane is saved. With `substeps`, a Brownian bridge
     divides each step of the grid. With `until`, a path is dropped once that carried value of the first lane
-    is not zero, and nothing can be saved.
+    is not zero, and nothing can be saved. `looks` lists later points at which every lane's value is kept.
     """
 
     lanes: Sequence[Lane]
@@ -41,6 +41,7 @@ class Job:
     saved: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
     substeps: int = 1
     until: int | None = None
+    looks: tuple[int, ...] = ()
 
     @property
     def streams(self) -> tuple[str, ...]:
@@ -83,4 +84,5 @@ class BlockResult(NamedTuple):
     # These two are the first lane's, with a row for each saved time.
     x: np.ndarray
     w: np.ndarray
+    seen: np.ndarray  # lanes x the job's looks x paths
     weights: np.ndarray | float  # of the paths in a mean; all 1, unless they come from Sobol points

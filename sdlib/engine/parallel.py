@@ -40,7 +40,8 @@ def _block_size(job: Job, paths: int, on_points: bool) -> int:
         return max(TILE, _SOBOL_NORMALS_PER_BLOCK >> (job.normals - 1).bit_length())
     work = job.grid.steps * (1 + sum(job.substeps / lane.stride for lane in job.lanes))
     work = work if job.until is None else min(work, _WORK_OF_A_STOPPING_PATH)
-    most = min(_PATH_STEPS_PER_BLOCK / work, _SAVED_PER_BLOCK / max(1, len(job.saved)), _MOST_TILES * TILE)
+    saved = max(1, len(job.saved) + len(job.looks) * len(job.lanes))
+    most = min(_PATH_STEPS_PER_BLOCK / work, _SAVED_PER_BLOCK / saved, _MOST_TILES * TILE)
     blocks = math.ceil(paths / most)
     if paths * work > _WORTH_SHARING:  # an even number of equal blocks, so that no thread waits for another
         blocks += blocks % 2
@@ -72,7 +73,9 @@ def outcomes(
         if executor is None:
             executor = stack.enter_context(ThreadPoolExecutor(threads))
         else:
-            values_per_path = 2 * len(job.saved) + sum(lane.program.rows for lane in job.lanes)
+            values_per_path = 2 * len(job.saved) + sum(
+                lane.program.rows + len(job.looks) for lane in job.lanes
+            )
             if isinstance(given, np.ndarray):
                 values_per_path += job.grid.steps
             window = min(max(_REMOTE_BYTES_IN_FLIGHT // (8 * size * values_per_path), 2), 2048)

@@ -36,8 +36,9 @@ def _in_notebook() -> bool:
 class Progress:
     """A bar that any thread may advance. With `show=None` it appears after a second, if anyone can see it."""
 
-    def __init__(self, total: int, show: bool | None) -> None:
+    def __init__(self, total: int | None, show: bool | None, layout: str = _FORMAT) -> None:
         self.total = total
+        self.layout = layout
         self.done = 0
         self.bar = None
         self.enabled = (_in_notebook() or sys.stderr and sys.stderr.isatty()) if show is None else show
@@ -59,7 +60,12 @@ class Progress:
 
         file: Any = _NotebookLine() if _in_notebook() else sys.stderr
         return tqdm(
-            total=self.total, initial=self.done, file=file, leave=False, bar_format=_FORMAT, mininterval=0.25
+            total=self.total,
+            initial=self.done,
+            file=file,
+            leave=False,
+            bar_format=self.layout,
+            mininterval=0.25,
         )
 
     def __enter__(self) -> "Progress":

@@ -17,6 +17,7 @@ from ..equations.domain import describe
 from ..steps.lanes import lane_of, radius_of
 from ..steps.step import Step
 from .experiment import Experiment
+from .step_bias import STRIDES
 from .troubles import Kind, Trouble
 
 # What happened to some of the paths, and the advice.
@@ -98,16 +99,24 @@ class Diagnostics:
 
 
 class PathMonitor:
-    """Counts the troubled paths of one lane, block by block, and lists the troubles."""
+    """Counts the troubled paths of one lane, block by block, and lists the troubles.
 
-    def __init__(self, experiment: Experiment, step: Step, dt: float, lane: int = 0) -> None:
+    If it `compares`, `run` takes the longer steps of `STRIDES` beside the run's own.
+    """
+
+    def __init__(
+        self, experiment: Experiment, step: Step, dt: float, lane: int = 0, compares: bool = False
+    ) -> None:
         self.experiment = experiment
         self.step = step
         self.dt = dt
         self.lane = lane
+        self.compares = compares
+        self.strides = STRIDES if compares else (1,)
         self.check = experiment.check(step, dt)
         self.radius = radius_of(step, dt)
         self.seen = 0
+        self.reach = experiment.starts  # the range of the paths, if there are hazards
         self.first_hazard = ""
         self.counts: collections.Counter[str] = collections.Counter()
 
@@ -115,9 +124,12 @@ class PathMonitor:
     def run(
         self, grid: Grid, dW: np.ndarray | None = None, **options: Any
     ) -> Iterator[Iterator[tuple[slice, BlockResult]]]:
-        """Run the step alone, with these options of a `Job`. Yield each block's paths and its outcome."""
-        lane = lane_of(self.check.problem, self.step, self.dt)
-        job = Job([lane], grid, self.experiment.seed, substeps=self.step.substeps, **options)
+        """Run the step with these options of a `Job`. Yield each block's paths and its outcome."""
+        # A truncation radius need not be defined for a step above 1.
+        lanes = [
+            lane_of(self.check.problem, self.step, min(self.dt * k, max(self.dt, 1)), k) for k in self.strides
+        ]
+        job = Job(lanes, grid, self.experiment.seed, substeps=self.step.substeps, **options)
         with self.experiment.run(job, dW) as outcomes, np.errstate(all="ignore"):
             yield ((self.add(outcome), outcome) for outcome in outcomes)
 
@@ -136,6 +148,7 @@ class PathMonitor:
         if all_inside and not self.check.hazards:  # the usual case, in which counting is skipped for speed
             return places
         x0 = self.experiment.x0[places]
+        self.reach = min(self.reach[0], lowest.min()), max(self.reach[1], highest.max())
         met_hazard = np.zeros(len(final), bool)
         for hazard in self.check.hazards:
             met_hazard |= hazard.is_between(lowest, highest)
@@ -223,7 +236,7 @@ class PathMonitor:
         return Trouble(kind, f"{count:,} of {self.seen:,} paths {what}", (advice,))
 
     def _advice(self) -> str:
-        """Look for a smaller dt that passes the check, and say also whether 'auto' would pass at this one."""
+        """Look for a smaller dt that passes the check."""
         dt = self.check.dt
         advice = "try a smaller dt"
         if self.check.problem.ends_in_a_pole():
@@ -234,12 +247,10 @@ class PathMonitor:
             dt = float(f"{dt / 4:.3g}")
             smaller = self.experiment.check(self.step, dt)
             if smaller.pilot.error(dt).least <= 2 * TOLERANCE and smaller.error.most <= TOLERANCE:
-                advice = f"dt = {dt:.3g} would do"
+                advice = f"dt = {dt:.3g} would pass the check"
                 break
             advice = f"no dt down to {dt:.3g} clearly passes"
-        if self.experiment.is_accurate("auto", self.dt):
-            advice += f", and 'auto' ({self.experiment.step('auto', self.dt).name}) does at this dt"
-        return advice
+        return f"{advice}; or leave dt out, and the run chooses its step"
 
 
 def step_troubles(check: StepCheck, dt: float) -> list[Trouble]:

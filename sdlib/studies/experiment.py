@@ -68,6 +68,10 @@ class Experiment:
         self.setting = Setting(t0, t1, None, self.starts, quantiles=_quantiles(starts))
         self.require_curves_cover(self.problem.drift, self.problem.diffusion)
 
+    @property
+    def has_barrier(self) -> bool:
+        return self.setting.barriers != (None, None)
+
     def settle(self, **known: Any) -> None:
         """Record more of what is known of the run, as fields of its `Setting`."""
         self.setting = replace(self.setting, **known)
@@ -94,13 +98,6 @@ class Experiment:
     def step(self, scheme: Scheme | str, dt: float | None) -> Step:
         return step_for(self.problem, as_scheme(scheme), replace(self.setting, dt=dt))
 
-    def step_without_substeps(self, scheme: Scheme | str, dt: float | None) -> Step:
-        if (step := self.step(scheme, dt)).substeps > 1:
-            raise TypeError(
-                f"{step.name} takes steps within its steps, which this study cannot follow; use 'auto'"
-            )
-        return step
-
     def check(self, step: Step, dt: float) -> StepCheck:
         return check_of(self.problem, step, replace(self.setting, dt=dt))
 
@@ -124,6 +121,14 @@ class Experiment:
         """
         x0, first = (self.x0, 0) if paths is None else (np.broadcast_to(self.x0[0], len(paths)), paths.start)
         return contextlib.closing(outcomes(job, x0, given, self.threads, self.executor, self.progress, first))
+
+
+def without_substeps(step: Step) -> Step:
+    if step.substeps > 1:
+        raise TypeError(
+            f"{step.name} takes steps within its steps, which this study cannot follow; use 'auto'"
+        )
+    return step
 
 
 def _quantiles(starts: np.ndarray) -> tuple[float, ...]:

@@ -3,8 +3,9 @@
 # Keeps annotations as text, so that `help` shows "ArrayLike" and not its long definition.
 from __future__ import annotations
 
+import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..common import checks
 from ..common.table import Estimate, ShownAsTable, Table, data_frame
+from ..engine.grid import Grid
 from ..engine.seeds import uniforms
 from ..equations.sde import SDE
 from ..equations.timeline import timeline_of
@@ -22,8 +24,13 @@ from ..steps.scheme import Scheme
 from ..steps.step import Step
 from .barriers import place_barriers
 from .diagnostics import Diagnostics, PathMonitor
-from .experiment import Experiment, default_paths, require_room
+from .experiment import Experiment, default_paths, require_room, without_substeps
+from .shortening import run_study
+from .step_bias import NEGLIGIBLE, StepBias, meaning_of_se, steps_shown
 from .troubles import warn, warning_notes
+
+# The "share" of the paths that stop on a side, or their mean "time". The side 0 stands for either barrier.
+Quantity = tuple[str, int | None]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -40,8 +47,12 @@ class FirstPassage(ShownAsTable):
         The value at the stop, or at `t1`.
     sides : tuple of int
         The sides that have a barrier.
-    t0, t1, dt : float
+    t0, t1 : float
         As they were given.
+    dt, inner_dt : float
+        The step that was given, and the one that ran. If none was given, both are the one that ran.
+    se_covers_step : bool
+        Whether the standard errors include the error of the step, as they do unless you fixed the step.
     seed : int
         The seed that repeats this result.
     step : Step
@@ -59,15 +70,33 @@ class FirstPassage(ShownAsTable):
     t0: float
     t1: float
     dt: float
+    inner_dt: float
+    se_covers_step: bool
     seed: int
     step: Step
     diagnostics: Diagnostics
     warnings: list[str]
+    _biases: dict[Quantity, float]
+
+    @property
+    def probability(self) -> Estimate:
+        """The chance of reaching a barrier by `t1`. NaN if a path was lost."""
+        return self._share(np.where(np.isnan(self.time), math.nan, self.side != 0), 0)
 
     @property
     def mean_time(self) -> Estimate:
         """NaN unless every path arrived: the others may take any time at all."""
-        return Estimate.mean_of(self.time) if self.side.all() else Estimate(math.nan, math.nan)
+        return self._mean(self.time, 0) if self.side.all() else Estimate(math.nan, math.nan)
+
+    def _share(self, picked: np.ndarray, side: int | None) -> Estimate:
+        """Estimate a chance. Its error is at least one path's share, since a rare event may not show."""
+        found = Estimate.mean_of(picked)
+        se = math.hypot(max(found.se, 1 / len(picked)), self._biases.get(("share", side), 0))
+        return Estimate(found.value, se)
+
+    def _mean(self, times: np.ndarray, side: int) -> Estimate:
+        found = Estimate.mean_of(times)
+        return replace(found, se=math.hypot(found.se, self._biases.get(("time", side), 0)))
 
     def to_pandas(self) -> Any:
         """A row for each path."""
@@ -78,24 +107,25 @@ class FirstPassage(ShownAsTable):
         lost = np.isnan(self.time)
         for side in (*self.sides, 0):
             there = (self.side == side) & ~lost
-            share = _share(there)
+            share = self._share(there, side)
             rows.append({"barrier": ("lower", "none reached", "upper")[side + 1], "share of paths": share})
             if side and there.any():
-                rows[-1]["mean time of those paths only"] = Estimate.mean_of(self.time[there])
+                rows[-1]["mean time of those paths only"] = self._mean(self.time[there], side)
         if lost.any():
-            rows.append({"barrier": "lost", "share of paths": _share(lost)})
+            rows.append({"barrier": "lost", "share of paths": self._share(lost, None)})
             mean = f"The mean time is unknown, as {np.count_nonzero(lost):,} paths were lost."
         elif self.side.all():
             mean = f"Mean time: {self.mean_time}."
         else:
-            least = Estimate.mean_of(np.fmin(self.time, self.t1))
+            least = self._mean(np.fmin(self.time, self.t1), 0)
             waiting = np.count_nonzero(self.side == 0)
             mean = (
                 f"The mean time is unknown, as {waiting:,} paths had not arrived by t1 = "
                 f"{self.t1:g}; it is above {least}."
             )
-        settings = f"{len(self.time):,} paths, dt = {self.dt:g}, seed {self.seed}; {self.step.name}."
-        return Table(rows, [mean, settings, *warning_notes(self.warnings)])
+        settings = f"{len(self.time):,} paths, {steps_shown(self.dt, self.inner_dt)}, seed {self.seed}"
+        notes = [mean, f"{settings}; {self.step.name}.", meaning_of_se(self.se_covers_step)]
+        return Table(rows, [*notes, *warning_notes(self.warnings)])
 
 
 def first_passage(
@@ -104,7 +134,7 @@ def first_passage(
     *,
     x0: ArrayLike,
     t1: float,
-    dt: float,
+    dt: float | None = None,
     lower: Formula | None = None,
     upper: Formula | None = None,
     paths: int | None = None,
@@ -128,8 +158,9 @@ def first_passage(
         The value at `t0`: one for all paths, or one for each.
     t1 : float
         The time at which to give up. Work on a path ends when it stops, so a generous one costs little.
-    dt : float
-        The step size.
+    dt : float, optional
+        Leave it out, and the run shortens its step until the step's error is within the sampling error. With
+        "auto" it does that too, starting from `dt`. With a named scheme it takes exactly this step.
     lower, upper : float or formula, optional
         Barriers below and above the start, as numbers or as formulas in `t` and the parameters. They may
         jump.
@@ -149,7 +180,8 @@ def first_passage(
     Returns
     -------
     FirstPassage
-        Each path's `time`, `side` and value `x` at its stop.
+        The `probability` of reaching a barrier, the `mean_time`, and each path's `time`, `side` and value `x`
+        at its stop.
 
     Raises
     ------
@@ -159,16 +191,15 @@ def first_passage(
     Warns
     -----
     SimulationWarning
-        If the step is too coarse or does not solve the equation, or if paths are lost or leave the domain.
+        As `simulate` does.
 
     Examples
     --------
     >>> import sdlib as sd
-    >>> hit = sd.first_passage(sd.SDE(0, 1), x0=0, t1=50, dt=0.01, lower=-1, upper=1, seed=0)
+    >>> hit = sd.first_passage(sd.SDE(0, 1), x0=0, t1=50, lower=-1, upper=1, seed=0)
     >>> round(hit.mean_time.value, 1)
     1.0
     """
-    dt = checks.positive("dt", dt)
     experiment = Experiment(sde, x0, t0, t1, default_paths(paths, x0), seed, threads, executor, progress)
     place_barriers(experiment, lower, upper)
     problem = experiment.problem
@@ -179,52 +210,80 @@ def first_passage(
     require_room(experiment.paths, 2, "use fewer paths, or expectation() for a mean")
     timeline = timeline_of(levels.values(), problem.values, 0.0, problem.t0, problem.t1)
     experiment.settle(breakpoints=tuple(timeline.around_jumps.tolist()))
-    step = experiment.step_without_substeps(scheme, dt)
-    monitor = PathMonitor(experiment, step, dt)
-    time = np.full(experiment.paths, math.inf)
-    x = np.empty(experiment.paths)
-    side = np.zeros(experiment.paths, int)
+    is_given = dt is not None
+    dt = checks.positive("dt", dt) if is_given else problem.span
+    grid = experiment.grid(dt)
+    attempt = functools.partial(_passages, levels, timeline.shortest_step)
+    (time, side, x, biases), monitor, troubles = run_study(
+        experiment, scheme, dt, np.array([problem.t1]), (grid, np.array([grid.steps])), attempt,
+        is_given=is_given, estimates=True,
+    )  # fmt: skip
+    return FirstPassage(
+        time, side, x, tuple(levels), problem.t0, problem.t1, dt if is_given else monitor.dt, monitor.dt,
+        monitor.compares, experiment.seed, monitor.step, monitor.diagnostics(), warn(troubles), biases,
+    )  # fmt: skip
+
+
+def _passages(
+    levels: dict[int, Formula], longest_jump: float, monitor: PathMonitor, grid: Grid, _: np.ndarray
+) -> tuple[tuple[np.ndarray, np.ndarray, np.ndarray, dict[Quantity, float]], float]:
+    """Run once. Return each path's time, side and last value, and the biases."""
+    experiment = monitor.experiment
+    problem = experiment.problem
+    step = without_substeps(monitor.step)
+    shape = (len(monitor.strides), experiment.paths)
+    time = np.full(shape, math.inf)
+    x = np.empty(shape)
+    side = np.zeros(shape, int)
     noisy = {barrier.side: barrier.noisy for barrier in barriers_of(problem, experiment.setting)}
-    with monitor.run(experiment.grid(dt), until=step.row(SIDE)) as blocks:
+    with monitor.run(grid, until=step.row(SIDE)) as blocks:
         for places, outcome in blocks:
-            x[places] = outcome.final[0]
-            carried = outcome.carried[0]
+            x[:, places] = outcome.final
             for way, level in levels.items():  # a path that an absorbing wall took has reached no barrier
-                there = np.flatnonzero(carried[step.row(SIDE)] == way)
+                lanes, there = np.nonzero(outcome.carried[:, step.row(SIDE)] == way)
                 since, length, before, after = (
-                    carried[step.row(name), there] for name in (SINCE, LENGTH, BEFORE, AFTER)
+                    outcome.carried[lanes, step.row(name), there] for name in (SINCE, LENGTH, BEFORE, AFTER)
                 )
                 stopped = places.start + there
                 variance = length if noisy.get(way) else 0  # without noise the path is a straight line
                 share = _share_of_step(
                     before, np.abs(after), variance, uniforms(experiment.seed, stopped, 1, 3)
                 )
-                time[stopped] = since + share * length
-                side[stopped] = way
+                time[lanes, stopped] = since + share * length
+                side[lanes, stopped] = way
                 # A path that the barrier jumped past keeps its own value. The others end on the barrier.
-                met = stopped[length > timeline.shortest_step]
-                x[met] = problem.value_of(level, time[met])
+                met = stopped[(length > longest_jump) & (lanes == 0)]
+                x[0, met] = problem.value_of(level, time[0, met])
     time[np.isnan(x)] = math.nan
-    messages = warn(monitor.troubles())
-    return FirstPassage(
-        time,
-        side,
-        x,
-        tuple(levels),
-        problem.t0,
-        problem.t1,
-        dt,
-        experiment.seed,
-        step,
-        monitor.diagnostics(),
-        messages,
-    )
+    durations = np.minimum(time, problem.t1) - problem.t0
+    biases, excess = _biases(step, durations, side, tuple(levels)) if monitor.compares else ({}, 0)
+    return (time[0].copy(), side[0].copy(), x[0].copy(), biases), excess
 
 
-def _share(picked: np.ndarray) -> Estimate:
-    """Estimate a chance. Its error is at least one path's share, as an event that no path had may be rare."""
-    found = Estimate.mean_of(picked)
-    return Estimate(found.value, max(found.se, 1 / len(picked)))
+@np.errstate(all="ignore")
+def _biases(
+    step: Step, durations: np.ndarray, side: np.ndarray, sides: tuple[int, ...]
+) -> tuple[dict[Quantity, float], float]:
+    """Estimate the bias of each number that the result shows, from its paths at each of the three steps."""
+    paths = side.shape[1]
+    samples = {
+        ("share", 0): (side != 0, 1 / paths),
+        ("time", 0): (durations, NEGLIGIBLE * durations[0].mean()),
+    }
+    for way in sides:
+        there = side == way
+        samples["share", way] = there, 1 / paths
+        if there[0].sum() > 1:  # a mean over those paths only, linearized as a mean over all
+            mean = durations[0, there[0]].mean()
+            samples["time", way] = np.where(there, durations - mean, 0) / there[0].mean(), NEGLIGIBLE * mean
+    biases: dict[Quantity, float] = {}
+    excess = 0.0
+    for quantity, (values, negligible) in samples.items():
+        found = StepBias(step)
+        found.add(values[:, None].astype(float))
+        (biases[quantity],), ratio = found.estimate(np.array(negligible))
+        excess = max(excess, ratio)
+    return biases, excess
 
 
 def _share_of_step(

@@ -3,6 +3,7 @@
 # Keeps annotations as text, so that `help` shows "ArrayLike" and not its long definition.
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,17 +11,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common import checks
+from ..common.arrays import thinned
 from ..common.statistics import Means
 from ..common.table import Estimate, ShownAsTable, Table, listed
+from ..engine.grid import Grid
 from ..engine.layout import TILE
 from ..equations.sde import SDE
 from ..steps.scheme import Scheme
 from ..steps.step import Step
 from .diagnostics import Diagnostics, PathMonitor
 from .experiment import Experiment, default_paths, require_room
+from .shortening import run_study
+from .step_bias import NEGLIGIBLE, STRIDES, StepBias, meaning_of_se, steps_shown
 from .troubles import Kind, Trouble, warn, warning_notes
 
 _DEFAULT_TIMES = 100
+_TIMES_COMPARED = 16  # limits the cost; the bias at the other times is interpolated
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -37,8 +43,10 @@ class Moments(ShownAsTable):
         Whether a few paths carry that estimate. Its standard error is then too small as well.
     mean, mean_se : ndarray
         The signed mean at each time, and its standard error.
-    dt : float
-        The step size.
+    dt, inner_dt : float
+        The step that was given, and the one that ran. If none was given, both are the one that ran.
+    se_covers_step : bool
+        Whether the standard errors include the error of the step, as they do unless you fixed the step.
     paths : int
         How many were run.
     seed : int
@@ -59,6 +67,8 @@ class Moments(ShownAsTable):
     mean: np.ndarray
     mean_se: np.ndarray
     dt: float
+    inner_dt: float
+    se_covers_step: bool
     paths: int
     seed: int
     step: Step
@@ -88,8 +98,9 @@ class Moments(ShownAsTable):
             | self.diagnostics.columns()
             for i, power in enumerate(self.p)
         ]
-        settings = f"{self.paths:,} paths, dt = {self.dt:g}, seed {self.seed}; {self.step.summary()}"
-        return Table(rows, [settings, *warning_notes(self.warnings)])
+        settings = f"{self.paths:,} paths, {steps_shown(self.dt, self.inner_dt)}, seed {self.seed}"
+        notes = [f"{settings}; {self.step.summary()}", meaning_of_se(self.se_covers_step)]
+        return Table(rows, [*notes, *warning_notes(self.warnings)])
 
 
 def moments(
@@ -98,7 +109,7 @@ def moments(
     *,
     x0: ArrayLike,
     t1: float,
-    dt: float,
+    dt: float | None = None,
     p: ArrayLike = (1, 2),
     paths: int | None = None,
     t0: float = 0,
@@ -121,8 +132,9 @@ def moments(
         The value at `t0`: one for all paths, or one for each.
     t1 : float
         The final time. The last step is shortened to end exactly there.
-    dt : float
-        The step size.
+    dt : float, optional
+        Leave it out, and the run shortens its step until the step's error is within the sampling error. With
+        "auto" it does that too, starting from `dt`. With a named scheme it takes exactly this step.
     p : float or array_like, default (1, 2)
         The powers of ``abs(x)`` to average. They may be negative.
     paths : int, optional
@@ -132,7 +144,7 @@ def moments(
     seed : int, numpy.random.Generator or numpy.random.SeedSequence, optional
         Fixes the noise. Anything but a whole number is used to draw one, and the result records that.
     save_at : array_like, optional
-        Increasing times at which to estimate; by default up to 101 points of the grid.
+        Increasing times at which to estimate; by default 101 even times, or up to 101 multiples of `dt`.
     threads : int, optional
         By default all cores. The result does not depend on it.
     executor : concurrent.futures.Executor or distributed.Client, optional
@@ -158,13 +170,18 @@ def moments(
     Examples
     --------
     >>> import sdlib as sd
-    >>> found = sd.moments(sd.SDE(0, 1), x0=0, t1=1, dt=0.1, p=2, seed=0)
+    >>> found = sd.moments(sd.SDE(0, 1), x0=0, t1=1, p=2, seed=0)
     >>> bool(abs(found.value[0, -1] - 1) < 5 * found.se[0, -1])
     True
     """
-    dt = checks.positive("dt", dt)
     powers = checks.finite_array("p", p).copy()
     experiment = Experiment(sde, x0, t0, t1, default_paths(paths, x0), seed, threads, executor, progress)
+    is_given = dt is not None
+    dt = (
+        checks.positive("dt", dt)
+        if is_given
+        else experiment.problem.span / (_DEFAULT_TIMES if save_at is None else 1)
+    )
     grid = experiment.grid(dt)
     if save_at is None:
         saved = np.unique(np.linspace(0, grid.steps, _DEFAULT_TIMES + 1).round().astype(np.int64))
@@ -174,21 +191,14 @@ def moments(
         grid, saved = grid.hitting(times)
     require_room(min(experiment.paths, 8 * TILE), len(times), "give fewer times in save_at")
 
-    step = experiment.step(scheme, dt)
-    monitor = PathMonitor(experiment, step, dt)
-    signed = Means()
-    # The power 1 tells if the signed mean is fragile.
-    absolute = {power: Means() for power in (*powers.tolist(), 1)}
-    with monitor.run(grid, saved=saved) as blocks:
-        for _, outcome in blocks:
-            signed.add(outcome.x)
-            for power, means in absolute.items():
-                means.add(np.abs(outcome.x) ** power)
-
+    attempt = functools.partial(_means, powers, times)
+    (signed, absolute, bias), monitor, troubles = run_study(
+        experiment, scheme, dt, times, (grid, saved), attempt, is_given=is_given, estimates=True
+    )
     value, se, fragile = (
         np.array([getattr(absolute[power], name) for power in powers]) for name in ("mean", "se", "fragile")
     )
-    troubles = [*monitor.troubles(), *monitor.false_atoms(powers)]
+    troubles += monitor.false_atoms(powers)
     if fragile.any() or absolute[1].fragile.any():
         carried = listed(powers[fragile.any(axis=1)])
         what = f"the estimate for p = {carried}" if carried else "the signed mean"
@@ -200,6 +210,54 @@ def moments(
         text = f"|x|^p or its square overflows or underflows for p = {listed(powers[overflow])}"
         troubles.append(Trouble(Kind.OUT_OF_RANGE, text, ("use a power nearer to 0, or other units",)))
     return Moments(
-        times, powers, value, se, fragile, signed.mean, signed.se,
-        dt, experiment.paths, experiment.seed, step, monitor.diagnostics(), warn(troubles),
+        times, powers, value, np.hypot(se, bias[1:]), fragile, signed.mean, np.hypot(signed.se, bias[0]),
+        dt if is_given else monitor.dt, monitor.dt, monitor.compares or monitor.step.exact_in_law,
+        experiment.paths, experiment.seed, monitor.step, monitor.diagnostics(), warn(troubles),
     )  # fmt: skip
+
+
+def _means(
+    powers: np.ndarray, times: np.ndarray, monitor: PathMonitor, grid: Grid, saved: np.ndarray
+) -> tuple[tuple[Means, dict[float, Means], np.ndarray], float]:
+    """Run once. Return the means of x and of each power of |x|, and their biases as rows in that order."""
+
+    def averaged(x: np.ndarray) -> np.ndarray:
+        return np.stack([x, *(np.abs(x) ** power for power in powers)], axis=-3)
+
+    signed = Means()
+    # The power 1 tells if the signed mean is fragile.
+    absolute = {power: Means() for power in (*powers.tolist(), 1)}
+    looks = _looks(saved, grid.steps) if monitor.compares else ()
+    biases = StepBias(monitor.step)
+    with monitor.run(grid, saved=saved, looks=looks) as blocks:
+        for _, outcome in blocks:
+            signed.add(outcome.x)
+            for power, means in absolute.items():
+                means.add(np.abs(outcome.x) ** power)
+            if looks:
+                if looks[0] < min(STRIDES[-1], grid.steps):  # the longest step has not ended yet
+                    outcome.seen[-1, 0] = np.nan
+                biases.add(averaged(outcome.seen))
+        if not looks:
+            return (signed, absolute, np.zeros((1 + len(powers), 1))), 0
+        at_start = averaged(np.array([monitor.experiment.setting.quantiles])).mean(axis=-1)
+
+    bias, excess = biases.estimate(NEGLIGIBLE * _travel(np.hstack([at_start, biases.means.mean[0]])))
+    compared_at = np.concatenate([grid.times(index, index) for index in (0, *looks)])
+    bias = np.array([np.interp(times, compared_at, np.r_[0, row]) for row in bias])
+    return (signed, absolute, bias), excess
+
+
+def _looks(saved: np.ndarray, steps: int) -> tuple[int, ...]:
+    """Pick the points at which to compare the steps: around a few saved ones, where all of the steps end."""
+    _, middle, longest = STRIDES
+    later = saved[saved > 0]
+    picked = np.r_[thinned(later, _TIMES_COMPARED), later[-1:]]
+    before = np.maximum(picked[picked < steps] // longest * longest, middle)
+    after = picked + -picked % longest
+    return tuple(np.unique(np.r_[before, after].clip(max=steps)).tolist())
+
+
+def _travel(values: np.ndarray) -> np.ndarray:
+    """Give the range of each row's finite values, as a column."""
+    return np.ma.masked_invalid(values).ptp(axis=1, keepdims=True).filled(0)

@@ -3,6 +3,7 @@
 # Keeps annotations as text, so that `help` shows "ArrayLike" and not its long definition.
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,13 +12,17 @@ from numpy.typing import ArrayLike
 
 from ..common import checks
 from ..common.table import Estimate, ShownAsTable, Table, data_frame
+from ..engine.grid import Grid
 from ..equations.sde import SDE
 from ..steps.scheme import Scheme
 from ..steps.step import Step
 from .diagnostics import Diagnostics, PathMonitor
 from .experiment import Experiment, require_room
+from .shortening import run_study
+from .step_bias import meaning_of_se
 from .troubles import Kind, Trouble, warn, warning_notes
 
+_DEFAULT_STEPS = 1000
 _MEDIAN_OF_ABS_NORMAL = 0.6745
 
 
@@ -32,7 +37,9 @@ class Run(ShownAsTable):
     x, w : ndarray
         The paths and their Brownian motions, each as paths x times.
     dt : float
-        The step size.
+        As it was given, or else a thousandth of the horizon. Without `save_at`, it is the spacing of `t`.
+    inner_dt : float
+        The step that ran: `dt`, or a whole fraction of it.
     seed : int
         The seed that repeats this result.
     step : Step
@@ -47,6 +54,7 @@ class Run(ShownAsTable):
     x: np.ndarray
     w: np.ndarray
     dt: float
+    inner_dt: float
     seed: int
     step: Step
     diagnostics: Diagnostics
@@ -59,8 +67,13 @@ class Run(ShownAsTable):
 
     def table(self) -> Table:
         row: dict[str, Any] = {"paths": len(self.x), "dt": self.dt, "seed": self.seed}
+        if self.inner_dt != self.dt:
+            row["inner dt"] = self.inner_dt
         row |= {f"mean at t = {self.t[-1]:g}": Estimate.mean_of(self.x[:, -1])}
-        return Table([row | self.diagnostics.columns()], [self.step.summary(), *warning_notes(self.warnings)])
+        return Table(
+            [row | self.diagnostics.columns()],
+            [self.step.summary(), meaning_of_se(False), *warning_notes(self.warnings)],
+        )
 
 
 def simulate(
@@ -69,7 +82,7 @@ def simulate(
     *,
     x0: ArrayLike,
     t1: float,
-    dt: float,
+    dt: float | None = None,
     paths: int | None = None,
     t0: float = 0,
     seed: int | None = None,
@@ -92,8 +105,9 @@ def simulate(
         The value at `t0`: one for all paths, or one for each.
     t1 : float
         The final time. The last step is shortened to end exactly there.
-    dt : float
-        The step size.
+    dt : float, optional
+        Leave it out, and the run chooses its step. With "auto" it is the longest step, which the run shortens
+        as needed. With a named scheme, or with `dW`, the run takes exactly this step.
     paths : int, optional
         How many paths. By default as many as `x0` or `dW` has, or else one.
     t0 : float, default 0
@@ -101,10 +115,11 @@ def simulate(
     seed : int, numpy.random.Generator or numpy.random.SeedSequence, optional
         Fixes the noise. Anything but a whole number is used to draw one, and the result records that.
     save_at : array_like, optional
-        Increasing times to keep; by default every step. One that is off the grid is added to it, which
-        changes the noise.
+        Increasing times to keep; by default every `dt`, or 1,001 even times if there is no `dt`. One that is
+        off the grid is added to it, which changes the noise.
     dW : array_like, optional
-        Brownian increments to use in place of the seeded ones, as paths x steps. Each has the variance `dt`.
+        Brownian increments to use in place of the seeded ones, as paths x steps. Each has the variance `dt`,
+        which must be given.
     threads : int, optional
         By default all cores. The result does not depend on it.
     executor : concurrent.futures.Executor or distributed.Client, optional
@@ -125,21 +140,25 @@ def simulate(
     Warns
     -----
     SimulationWarning
-        If the step is too coarse or does not solve the equation, or if paths are lost or leave the domain,
-        or many end on a boundary where true solutions spend no time.
+        If a step that you fixed is too coarse, or the run finds none that is fine enough. Also if the scheme
+        does not solve the equation, if paths are lost or leave the domain, or if many end on a boundary where
+        true solutions spend no time.
 
     Examples
     --------
     >>> import sdlib as sd
-    >>> run = sd.simulate(sd.models.cir(), x0=0.04, t1=1, dt=0.01, paths=5, seed=0)
+    >>> run = sd.simulate(sd.models.cir(), x0=0.04, t1=1, paths=5, seed=0)
     >>> run.x.shape, bool(run.x.min() >= 0)
-    ((5, 101), True)
+    ((5, 1001), True)
     """
-    dt = checks.positive("dt", dt)
+    if dt is None and dW is not None:
+        raise ValueError("dW needs dt, the step over which each increment was taken; give dt too")
     increments = None if dW is None else checks.finite_array("dW", dW, 2)
     if paths is None and increments is not None:
         paths = len(increments)
     experiment = Experiment(sde, x0, t0, t1, paths, seed, threads, executor, progress)
+    is_given = dt is not None
+    dt = checks.positive("dt", dt) if is_given else experiment.problem.span / _DEFAULT_STEPS
     grid = experiment.grid(dt)
     times = None if save_at is None else checks.finite_array("save_at", save_at).copy()
     remedy = "keep fewer times with save_at, such as save_at=[t1], or use moments()"
@@ -159,9 +178,22 @@ def simulate(
             f"here {(experiment.paths, grid.steps)}"
         )
 
-    step = experiment.step(scheme, dt)
-    monitor = PathMonitor(experiment, step, dt)
-    x, w = (np.empty((len(times), experiment.paths)) for _ in range(2))
+    attempt = functools.partial(_paths, increments)
+    (x, w), monitor, troubles = run_study(
+        experiment, scheme, dt, times, (grid, saved), attempt, is_given=is_given, is_fixed=dW is not None
+    )
+    troubles += monitor.false_atoms()
+    troubles += [] if increments is None else _noise_troubles(increments, dt)
+    return Run(
+        times, x.T, w.T, dt, monitor.dt, experiment.seed, monitor.step, monitor.diagnostics(), warn(troubles)
+    )
+
+
+def _paths(
+    increments: np.ndarray | None, monitor: PathMonitor, grid: Grid, saved: np.ndarray
+) -> tuple[tuple[np.ndarray, np.ndarray], float]:
+    """Run once, and return x and W as times x paths. No bias is measured."""
+    x, w = (np.empty((len(saved), monitor.experiment.paths)) for _ in range(2))
     with monitor.run(grid, increments, saved=saved) as blocks:
         for places, outcome in blocks:
             if outcome.x.shape == x.shape:  # the only block, so there is nothing to copy
@@ -170,9 +202,7 @@ def simulate(
             else:
                 x[:, places] = outcome.x
                 w[:, places] = outcome.w
-    troubles = [*monitor.troubles(), *monitor.false_atoms()]
-    troubles += [] if increments is None else _noise_troubles(increments, dt)
-    return Run(times, x.T, w.T, dt, experiment.seed, step, monitor.diagnostics(), warn(troubles))
+    return (x, w), 0
 
 
 def _noise_troubles(increments: np.ndarray, dt: float) -> list[Trouble]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...accuracy.integrand import breakpoints_for
+from ...accuracy.named import is_auto
 from ...common import checks
 from ...common.table import Estimate, ShownAsTable, Table, to_accuracy
 from ...equations.landmarks import parts
@@ -25,7 +26,7 @@ from ..barriers import place_barriers
 from ..diagnostics import step_troubles
 from ..experiment import Experiment
 from ..troubles import Kind, Trouble, warn, warning_notes
-from .first_level import first_level, is_auto
+from .first_level import first_level
 from .hierarchy import MATTERS
 from .refinement import Multilevel
 from .sampler import LevelSampler

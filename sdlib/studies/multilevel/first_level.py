@@ -4,14 +4,13 @@ import contextlib
 import itertools
 import math
 
-import numpy as np
-
+from ...accuracy.named import is_auto
 from ...accuracy.time_scale import time_scale_of
 from ...equations.timeline import PARTS_PER_STEP
 from ...steps.path_functionals.payoff import Payoff, integral
 from ...steps.scheme import Scheme
 from ...steps.step import Step
-from ..experiment import Experiment
+from ..experiment import Experiment, without_substeps
 from .refinement import least_work
 
 # tests/accuracy/test_time_scale.py has means that need this bound on the steps of the first level.
@@ -20,7 +19,6 @@ _NATURAL_STEPS = 4  # so that the third level, which always runs, resolves the e
 _MORE_STEPS = (1, 2, 4, 8, 16, 32, 128, 512, 2048)  # factors on the fewest steps that it may have
 _MOST_FIRST_STEPS = 4096  # unless the natural step asks for more
 _STEPS_IF_NONE_PASSES = 256
-_MOST_STEPS_SCANNED = 2**16  # when looking for pulses in t, since that scan holds the whole grid in memory
 
 
 def first_level(
@@ -33,7 +31,7 @@ def first_level(
     problem = experiment.problem
     setting = experiment.setting
     choices = [scheme]
-    likely_step = experiment.step_without_substeps(scheme, None)
+    likely_step = without_substeps(experiment.step(scheme, None))
     timeline = setting.timeline(problem)
     time_scale = time_scale_of(problem, likely_step, setting)
     fewest = 2 ** math.ceil(math.log2(max(2, problem.span / _NATURAL_STEPS / time_scale.tightest.step)))
@@ -47,10 +45,8 @@ def first_level(
 
     def step_with(choice: Scheme | str, steps: int) -> tuple[Step, float]:
         dt = problem.span / steps
-        features = timeline.breakpoints(min(steps, _MOST_STEPS_SCANNED))
-        graded = timeline.not_near(time_scale.graded_times(dt, _NATURAL_STEPS), features)
-        experiment.settle(breakpoints=tuple(np.union1d(features, graded).tolist()))
-        return experiment.step_without_substeps(choice, dt), dt
+        experiment.settle(breakpoints=tuple(time_scale.breakpoints(timeline, dt, _NATURAL_STEPS).tolist()))
+        return experiment.step(choice, dt), dt
 
     counts = [
         fewest * factor for factor in _MORE_STEPS if factor <= 16 or fewest * factor <= _MOST_FIRST_STEPS
@@ -71,7 +67,3 @@ def first_level(
             f"{max_work:.0e}; use an earlier t1, or raise the limit"
         )
     return step_with(scheme, steps)
-
-
-def is_auto(scheme: Scheme | str) -> bool:
-    return isinstance(scheme, str) and scheme.lower() == "auto"
