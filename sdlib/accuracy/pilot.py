@@ -195,7 +195,7 @@ class Pilot:
     def _looks(self, grid: Grid) -> list[int]:
         """List the steps after which the laws are compared, to see an error before paths forget it."""
         looks = {grid.steps // 2, grid.steps, *(step for step in _EARLY_LOOKS if step < grid.steps // 2)}
-        if self.timeline.parts and not self.setting.multilevel:  # a multilevel grid resolves the features
+        if self.timeline.parts and not self.setting.refines:
             starts, lengths = self.timeline.short_steps
             ends = (starts + lengths)[(lengths < grid.dt / 2) & (starts >= grid.t0)]
             after_features = np.unique((ends - grid.t0) // grid.dt + grid.extra_times.searchsorted(ends) + 2)

@@ -61,7 +61,7 @@ class StepCheck:
                 gain = math.sqrt(self.dt * steps / span)  # assuming only order 1/2
                 return replace(found, least=found.least * gain, most=found.most * gain)
             steps *= 8
-        return self.pilot.error(self.dt, SIZES[:-1] if self.setting.multilevel else SIZES)
+        return self.pilot.error(self.dt, SIZES[:-1] if self.setting.refines else SIZES)
 
     def _starts_on_a_barrier(self) -> bool:
         barriers = (level for level in self.setting.barriers if level is not None)

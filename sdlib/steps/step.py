@@ -41,7 +41,7 @@ class Setting:
     quantiles: tuple[float, ...] = ()  # equally likely values of x0, from which a pilot starts
     breakpoints: tuple[float, ...] = ()  # times that the run adds to its uniform grid
     observed: tuple[sp.Expr, ...] = ()  # formulas in t and x that the study reads along the paths
-    multilevel: bool = False  # whether the study compares several steps, and so measures this one's error
+    refines: bool = False  # whether the study follows each feature in t, and takes shorter steps if in doubt
 
     def timeline(self, problem: Problem) -> Timeline:
         """Return the timeline of the coefficients, the barriers and the observed formulas."""

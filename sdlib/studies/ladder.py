@@ -17,9 +17,10 @@ from .step_bias import STRIDES
 
 # A path may take the largest of three numbers of steps. They are arbitrary, and count no seconds, so that the
 # result is the same on every machine.
-_STEPS_OF_ALL_PATHS = 2**29  # some seconds of work
-_STEPS_OF_ONE_PATH = 1024
-TIMES_THE_GIVEN_STEPS = 16
+_STEPS_OF_ALL_PATHS = 2**28  # some seconds of work
+_STEPS_OF_ONE_PATH = 512
+TIMES_THE_GIVEN_STEPS = 4
+_CHEAP = 2**26  # steps of all paths that are worth taking even for a small gain
 _PILOTS_AS_PATHS = 2048  # about what the checks of a step cost
 _SHORTEST_SHARE = 2.0**-34  # of the furthest time; a pilot's finer steps must still be above its rounding
 _FEWEST_STEPS = 2 * STRIDES[-1]
@@ -49,11 +50,12 @@ class Ladder:
         self.times = times
         self.is_given = is_given
         self.timeline = experiment.setting.timeline(problem)
+        self.paths_of_work = max(experiment.paths, _PILOTS_AS_PATHS)
         self.compares = False
         self.parts = 1  # into which each step of the coarsest grid is divided
         if estimates and not self.usual_step.exact_in_law:
             self.compares = experiment.paths > 1 or problem.diffusion == 0  # one random path has no ±
-            experiment.settle(multilevel=self.compares)
+            experiment.settle(refines=self.compares)
             is_exact_inside = (self.usual_step.without_boundaries or self.usual_step).exact_in_law
             # If the noise grows faster than x, its flow has a pole, and the splitting's step has no moments.
             if is_auto(scheme) and not (
@@ -101,15 +103,21 @@ class Ladder:
     @property
     def most_steps(self) -> float:
         return max(
-            _STEPS_OF_ALL_PATHS / max(self.experiment.paths, _PILOTS_AS_PATHS),
+            _STEPS_OF_ALL_PATHS / self.paths_of_work,
             _STEPS_OF_ONE_PATH,
             TIMES_THE_GIVEN_STEPS * self.duration / self.outer if self.is_given else 0,
         )
 
     def can_afford(self, dt: float) -> bool:
+        return self._steps(dt) <= self.most_steps * (1 + 1e-9) and dt >= self.shortest
+
+    def is_cheap(self, dt: float) -> bool:
+        return self._steps(dt) * self.paths_of_work <= _CHEAP and dt >= self.shortest
+
+    def _steps(self, dt: float) -> float:
+        """Estimate how many steps a path takes."""
         in_features = self._short_gaps[0].size * self.parts * self.first / dt
-        steps = self.duration / dt + in_features * self.duration / self.problem.span
-        return steps <= self.most_steps * (1 + 1e-9) and dt >= self.shortest
+        return self.duration / dt + in_features * self.duration / self.problem.span
 
     @functools.cached_property
     def _short_gaps(self) -> tuple[np.ndarray, np.ndarray]:
@@ -125,7 +133,10 @@ class Ladder:
             starts, lengths = self._short_gaps
             pieces = round(self.first / self.dt)  # the steps inside a pulse shrink as the others do
             within = starts[:, None] + lengths[:, None] * np.arange(pieces if starts.size else 0) / pieces
-            self.experiment.settle(breakpoints=tuple(np.union1d(self.features, within).tolist()))
+            self.experiment.settle(
+                breakpoints=tuple(np.union1d(self.features, within).tolist()),
+                refines=self.compares or self.dt < self.first,
+            )
         return self.experiment.step(self.scheme, self.dt)
 
     def grid(self) -> tuple[Grid, np.ndarray]:

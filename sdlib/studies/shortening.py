@@ -24,6 +24,7 @@ Attempt = Callable[[PathMonitor, Grid, np.ndarray], tuple[Result, float]]
 
 _SHORTER = 4
 _LEAST_GAIN = 1.5  # an error must fall by this factor over two shortenings; at order 1/2 it falls by 4
+_TOLERATED_BIAS = 2  # standard errors; the ± includes the bias, so this much is not worth a long run
 _BAR = "shortening the step: try {n}, {elapsed} gone"
 _WORK_LIMIT = Trouble(
     Kind.WORK_LIMIT,
@@ -41,6 +42,14 @@ class Finished(NamedTuple, Generic[Result]):
     result: Result
     monitor: PathMonitor  # of the last run
     troubles: list[Trouble]
+
+
+class _Failure(NamedTuple):
+    """Why a step was too long."""
+
+    kind: Any
+    size: float
+    dt: float
 
 
 def run_study(
@@ -73,7 +82,7 @@ class _Search:
     def __init__(self, ladder: Ladder, bar: Progress) -> None:
         self.ladder = ladder
         self.bar = bar
-        self.errors: list[tuple[Any, float]] = []  # the kind and size of the error at each step that failed
+        self.errors: list[_Failure] = []
         self.gave_up: Trouble | None = None
 
     def run(self, plain: tuple[Grid, np.ndarray], attempt: Attempt[Result]) -> Finished[Result]:
@@ -104,11 +113,24 @@ class _Search:
                     raise
                 continue
             monitor = PathMonitor(ladder.experiment, step, ladder.dt, compares=ladder.compares)
-            error = monitor.check.error.least
-            # A step of our own choice is held to a stricter limit than one that we would warn of.
-            limit = TOLERANCE if ladder.is_given and not self.errors else GOOD
-            if error <= limit or _is_incurable(monitor.check) or not self._shorten("pilot", error):
+            if not self._shorten_before(monitor.check):
                 return monitor
+
+    def _shorten_before(self, check: StepCheck) -> bool:
+        """Shorten the step if its pilot shows that it is too long. Tell whether it was shortened."""
+        ladder = self.ladder
+        least = check.error.least
+        likely = least if ladder.compares else (least + check.error.most) / 2
+        # A step of our own choice is held to a stricter limit than one that we would warn of.
+        passes = least <= TOLERANCE if ladder.is_given and not self.errors else likely <= GOOD
+        if passes or _is_incurable(check):
+            return False
+        factor = _SHORTER
+        if least > _SHORTER * GOOD:  # far off, so save the pilots of the steps in between
+            hopeful = min(ladder.dt * GOOD / min(least, 1), ladder.time_scale.tightest.step)
+            while ladder.dt / factor > hopeful and ladder.can_afford(ladder.dt / factor / _SHORTER):
+                factor *= _SHORTER
+        return self._shorten("pilot", likely, factor, is_needed=least > GOOD)
 
     def _shorten_after(self, monitor: PathMonitor, troubles: list[Trouble], excess: float) -> bool:
         """Shorten the step if the run has shown that it is too long. Tell whether it was shortened."""
@@ -124,23 +146,27 @@ class _Search:
             return self._shorten(
                 "paths", sum(monitor.counts[name] for name in ("left", "lost", "far", "touched"))
             )
-        return excess > 1 and self._shorten("bias", excess)
+        return excess > 1 and self._shorten("bias", excess, is_needed=excess > _TOLERATED_BIAS)
 
-    def _shorten(self, kind: Any, error: float, factor: int = _SHORTER) -> bool:
+    def _shorten(self, kind: Any, error: float, factor: int = _SHORTER, is_needed: bool = True) -> bool:
         """Shorten the step for an error of this kind and size, unless that is of no use or costs too much."""
         ladder = self.ladder
-        self.errors.append((kind, error))
-        earlier_kind, earlier = self.errors[-3] if len(self.errors) > 2 else (None, math.nan)
+        earlier = self.errors[-2] if len(self.errors) > 1 else None
+        self.errors.append(_Failure(kind, error, ladder.dt))
         # Steps that are longer than the equation's own time scale can all be equally wrong.
-        was_resolved = ladder.dt * _SHORTER**2 <= ladder.time_scale.tightest.step
-        if kind == earlier_kind and was_resolved and _LEAST_GAIN * error > earlier:
-            self.gave_up = _NO_GAIN
-        elif not ladder.can_afford(ladder.dt / factor):
-            self.gave_up = _WORK_LIMIT
-        else:
-            ladder.dt /= factor
-            self.bar.advance(1)
-        return not self.gave_up
+        stalls = (
+            earlier
+            and earlier.kind == kind
+            and earlier.dt <= ladder.time_scale.tightest.step
+            and _LEAST_GAIN * error > earlier.size
+        )
+        if stalls or not (ladder.can_afford if is_needed else ladder.is_cheap)(ladder.dt / factor):
+            if is_needed:
+                self.gave_up = _NO_GAIN if stalls else _WORK_LIMIT
+            return False
+        ladder.dt /= factor
+        self.bar.advance(1)
+        return True
 
 
 def _is_incurable(check: StepCheck) -> bool:

@@ -253,5 +253,5 @@ def _read_payoff(experiment: Experiment, payoff: Formula, integrand: Formula) ->
     observed = [inner] if formula.has(integral) else []
     if barriers:  # then the payoff is read at any time, and its switches in t count
         observed += [part for part in parts(formula, t) if not part.has(x, *FEATURES)]
-    experiment.settle(observed=tuple(observed), multilevel=True)
+    experiment.settle(observed=tuple(observed), refines=True)
     return Payoff(formula, inner, barriers, problem.diffusion, problem.bounds)
