@@ -8,6 +8,8 @@ from .layout import BROWNIAN, CARRIED, STREAMS
 
 # How often a line's value changes, and so in which loop it is computed.
 PER_RUN, PER_STEP, PER_PATH, PER_ITERATION = range(4)
+_DRAWING_THE_NOISE = 16  # it takes about as long as so many lines
+_ITERATIONS = 16  # and so does each line of an implicit equation
 
 
 class Line(NamedTuple):
@@ -41,6 +43,12 @@ class Program:
     def rows(self) -> int:
         """How many rows the state of a lane with this program has."""
         return CARRIED + len(self.updates) + len(self.streams)
+
+    @functools.cached_property
+    def operations(self) -> int:
+        """A rough measure of what one step of one path costs."""
+        levels = [line.level for line in self.lines]
+        return _DRAWING_THE_NOISE + levels.count(PER_PATH) + _ITERATIONS * levels.count(PER_ITERATION)
 
     def passed_on(self, level: int) -> list[int]:
         """List the lines of this level that an inner loop reads."""

@@ -39,6 +39,7 @@ _OF_PATHS = {
     ),
     Kind.HAZARD: ("met {hazard}, and may be far off", "use a smaller dt"),
 }
+_END_EARLIER = "the drift is infinite at t1, so no dt will do: end the run a little earlier"
 _IGNORES_TRUNCATION = "all that ignores the error of truncation, which may be far larger at any such dt"
 _UNRESOLVED = Trouble(
     Kind.UNRESOLVED,
@@ -221,7 +222,7 @@ class PathMonitor:
         found += step_troubles(check, self.dt)
         # Skip this warning if true solutions blow up or leave. The pilot then fails for a reason given above.
         if check.too_coarse and not (check.inconsistency or blew_up or (exits and counts["left"])):
-            advice = [self._advice()] if advise else []
+            advice = [_END_EARLIER] if check.problem.ends_in_a_pole() else [self._advice()] if advise else []
             if counts["truncated"]:
                 advice.append(_IGNORES_TRUNCATION)
             found.append(Trouble(Kind.TOO_COARSE, too_coarse(check), tuple(advice)))
@@ -239,8 +240,6 @@ class PathMonitor:
         """Look for a smaller dt that passes the check."""
         dt = self.check.dt
         advice = "try a smaller dt"
-        if self.check.problem.ends_in_a_pole():
-            return "the drift is infinite at t1, so no dt will do: end the run a little earlier"
         while (
             self.check.problem.span / dt <= _MOST_STEPS_ADVISED / 4 and dt > 8 * self.check.timeline.instant
         ):

@@ -10,18 +10,18 @@ from ..accuracy.auto import AUTO_FOR_ESTIMATES
 from ..accuracy.named import is_auto
 from ..accuracy.time_scale import TimeScale, time_scale_of
 from ..engine.grid import Grid
+from ..steps.lanes import lane_of
 from ..steps.scheme import Scheme
 from ..steps.step import Step
 from .experiment import Experiment
 from .step_bias import STRIDES
 
-# A path may take the largest of three numbers of steps. They are arbitrary, and count no seconds, so that the
-# result is the same on every machine.
-_STEPS_OF_ALL_PATHS = 2**28  # some seconds of work
-_STEPS_OF_ONE_PATH = 512
-TIMES_THE_GIVEN_STEPS = 4
-_CHEAP = 2**26  # steps of all paths that are worth taking even for a small gain
-_PILOTS_AS_PATHS = 2048  # about what the checks of a step cost
+# The bounds on work are arbitrary. They count no seconds, so that the result is the same on every machine.
+_MOST_OPERATIONS = 2**34  # of all paths; some seconds
+_CHEAP_SHARE = 1 / 4  # so much of that is worth spending even on a small gain
+_MOST_STEPS = 2**17  # bounds the cost of the pilots, however few paths the run has
+_STEPS_ALWAYS_ALLOWED = 512
+_TIMES_THE_GIVEN_STEPS = 4
 _SHORTEST_SHARE = 2.0**-34  # of the furthest time; a pilot's finer steps must still be above its rounding
 _FEWEST_STEPS = 2 * STRIDES[-1]
 
@@ -50,7 +50,7 @@ class Ladder:
         self.times = times
         self.is_given = is_given
         self.timeline = experiment.setting.timeline(problem)
-        self.paths_of_work = max(experiment.paths, _PILOTS_AS_PATHS)
+        self.latest: Step | None = None
         self.compares = False
         self.parts = 1  # into which each step of the coarsest grid is divided
         if estimates and not self.usual_step.exact_in_law:
@@ -73,8 +73,8 @@ class Ladder:
             self._start_within(np.diff(held).max() / self.parts)
 
     def _start_within(self, longest: float) -> None:
-        longest = max(longest, self.shortest)
-        self.dt = self.first = min(self.dt, self.outer / math.ceil(self.outer / longest * (1 - 1e-9)))
+        if (longest := max(longest, self.shortest)) < self.dt:
+            self.dt = self.first = self.outer / math.ceil(self.outer / longest * (1 - 1e-9))
 
     @functools.cached_property
     def usual_step(self) -> Step:
@@ -101,18 +101,21 @@ class Ladder:
         return _SHORTEST_SHARE * max(-self.problem.t0, self.problem.t1)
 
     @property
+    def affordable_steps(self) -> float:
+        step = self.latest or self.experiment.step(self.scheme, None)
+        operations = lane_of(self.problem, step, None).program.operations
+        return min(_MOST_OPERATIONS / (self.experiment.paths * operations), _MOST_STEPS)
+
+    @property
     def most_steps(self) -> float:
-        return max(
-            _STEPS_OF_ALL_PATHS / self.paths_of_work,
-            _STEPS_OF_ONE_PATH,
-            TIMES_THE_GIVEN_STEPS * self.duration / self.outer if self.is_given else 0,
-        )
+        given = _TIMES_THE_GIVEN_STEPS * self.duration / self.outer if self.is_given else 0
+        return max(self.affordable_steps, _STEPS_ALWAYS_ALLOWED, given)
 
     def can_afford(self, dt: float) -> bool:
         return self._steps(dt) <= self.most_steps * (1 + 1e-9) and dt >= self.shortest
 
     def is_cheap(self, dt: float) -> bool:
-        return self._steps(dt) * self.paths_of_work <= _CHEAP and dt >= self.shortest
+        return self._steps(dt) <= _CHEAP_SHARE * self.affordable_steps and dt >= self.shortest
 
     def _steps(self, dt: float) -> float:
         """Estimate how many steps a path takes."""
@@ -137,7 +140,8 @@ class Ladder:
                 breakpoints=tuple(np.union1d(self.features, within).tolist()),
                 refines=self.compares or self.dt < self.first,
             )
-        return self.experiment.step(self.scheme, self.dt)
+        self.latest = self.experiment.step(self.scheme, self.dt)
+        return self.latest
 
     def grid(self) -> tuple[Grid, np.ndarray]:
         """Return the grid at the present dt, and the indices of the saved times in it."""

@@ -14,7 +14,7 @@ from ..engine.progress import Progress
 from ..steps.scheme import Scheme
 from .diagnostics import PathMonitor, step_troubles
 from .experiment import Experiment
-from .ladder import TIMES_THE_GIVEN_STEPS, Ladder
+from .ladder import Ladder
 from .troubles import Kind, Trouble
 
 Result = TypeVar("Result")
@@ -25,12 +25,8 @@ Attempt = Callable[[PathMonitor, Grid, np.ndarray], tuple[Result, float]]
 _SHORTER = 4
 _LEAST_GAIN = 1.5  # an error must fall by this factor over two shortenings; at order 1/2 it falls by 4
 _TOLERATED_BIAS = 2  # standard errors; the ± includes the bias, so this much is not worth a long run
+_NEED_A_SMALLER_DT = (Kind.FAR_OUT, Kind.HAZARD, Kind.LOST, Kind.TOUCHED_END)
 _BAR = "shortening the step: try {n}, {elapsed} gone"
-_WORK_LIMIT = Trouble(
-    Kind.WORK_LIMIT,
-    "the step is not short enough, but the run reached its limit on work",
-    (f"to raise the limit, give a short dt, which the run may then divide by {TIMES_THE_GIVEN_STEPS}",),
-)
 _NO_GAIN = Trouble(
     Kind.NO_CONVERGENCE,
     "shorter steps do not reduce the error",
@@ -92,13 +88,16 @@ class _Search:
             is_plain = ladder.dt == ladder.outer and not ladder.experiment.setting.breakpoints
             result, excess = attempt(monitor, *(plain if is_plain else ladder.grid()))
             troubles = monitor.troubles(advise=False)
-            is_curable = all(trouble.kind.shorter_step_helps for trouble in troubles)
+            is_curable = not troubles or (
+                all(trouble.kind.shorter_step_helps for trouble in troubles)
+                and not _is_incurable(monitor.check)
+            )
             if self.gave_up or not is_curable or not self._shorten_after(monitor, troubles, excess):
                 break
             del result  # it may fill the memory
         if self.gave_up:  # its advice replaces that to use a smaller dt
             troubles = [
-                each._replace(advice=()) if each.kind.shorter_step_helps else each for each in troubles
+                each._replace(advice=()) if each.kind in _NEED_A_SMALLER_DT else each for each in troubles
             ]
             troubles.append(self.gave_up._replace(dt=ladder.dt))
         return Finished(result, monitor, troubles)
@@ -162,14 +161,19 @@ class _Search:
         )
         if stalls or not (ladder.can_afford if is_needed else ladder.is_cheap)(ladder.dt / factor):
             if is_needed:
-                self.gave_up = _NO_GAIN if stalls else _WORK_LIMIT
+                self.gave_up = _NO_GAIN if stalls else _work_limit(ladder.dt / factor)
             return False
         ladder.dt /= factor
         self.bar.advance(1)
         return True
 
 
+def _work_limit(next_dt: float) -> Trouble:
+    text = "the step is not short enough, but the run reached its limit on work"
+    return Trouble(Kind.WORK_LIMIT, text, (f"to spend longer on it, give dt = {next_dt:.2g}",))
+
+
 def _is_incurable(check: StepCheck) -> bool:
     """Tell whether the pilot fails for a reason that a shorter step does not remove."""
     solutions_are_lost = check.error.lost and (check.blows_up or check.problem.exits)
-    return bool(solutions_are_lost or step_troubles(check, check.dt))
+    return bool(solutions_are_lost or check.problem.ends_in_a_pole() or step_troubles(check, check.dt))
