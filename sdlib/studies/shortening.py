@@ -25,7 +25,7 @@ Attempt = Callable[[PathMonitor, Grid, np.ndarray], tuple[Result, float]]
 _SHORTER = 4
 _LEAST_GAIN = 1.5  # an error must fall by this factor over two shortenings; at order 1/2 it falls by 4
 _TOLERATED_BIAS = 2  # standard errors; the ± includes the bias, so this much is not worth a long run
-_NEED_A_SMALLER_DT = (Kind.FAR_OUT, Kind.HAZARD, Kind.LOST, Kind.TOUCHED_END)
+_NEED_A_SMALLER_DT = (Kind.FAR_OUT, Kind.HAZARD, Kind.LOST)
 _BAR = "shortening the step: try {n}, {elapsed} gone"
 _NO_GAIN = Trouble(
     Kind.NO_CONVERGENCE,
@@ -88,11 +88,7 @@ class _Search:
             is_plain = ladder.dt == ladder.outer and not ladder.experiment.setting.breakpoints
             result, excess = attempt(monitor, *(plain if is_plain else ladder.grid()))
             troubles = monitor.troubles(advise=False)
-            is_curable = not troubles or (
-                all(trouble.kind.shorter_step_helps for trouble in troubles)
-                and not _is_incurable(monitor.check)
-            )
-            if self.gave_up or not is_curable or not self._shorten_after(monitor, troubles, excess):
+            if self.gave_up or not self._shorten_after(monitor, troubles, excess):
                 break
             del result  # it may fill the memory
         if self.gave_up:  # its advice replaces that to use a smaller dt
@@ -133,7 +129,10 @@ class _Search:
 
     def _shorten_after(self, monitor: PathMonitor, troubles: list[Trouble], excess: float) -> bool:
         """Shorten the step if the run has shown that it is too long. Tell whether it was shortened."""
-        if any(trouble.kind is Kind.HAZARD for trouble in troubles):
+        kinds = {trouble.kind for trouble in troubles}
+        if kinds & {Kind.BLEW_UP, Kind.EXITED} or (kinds and _is_incurable(monitor.check)):
+            return False
+        if Kind.HAZARD in kinds:
             # As many paths meet a hazard at every step, until one resolves it. So look ahead for that one.
             factor = _SHORTER
             while self.ladder.can_afford(dt := monitor.dt / factor) and monitor.check.hazard_met(
@@ -141,24 +140,21 @@ class _Search:
             ):
                 factor *= _SHORTER
             return self._shorten(Kind.HAZARD, math.nan, factor)
-        if troubles:
-            return self._shorten(
-                "paths", sum(monitor.counts[name] for name in ("left", "lost", "far", "touched"))
-            )
+        if any(kind.shorter_step_helps for kind in kinds):
+            return self._shorten("paths", sum(monitor.counts[name] for name in ("left", "lost", "far")))
         return excess > 1 and self._shorten("bias", excess, is_needed=excess > _TOLERATED_BIAS)
 
     def _shorten(self, kind: Any, error: float, factor: int = _SHORTER, is_needed: bool = True) -> bool:
         """Shorten the step for an error of this kind and size, unless that is of no use or costs too much."""
         ladder = self.ladder
-        earlier = self.errors[-2] if len(self.errors) > 1 else None
-        self.errors.append(_Failure(kind, error, ladder.dt))
         # Steps that are longer than the equation's own time scale can all be equally wrong.
-        stalls = (
-            earlier
-            and earlier.kind == kind
-            and earlier.dt <= ladder.time_scale.tightest.step
-            and _LEAST_GAIN * error > earlier.size
+        stalls = any(
+            earlier.kind == kind
+            and _SHORTER**2 * ladder.dt <= earlier.dt <= ladder.time_scale.tightest.step
+            and _LEAST_GAIN * error >= earlier.size
+            for earlier in self.errors
         )
+        self.errors.append(_Failure(kind, error, ladder.dt))
         if stalls or not (ladder.can_afford if is_needed else ladder.is_cheap)(ladder.dt / factor):
             if is_needed:
                 self.gave_up = _NO_GAIN if stalls else _work_limit(ladder.dt / factor)

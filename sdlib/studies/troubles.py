@@ -18,7 +18,6 @@ class Kind(enum.Enum):
     HAZARD = enum.auto()  # some paths met a feature that a step can jump over
     LOST = enum.auto()  # the scheme let paths become infinite or NaN
     LEFT_DOMAIN = enum.auto()  # the scheme left the domain, and true solutions do not
-    TOUCHED_END = enum.auto()  # paths landed on an end that true solutions cannot reach
 
     BLEW_UP = enum.auto()  # true solutions become infinite
     EXITED = enum.auto()  # true solutions leave the region in which the equation is defined
@@ -26,20 +25,19 @@ class Kind(enum.Enum):
     UNCHECKED = enum.auto()  # the equation changes faster than any grid can follow
     UNRESOLVED = enum.auto()  # it has more switches in t than the check can follow
     ROUNDING = enum.auto()  # a step's move, or an error, is lost to rounding
+    TOUCHED_END = enum.auto()  # paths were rounded onto an end that true solutions cannot reach
     FALSE_ATOM = enum.auto()  # many paths end exactly on an end of the domain
     FEW_PATHS = enum.auto()  # a few paths carry an estimate
     OUT_OF_RANGE = enum.auto()  # a power or a payoff overflows or underflows
     REFERENCE = enum.auto()  # the reference of a convergence study is not accurate enough
-    NO_CONVERGENCE = enum.auto()  # the levels of a multilevel estimate do not converge
+    NO_CONVERGENCE = enum.auto()  # shorter steps, or finer levels, do not reduce the error
     WORK_LIMIT = enum.auto()
     ARGUMENT = enum.auto()  # an argument is probably not what was meant
 
     @property
     def shorter_step_helps(self) -> bool:
         """Whether the trouble comes from the step's length. For the other kinds, a shorter one is no cure."""
-        return self in (
-            Kind.TOO_COARSE, Kind.FAR_OUT, Kind.HAZARD, Kind.LOST, Kind.LEFT_DOMAIN, Kind.TOUCHED_END,
-        )  # fmt: skip
+        return self in (Kind.TOO_COARSE, Kind.FAR_OUT, Kind.HAZARD, Kind.LOST, Kind.LEFT_DOMAIN)
 
 
 class Trouble(NamedTuple):

@@ -105,7 +105,7 @@ def test_a_coarse_passage_is_warned_of_at_any_horizon(t1):
         (MEMBRANE, "splitting", {"x0": -70, "t1": 1000, "dt": 0.05}),
         (MEMBRANE, "splitting", {"x0": -70, "t1": 100, "dt": 10}),
         (MEMBRANE, "implicit", {"x0": -55, "t1": 1e7, "dt": 1e6}),
-        (sd.SDE("1 - x**3", 1e-4), "auto", {"x0": 0, "t1": 1e4, "dt": 1}),  # only its first steps are wrong
+        (sd.SDE("1 - x**3", 1e-4), "sd", {"x0": 0, "t1": 1e4, "dt": 1}),  # only its first steps are wrong
     ],
 )
 def test_steps_that_are_wrong_alike_do_not_pass(sde, scheme, size):

@@ -165,7 +165,7 @@ def test_a_warning_about_a_truncated_run_says_what_it_ignores():
 def test_a_warning_says_how_far_off_and_its_advice_works():
     sde, size = sd.models.geometric_brownian_motion(2, 0.1), {"x0": 1, "t1": 1, "paths": 100, "seed": 0}
     with pytest.warns(
-        sd.SimulationWarning, match="roughly 20%.*would do, and 'auto'"
+        sd.SimulationWarning, match="roughly 20%.*would pass the check; or leave dt out"
     ):  # 1.2^10 is 16% below e^2
         run = sd.simulate(sde, "euler", dt=0.1, **size)
     assert run.diagnostics.too_coarse == 1

@@ -108,8 +108,9 @@ def test_an_integrand_that_the_drift_carries_all_paths_over():
     ],
 )
 def test_the_pilot_has_the_runs_starts_and_its_whole_horizon(drift, diffusion, size):
+    increments = np.zeros((np.size(size["x0"]), round(size["t1"] / size["dt"])))  # given, they fix the step
     with pytest.warns(sd.SimulationWarning, match="too coarse"):
-        sd.simulate(sd.SDE(drift, diffusion), seed=0, **size)
+        sd.simulate(sd.SDE(drift, diffusion), dW=increments, **size)
 
 
 @pytest.mark.slow

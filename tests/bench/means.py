@@ -74,7 +74,7 @@ def quantlib_barrier(seed):
 
 def our_exit(seed):
     size = {"x0": 0, "t1": 50, "dt": 0.001, "paths": 50_000, "threads": 2}
-    return sd.first_passage(sd.SDE(0, 1), lower=-1, upper=1, seed=seed, **size).time.mean()
+    return sd.first_passage(sd.SDE(0, 1), "sd", lower=-1, upper=1, seed=seed, **size).time.mean()
 
 
 def numpy_exit(seed, paths=50_000, dt=0.001):

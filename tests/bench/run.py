@@ -8,6 +8,7 @@ import tempfile
 import accuracy
 import defaults
 import means
+import own_step
 import scaling
 import speed
 
@@ -18,6 +19,7 @@ PARTS = {
     "accuracy": accuracy.main,
     "defaults": lambda: [defaults.main()],
     "means": means.main,
+    "own_step": own_step.main,
     "scaling": scaling.main,
 }
 

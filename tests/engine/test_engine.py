@@ -127,6 +127,8 @@ def all_studies(**where):
     errors = sd.convergence(gl, "sd", dts=[0.1, 0.01], **size)["sd"]
     found = sd.moments(gl, dt=1e-3, **size)
     x = sd.simulate(gl, dt=1e-3, save_at=[0.5, 1], **size).x
+    shortened = sd.moments(sd.SDE("2*x", "x/10"), "euler", **size)
+    assert shortened.inner_dt < 0.01
     size["x0"] = 2
     stops = sd.first_passage(gl, dt=1e-3, upper=2.2, paths=20_000, **size).time
     mean = sd.expectation(gl, "integral", tol=2e-3, **size).value
@@ -141,6 +143,8 @@ def all_studies(**where):
         errors.order_ci,
         found.value.ravel(),
         found.se.ravel(),
+        shortened.inner_dt,
+        shortened.se.ravel(),
         x.ravel(),
     ]
 

@@ -214,8 +214,10 @@ def test_adaptive_steps_survive_a_start_that_euler_does_not():
 @atoms_allowed
 def test_auto_keeps_the_domain_and_says_why(drift, diffusion, x0, dt, picked):
     t1 = 0.3 if "t*x" in diffusion else 5
-    run = sd.simulate(sd.SDE(drift, diffusion), x0=x0, t1=t1, dt=dt, paths=2000, seed=0)
-    assert picked in run.step.name and "since" in run.step.reason
+    sde = sd.SDE(drift, diffusion)
+    step = sd.derive(sde, x0=x0, t1=t1, dt=dt)
+    assert picked in step.name and "since" in step.reason
+    run = sd.simulate(sde, x0=x0, t1=t1, dt=dt, paths=2000, seed=0)
     assert (
         np.all(np.abs(run.x) < 1e3)
         and run.step.domain[0] <= run.x.min()

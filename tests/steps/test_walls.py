@@ -42,7 +42,7 @@ def test_a_wall_that_the_equation_never_reaches_changes_nothing():
 
 def test_walls_that_one_step_spans_are_warned_of():
     with pytest.warns(sd.SimulationWarning, match="too coarse"):
-        sd.simulate(sd.SDE(100, 1, domain=(0, 0.02), walls="reflect"), x0=0.01, t1=1, dt=0.1)
+        sd.simulate(sd.SDE(100, 1, domain=(0, 0.02), walls="reflect"), "sd", x0=0.01, t1=1, dt=0.1)
 
 
 def test_an_absorbing_wall():

@@ -80,7 +80,7 @@ def test_work_stops_with_the_paths(monkeypatch):
 
 def test_a_path_stops_alike_however_it_is_run():
     def times(**how):
-        return sd.first_passage(sd.SDE("1 - x", "x"), x0=1, t1=30, dt=0.01, upper=2, seed=1, **how).time
+        return sd.first_passage(sd.SDE("1 - x", "x"), "sd", x0=1, t1=30, dt=0.01, upper=2, seed=1, **how).time
 
     expected = times(paths=20_000, threads=1)
     with ThreadPoolExecutor(3) as pool:

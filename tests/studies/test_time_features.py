@@ -124,12 +124,12 @@ def test_a_small_spike_in_a_long_table():
 )
 def test_a_feature_that_the_grid_misses_is_warned_of(drift, diffusion, t1, dt):
     with pytest.warns(sd.SimulationWarning, match="too coarse"):
-        sd.simulate(sd.SDE(drift, diffusion), x0=0, t1=t1, dt=dt, seed=0)
+        sd.simulate(sd.SDE(drift, diffusion), "sd", x0=0, t1=t1, dt=dt, seed=0)
 
 
 @pytest.mark.parametrize("drift", ["where((t > 0.312) & (t < 0.313), 1, 0)", "sin(1000*t)", "t > 0.3333"])
 def test_one_that_does_not_matter_is_not(drift):
-    assert sd.simulate(sd.SDE(drift, 1), x0=0, t1=1, dt=0.01, seed=0).warnings == []
+    assert sd.simulate(sd.SDE(drift, 1), "sd", x0=0, t1=1, dt=0.01, seed=0).warnings == []
 
 
 @pytest.mark.parametrize("drift", ["sin(1e7*t)", "1e12*(abs(t - 0.3) < 1e-9)"])
