@@ -2,7 +2,8 @@
 
 We compare laws, not paths, since in a double well right paths part ways. The distance is Wasserstein's: the
 mean gap between equal quantiles. It is taken for several views of the paths, each on its own scale, and the
-largest counts.
+largest counts. For the values themselves that scale is the solution's size: its spread or, if that is larger,
+its distance from the nearest end (or from zero).
 """
 
 import math

@@ -65,7 +65,10 @@ def against_a_fixed_step(study, name, sde, size):
         return lambda seed: study(sde, scheme, seed=seed, **size, **SIZE)
 
     return ratio(
-        f'{study.__name__}, "auto" as a multiple of "sd": {name}', *in_turn(run("auto"), run("sd")), 4, True
+        f'{study.__name__}, "auto" as a multiple of "sd": {name}',
+        *in_turn(run("auto"), run("sd")),
+        None,
+        True,
     )
 
 

@@ -162,3 +162,16 @@ def test_a_run_stops_once_shorter_steps_do_not_help():
 def test_the_extra_work_shows_in_the_progress_bar(capsys):
     sd.moments(GROWTH, "euler", x0=1, t1=1, seed=0, progress=True)
     assert "shortening the step" in capsys.readouterr().err
+
+
+def test_a_scheme_whose_conditions_need_a_shorter_step_gets_one():
+    sde, size = sd.SDE("3000*(1 - x)", "sqrt(x)"), {"x0": 2, "t1": 1, "seed": 0}
+    with pytest.raises(ValueError, match="dt"):
+        sd.simulate(sde, "sd", dt=1e-3, **size)
+    run = sd.simulate(sde, "sd", **size)
+    assert run.inner_dt < 1e-3 and run.x.min() > 0
+
+
+def test_a_scheme_that_never_applies_is_refused():
+    with pytest.raises(ValueError, match="exact"):
+        sd.simulate(CUBIC, "exact", x0=1, t1=1)
