@@ -70,7 +70,7 @@ class Scheme:
         free = problem.without_walls
         step = within_limit(self.build, free, setting, tasks=TASKS_PER_DERIVATION)
         step = replace(step, domain=free.domain, keeps_domain=step.keeps_domain or free.domain == LINE)
-        if any(problem.walls) or setting.barriers != (None, None):
+        if any(problem.walls) or setting.has_barrier:
             return within_limit(with_boundaries, step, problem, setting, tasks=TASKS_PER_DERIVATION)
         return step
 

@@ -43,6 +43,10 @@ class Setting:
     observed: tuple[sp.Expr, ...] = ()  # formulas in t and x that the study reads along the paths
     refines: bool = False  # whether the study follows each feature in t, and takes shorter steps if in doubt
 
+    @property
+    def has_barrier(self) -> bool:
+        return self.barriers != (None, None)
+
     def timeline(self, problem: Problem) -> Timeline:
         """Return the timeline of the coefficients, the barriers and the observed formulas."""
         barriers = (level for level in self.barriers if level is not None)

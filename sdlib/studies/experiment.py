@@ -68,10 +68,6 @@ class Experiment:
         self.setting = Setting(t0, t1, None, self.starts, quantiles=_quantiles(starts))
         self.require_curves_cover(self.problem.drift, self.problem.diffusion)
 
-    @property
-    def has_barrier(self) -> bool:
-        return self.setting.barriers != (None, None)
-
     def settle(self, **known: Any) -> None:
         """Record more of what is known of the run, as fields of its `Setting`."""
         self.setting = replace(self.setting, **known)

@@ -94,7 +94,7 @@ class Ladder:
     @property
     def duration(self) -> float:
         """About how long a path runs."""
-        return self.time_scale.mean_duration if self.experiment.has_barrier else self.problem.span
+        return self.time_scale.mean_duration if self.experiment.setting.has_barrier else self.problem.span
 
     @property
     def shortest(self) -> float:

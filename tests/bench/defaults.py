@@ -15,17 +15,21 @@ from sdlib.steps.step import Setting
 models, PATHS, STEPS = sd.models, 10_000, 2000
 # The equation, x0, and Euler's drift and diffusion for NumPy, guarded as a practitioner would.
 HARDER = {
-    "double well": (sd.SDE("x - x**3", 0.7), 0.1, lambda x: (x - x * x * x, 0.7)),
+    "double well": (sd.SDE("x - x**3", 0.7), 0.1, lambda t, x: (x - x * x * x, 0.7)),
     "CIR far from Feller": (
         models.cir(0.5, 0.04, 1),
         0.04,
-        lambda x: (0.02 - 0.5 * (y := np.maximum(x, 0)), np.sqrt(y)),
+        lambda t, x: (0.02 - 0.5 * (y := np.maximum(x, 0)), np.sqrt(y)),
     ),
-    "Aït-Sahalia": (models.ait_sahalia(), 1.0, lambda x: (1.5 / x - 2 + x - x * x * x, 0.5 * x * np.sqrt(x))),
+    "Aït-Sahalia": (
+        models.ait_sahalia(),
+        1.0,
+        lambda t, x: (1.5 / x - 2 + x - x * x * x, 0.5 * x * np.sqrt(x)),
+    ),
     "Wright-Fisher, weak mutation": (
         models.wright_fisher(0.1, 0.3, 1),
         0.3,
-        lambda x: (0.03 - 0.1 * (y := np.clip(x, 0, 1)), np.sqrt(y * (1 - y))),
+        lambda t, x: (0.03 - 0.1 * (y := np.clip(x, 0, 1)), np.sqrt(y * (1 - y))),
     ),
 }
 FAMILIES = {
@@ -33,17 +37,6 @@ FAMILIES = {
     "CIR": (lambda change: models.cir(sigma=0.2 + change), 0.04),
     "Wright-Fisher": (lambda change: models.wright_fisher(sigma=0.5 + change), 0.4),
 }
-
-
-def numpy_euler(coefficients, x0, seed):
-    random, x, dw = loops.generator(seed), np.full(PATHS, x0), np.empty(PATHS)
-    for _ in range(STEPS):
-        a, b = coefficients(x)
-        random.standard_normal(out=dw)
-        dw *= b * STEPS**-0.5
-        x += a / STEPS
-        x += dw
-    return x
 
 
 # Far from Feller's condition "qe" has an atom at the end, which does not bear on its time.
@@ -57,7 +50,9 @@ def ours(sde, x0, seed, paths=PATHS, steps=STEPS, save_at=(1,)):
 
 
 def against_euler(name, sde, x0, coefficients):
-    seconds = in_turn(lambda seed: numpy_euler(coefficients, x0, seed), lambda seed: ours(sde, x0, seed))
+    seconds = in_turn(
+        lambda seed: loops.numpy_euler(coefficients, x0, PATHS, STEPS, seed), lambda seed: ours(sde, x0, seed)
+    )
     return ratio(f'"auto" against NumPy Euler on one core: {name}', *seconds, 3)
 
 

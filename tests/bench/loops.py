@@ -31,6 +31,18 @@ def numpy_sd(paths, steps, seed):
     return x
 
 
+def numpy_euler(coefficients, x0, paths, steps, seed):
+    """For any equation, whose drift and diffusion are `coefficients(t, x)`."""
+    random, x, dw = generator(seed), np.full(paths, x0), np.empty(paths)
+    for step in range(steps):
+        a, b = coefficients(step / steps, x)
+        random.standard_normal(out=dw)
+        dw *= b * steps**-0.5
+        x += a / steps
+        x += dw
+    return x
+
+
 def numpy_split(paths, steps, seed, two_sided=False):
     """The split step for CIR, or for Wright-Fisher."""
     random, dt = generator(seed), 1 / steps

@@ -3,7 +3,6 @@
 import math
 
 import loops
-import numpy as np
 from timing import in_turn, ratio
 
 import sdlib as sd
@@ -31,17 +30,6 @@ PASSAGES = {
 }
 
 
-def numpy_euler(coefficients, x0, steps, seed):
-    random, x, dw = loops.generator(seed), np.full(PATHS, x0), np.empty(PATHS)
-    for step in range(steps):
-        a, b = coefficients(step / steps, x)
-        random.standard_normal(out=dw)
-        dw *= b * steps**-0.5
-        x += a / steps
-        x += dw
-    return sd.Estimate.mean_of(x)
-
-
 def against_euler(name, sde, x0, coefficients):
     """Euler is told for free how many steps bring its bias down to one standard error, which is our aim."""
 
@@ -49,13 +37,16 @@ def against_euler(name, sde, x0, coefficients):
         found = sd.moments(sde, x0=x0, t1=1, p=1, save_at=[1], seed=seed, **SIZE)
         return sd.Estimate(found.mean[-1], found.mean_se[-1])
 
+    def euler(steps, seed):
+        return sd.Estimate.mean_of(loops.numpy_euler(coefficients, x0, PATHS, steps, seed))
+
     errors = sd.convergence(sde, "euler", x0=x0, t1=1, dts=[1 / 256, 1 / 512], reference="splitting", seed=0)
     bias_times_steps = abs(errors["euler"].weak_error[-1]) * 512
-    steps = math.ceil(bias_times_steps / numpy_euler(coefficients, x0, 512, 0).se)
-    mine, theirs = ours(0), numpy_euler(coefficients, x0, steps, 1)
+    steps = math.ceil(bias_times_steps / euler(512, 0).se)
+    mine, theirs = ours(0), euler(steps, 1)
     if abs(mine.value - theirs.value) > 5 * math.hypot(mine.se, theirs.se):
         raise SystemExit(f"the means for {name} disagree: {mine} and {theirs}")
-    seconds = in_turn(lambda seed: numpy_euler(coefficients, x0, steps, seed), ours)
+    seconds = in_turn(lambda seed: euler(steps, seed), ours)
     work = f"a mean with no dt, against {steps} steps of NumPy's Euler: {name}"
     return ratio(work, *seconds, 10) | {"our ± / theirs": round(mine.se / theirs.se, 2)}
 
