@@ -4,13 +4,14 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ..equations.probe import FLAT
+from ..equations.probe import AT_LEAST_LINEAR, FLAT
 from ..equations.problem import Problem
 from ..formulas.algebra import is_linear
 from ..schemes.explicit import Euler
 from ..schemes.implicit import Implicit, Lamperti
 from ..schemes.quadratic_exponential import QuadraticExponential
 from ..schemes.splitting import Splitting
+from ..semidiscrete.flows import following_the_noise
 from ..semidiscrete.scheme import SemiDiscrete
 from ..steps.scheme import Scheme, step_for
 from ..steps.step import NotApplicable, Setting, Step
@@ -19,6 +20,8 @@ from .step_check import check_of
 
 _SD = SemiDiscrete()
 _QE = QuadraticExponential()
+_QE_WITHOUT_ATOM = QuadraticExponential()
+_QE_WITHOUT_ATOM.draws_inflow = True
 _EULER = Euler()
 _LAMPERTI = Lamperti()
 _IMPLICIT = Implicit()
@@ -54,6 +57,9 @@ class Auto(Scheme):
                 chosen = scheme
                 break
             check = check_of(problem, step, setting)
+            if check.unresolved_ends(check.dt) and all(end.drift.is_finite.all() for end in problem.ends):
+                remarks[scheme] = f"{step.name} cannot follow paths as near to an end as they come"
+                continue
             if check.inconsistency:
                 remarks[scheme] = f"{step.name} does not solve this equation: {check.inconsistency}"
                 continue
@@ -81,6 +87,18 @@ AUTO_FOR_ESTIMATES = Auto()
 AUTO_FOR_ESTIMATES.preferred = (_SPLITTING,)
 
 
+def without_false_atom(step: Step, problem: Problem, setting: Setting) -> Step:
+    """If "auto" chose "qe", give the form that draws its inflow apart. Leave any other step as it is.
+
+    That form does not follow W alone, so pilots check "qe" in its place, and coupled levels do not use it.
+    """
+    if not (step.chosen_automatically and step.matches_moments):
+        return step
+    return replace(
+        step_for(problem, _QE_WITHOUT_ATOM, setting), reason=step.reason, chosen_automatically=True
+    )
+
+
 def _each_once(remarks: dict[Scheme, str]) -> str:
     """Join the remarks, leaving out repeats."""
     return "; ".join(dict.fromkeys(remarks.values()))
@@ -98,8 +116,8 @@ def _candidates(problem: Problem) -> Iterator[Scheme]:
     if problem.steep_sides and noise_outgrows_drift and not problem.blows_up():
         yield _LAMPERTI
     if problem.ends:
-        yield _SD
-        yield from (_QE, _LAMPERTI) if any(end.reachable for end in problem.ends) else (_LAMPERTI, _QE)
+        others = (_QE, _LAMPERTI) if any(end.reachable for end in problem.ends) else (_LAMPERTI, _QE)
+        yield from (*others, _SD) if _exponential_lacks_moments(problem) else (_SD, *others)
         yield from (_EULER, _IMPLICIT) if problem.exits else (_IMPLICIT,)
     elif is_linear(problem.drift):
         yield from (_SD, _LAMPERTI, _IMPLICIT)
@@ -107,3 +125,12 @@ def _candidates(problem: Problem) -> Iterator[Scheme]:
         yield from (_EULER, _IMPLICIT, _SD, _LAMPERTI)
     else:
         yield from (_SD, _IMPLICIT, _LAMPERTI, _EULER)
+
+
+def _exponential_lacks_moments(problem: Problem) -> bool:
+    """Tell whether "sd" would take an exponential step whose beta is unbounded, and solutions stay finite."""
+    is_unbounded = problem.steep_sides or any(
+        (end.noise.exponent < AT_LEAST_LINEAR).any() for end in problem.ends
+    )
+    is_exponential = all(end.noise_dies_out for end in problem.ends) and not following_the_noise(problem)
+    return bool(is_unbounded and is_exponential and not problem.blows_up())

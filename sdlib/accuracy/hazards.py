@@ -28,6 +28,9 @@ _LEAST_POTENTIAL = 0.5
 _LEAST_CONTRAST = 1.5  # the ratio between a peak or dip of the noise and the noise around it
 _LEAST_DELAY = 0.1  # the share by which such a peak or dip changes the time to cross the solution's size
 _MOST_SHIELDING = 0.2  # roughly, the share by which a bridge may overrate the chance of reaching a barrier
+# Feller's ratio 2 a d / b^2 at the distance d from an end. Below 1/2, which for CIR is σ² > 4κθ, Itô's term
+# outweighs the inflow. The rest is a margin for rounding.
+_LEAST_FELLER_RATIO = 0.499
 
 
 class Hazard(NamedTuple):
@@ -141,3 +144,23 @@ def shielded_barrier(problem: Problem, axis: Axis, level: float, start: float, d
     if -np.diff(np.log(rises), 3)[0] > _MOST_SHIELDING and not drift_decides:
         low, high = sorted((level, float(np.interp(move / 2, moves, points))))
         yield Hazard(low, high, f"the barrier at {level:.3g}, near which the equation changes within a step")
+
+
+@np.errstate(all="ignore")
+def unresolved_ends(problem: Problem, dt: float) -> Iterator[Hazard]:
+    """Yield a hazard at each end where, as near as a step can see, the noise overcomes the inflow.
+
+    Solutions may be unable to reach such an end, as under the noise x^0.51. But they come far nearer than
+    any step resolves, so that a step which follows the noise is about as wrong at every dt.
+    """
+    for end in problem.ends:
+        inflow = end.inward * end.drift.value
+        nearest = inflow * dt / 2
+        noise = problem.value_of(problem.diffusion, problem.probe.times, end.place + end.inward * nearest)
+        has_inflow = end.drift.is_nonzero & end.drift.is_finite & (inflow > 0) & end.noise.vanishes
+        if (overcome := has_inflow & (2 * inflow * nearest < _LEAST_FELLER_RATIO * noise**2)).any():
+            move = (noise**2 * dt / nearest)[overcome].max()
+            low, high = sorted((end.place, end.place + end.inward * move))
+            yield Hazard(
+                low, high, f"the end at {end.place:g}, near which only 'qe' is accurate at this step"
+            )

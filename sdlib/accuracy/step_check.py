@@ -15,7 +15,7 @@ from ..formulas.symbols import t, x
 from ..steps.lanes import lane_of
 from ..steps.step import Setting, Step
 from .consistency import inconsistency
-from .hazards import Hazard, narrow_features, shielded_barrier
+from .hazards import Hazard, narrow_features, shielded_barrier, unresolved_ends
 from .pilot import FINER_AT_FIRST, SIZES, TOLERANCE, Pilot, PilotResult
 from .tails import trusted_range
 
@@ -81,7 +81,12 @@ class StepCheck:
 
     @property
     def passes(self) -> bool:
-        return not self.too_coarse and not self.inconsistency
+        return not (self.unresolved_ends(self.dt) or self.too_coarse or self.inconsistency)
+
+    def unresolved_ends(self, dt: float) -> list[Hazard]:
+        """List the ends near which the step is wrong, though its paths stay in the domain and look right."""
+        is_exempt = self.step.matches_moments or not self.step.keeps_domain or self.step.order == math.inf
+        return [] if is_exempt else [*unresolved_ends(self.problem, dt)]
 
     @property
     def size(self) -> float:
@@ -126,7 +131,7 @@ class StepCheck:
         """List the places that steps of this length can jump over without the pilot's seeing it."""
         problem = self.problem
         setting = self.setting
-        found: list[Hazard] = []
+        found = self.unresolved_ends(dt)
         for time in self.timeline.sample_times.tolist():
             axis = Axis(x, {**problem.values, t: time})
             if self.step.order != math.inf:  # an exact solution cannot step over a feature

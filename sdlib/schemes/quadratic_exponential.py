@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..equations.problem import Problem
 from ..formulas.algebra import cached
-from ..formulas.symbols import Snap, dt, dW, exprel, log_erfc, x
+from ..formulas.symbols import H, Snap, dt, dW, exprel, log_erfc, x
 from ..semidiscrete.flows import quotient
 from ..semidiscrete.freeze import drift_at
 from ..steps.scheme import Scheme
@@ -17,6 +17,8 @@ from ..steps.step import NotApplicable, Setting, Stages, Step
 _LARGEST_NORMAL = 9  # exceeded once in 10^19 draws
 _ALWAYS_ZERO = -0.6  # erfc is above 1.6 here, so that the draw is 0 for any psi above 1.5
 _LONGEST_TAIL = 45  # bounds the exponential draw over its scale, for a normal of up to 9
+_NEAR_THE_END = 1 / 8  # a value of psi; below it, the end is nearly three standard deviations away
+_WRAPS = 64  # this multiple of a normal, less its whole part, is uniform and all but independent of it
 
 
 class QuadraticExponential(Scheme):
@@ -25,7 +27,12 @@ class QuadraticExponential(Scheme):
     The moments are those of the CIR process that freezing the coefficients gives, so for CIR they are
     exact. On an interval it works from the nearer end, and takes a two-point law with the same moments
     where the draw could pass the other end.
+
+    Near an end, that law puts many paths exactly on it. If the drift lifts true solutions off at once, that
+    atom is false. With `draws_inflow` there is none, but the step then needs a second normal besides dW.
     """
+
+    draws_inflow = False
 
     def build(self, sde: Problem, setting: Setting) -> Step:
         ends = sde.ends
@@ -44,20 +51,21 @@ class QuadraticExponential(Scheme):
                 "use 'auto'",
             )
         noise = _signed_increment(sde)
+        draws_inflow = self.draws_inflow and any(end.drift.is_nonzero.any() for end in ends)
         if len(ends) == 1:
             end = ends[0].formula
             inward = ends[0].inward
             parts = (inward * sde.drift - inflows[0], sde.diffusion**2)
             rate, spread = (quotient(part, inward * (x - end), ends, sde) for part in parts)
-            formula, stages = _on_half_line(end, inward, inflows[0], rate, spread, noise)
+            formula, stages = _on_half_line(end, inward, inflows[0], rate, spread, noise, draws_inflow)
         else:
             lower, upper = sde.bounds
             share = (x - lower) / (upper - lower)
             parts = (sde.drift - (inflows[0] * (1 - share) - inflows[1] * share), sde.diffusion**2)
             rest, spread = (quotient(part, (x - lower) * (upper - x), ends, sde) for part in parts)
-            formula, stages = _on_interval(lower, upper, *inflows, rest, spread, noise)
+            formula, stages = _on_interval(lower, upper, *inflows, rest, spread, noise, draws_inflow)
         return Step(
-            "quadratic-exponential",
+            "quadratic-exponential" + (", with its inflow drawn apart" if draws_inflow else ""),
             formula,
             "it matches each step's mean and variance, and promises convergence in law only.",
             keeps_domain=True,
@@ -80,7 +88,13 @@ def _signed_increment(problem: Problem) -> sp.Expr:
 
 @cached
 def _on_half_line(
-    end: sp.Expr, inward: int, inflow: sp.Expr, rate: sp.Expr, spread: sp.Expr, noise: sp.Expr
+    end: sp.Expr,
+    inward: int,
+    inflow: sp.Expr,
+    rate: sp.Expr,
+    spread: sp.Expr,
+    noise: sp.Expr,
+    draws_inflow: bool,
 ) -> tuple[sp.Expr, Stages]:
     """Build the step for the distance y from the end, with dy = (inflow + rate y) dt + sqrt(spread y) dW."""
     stages = Stages()
@@ -90,7 +104,9 @@ def _on_half_line(
     mean = stages.let("m", kept + inflow * span)
     variance = stages.let("v", spread * span * (kept + inflow * span / 2))
     normal = stages.let("Z", inward * noise / sp.sqrt(dt))
-    return end + inward * _Law(stages, mean, variance).draw(normal), stages
+    law = _Law(stages, mean, variance)
+    drawn = law.in_two_parts(normal, inflow * span, spread * span) if draws_inflow else law.draw(normal)
+    return end + inward * drawn, stages
 
 
 @cached
@@ -102,6 +118,7 @@ def _on_interval(
     rest: sp.Expr,
     spread: sp.Expr,
     noise: sp.Expr,
+    draws_inflow: bool,
 ) -> tuple[sp.Expr, Stages]:
     """Build the step on an interval, for the share p of the way from its lower end to its upper.
 
@@ -112,19 +129,28 @@ def _on_interval(
     p = stages.let("p", (x - lower) / width)
     up = stages.let("A", rising / width + sp.Piecewise((rest * width * p, rest > 0), (0, True)))
     down = stages.let("B", falling / width + sp.Piecewise((-rest * width * (1 - p), rest < 0), (0, True)))
-    moved = p + (up * (1 - p) - down * p) * dt * exprel(-(up + down) * dt)
+    span = dt * exprel(-(up + down) * dt)
+    moved = p + (up * (1 - p) - down * p) * span
     mean = stages.let("M", Snap(moved, 0, 1))
     high = mean > sp.S.Half
     near = stages.let("m", sp.Piecewise((1 - mean, high), (mean, True)))
-    variance = stages.let("v", near * (1 - near) * spread * dt * exprel(-spread * dt))
+    dispersion = (1 - near) * spread * dt * exprel(-spread * dt)
+    variance = stages.let("v", near * dispersion)
     normal = stages.let("Z", sp.Piecewise((-1, high), (1, True)) * noise / sp.sqrt(dt))
     law = _Law(stages, near, variance)
-    smooth = law.draw(sp.Max(-_LARGEST_NORMAL, sp.Min(normal, _LARGEST_NORMAL)))
-    furthest = stages.let("U", law.furthest_if_above_one())
+    bounded = sp.Max(-_LARGEST_NORMAL, sp.Min(normal, _LARGEST_NORMAL))
+    smooth = law.draw(bounded)
+    needs_two_points = stages.let("U", law.furthest_if_above_one()) > 1
+    if draws_inflow:
+        added = sp.Piecewise((falling, high), (rising, True)) / width * span
+        # With psi above 1, one of the two points would be the near end. So stop at the far end instead, which
+        # only a step of about the time to cross the interval does at all often.
+        smooth = sp.Min(law.in_two_parts(bounded, added, dispersion), 1)
+        needs_two_points &= law.psi <= 1
     drop = sp.Min(sp.sqrt(variance), near)
     falls = sp.erfc(-normal / sp.sqrt(2)) / 2 < variance / (variance + drop**2)
     two_point = sp.Piecewise((near - drop, falls), (near + variance / drop, True))
-    drawn = stages.let("X", sp.Piecewise((two_point, furthest > 1), (smooth, True), evaluate=False))
+    drawn = stages.let("X", sp.Piecewise((two_point, needs_two_points), (smooth, True), evaluate=False))
     return Snap(lower + width * sp.Piecewise((1 - drawn, high), (drawn, True)), lower, upper), stages
 
 
@@ -140,6 +166,7 @@ class _Law:
         self.psi = psi = stages.let(
             "psi", sp.Piecewise((0, certain), (sp.Min(dispersion * inverse, 1e300), True))
         )
+        self.stages = stages
         self.mean = mean
         self.scale = (mean + dispersion) / 2
         # The shares of the mean that the quadratic law gives to its constant and to the squared normal.
@@ -159,6 +186,26 @@ class _Law:
     def draw(self, normal: sp.Expr) -> sp.Expr:
         return sp.Piecewise(
             (self._exponential(normal), self.psi > 1.5), (self._quadratic(normal), True), evaluate=False
+        )
+
+    def in_two_parts(self, normal: sp.Expr, added: sp.Expr, dispersion: sp.Expr) -> sp.Expr:
+        """Near the end, draw the sum of what is left of the present value and of what the inflow has added.
+
+        The first has an atom, and the variance `dispersion` times its mean. The second has a gamma law with
+        the mean `added`. U^psi Y has its mean, its variance and its power law at 0, if U is uniform and Y has
+        the mean (1 + psi) `added` and psi / (1 + psi) in place of psi.
+        """
+        let = self.stages.let
+        added = let("a", added)
+        kept = let("k", sp.Max(self.mean - added, 0))
+        left = _Law(self.stages, kept, kept * dispersion).draw(normal)
+        psi = let("phi", dispersion / (2 * added))
+        mean = let("n", added + dispersion / 2)
+        second = let("N", H * sp.sqrt(12 / dt))
+        uniform = _WRAPS * second - sp.floor(_WRAPS * second)
+        inflow = uniform**psi * _Law(self.stages, mean, mean * dispersion / 2)._quadratic(second)
+        return sp.Piecewise(
+            (left + inflow, self.psi > _NEAR_THE_END), (self._quadratic(normal), True), evaluate=False
         )
 
     def furthest_if_above_one(self) -> sp.Expr:

@@ -4,15 +4,12 @@ It follows Foster, dos Reis and Strange, "High order splitting methods for SDEs 
 condition" (arXiv:2210.17543). docs/schemes.md writes it out.
 """
 
-import math
-
 import sympy as sp
 
 from ..equations.domain import describe
 from ..equations.probe import AT_LEAST_LINEAR
 from ..equations.problem import Problem
 from ..formulas.algebra import cached, is_linear
-from ..formulas.numeric import agree
 from ..formulas.symbols import H, Snap, dt, dW, exprel, t, t_n, x, x_n
 from ..semidiscrete import flows
 from ..semidiscrete.freeze import safe_slope
@@ -30,35 +27,19 @@ class Splitting(Scheme):
     """
 
     def build(self, sde: Problem, setting: Setting) -> Step:
-        flow = _flow_of_the_noise(sde)
+        if (flow := flows.following_the_noise(sde)) is None:
+            raise NotApplicable(
+                f"'splitting' needs noise that it can follow exactly, and {sde.diffusion} is not a function "
+                "of t times 1, a linear function, a power of the distance to an end, or the product of the "
+                "distances to both ends or its root",
+                "use 'auto'",
+            )
         beta = flow.factor_in(sde.diffusion)
         drift = flow.parts_of(sde.drift, beta)[0]
         _require_domain_kept(sde, drift)
         formula, stages = _composed(drift, beta, flow, *sde.bounds)
         reason = "it alternates between the drift and the exact flow of the noise."
         return Step("splitting", formula, reason, order=1.5, keeps_domain=True, stages=tuple(stages))
-
-
-def _flow_of_the_noise(problem: Problem) -> flows.Flow:
-    """Find the flow that follows the diffusion exactly, or refuse the scheme."""
-    if not problem.diffusion.has(x):
-        return flows.SHIFT
-    probe = problem.probe
-    points = problem.points()
-    for flow in flows.candidates(problem, problem.diffusion, highest_power=math.inf):
-        remade = flow.factor_in(problem.diffusion) * flow.shape
-        fixed = not any(end.has(t) for end in flow.ends)
-        if fixed and (
-            remade == problem.diffusion
-            or agree(probe(remade, points), probe(problem.diffusion, points)).all()
-        ):
-            return flow
-    raise NotApplicable(
-        f"'splitting' needs noise that it can follow exactly, and {problem.diffusion} is not a function of t "
-        "times 1, a linear function, a power of the distance to an end, or the product of the distances to "
-        "both ends or its root",
-        "use 'auto'",
-    )
 
 
 def _require_domain_kept(problem: Problem, drift: sp.Expr) -> None:

@@ -1,6 +1,7 @@
 """Shapes G of the noise for which dx = G(x) du has a closed-form solution."""
 
 import functools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ from ..equations.probe import samples
 from ..equations.problem import Problem
 from ..formulas.algebra import cached, derivative, evaluated_at, factored, try_sympy
 from ..formulas.numeric import agree, evaluate
-from ..formulas.symbols import Snap, x
+from ..formulas.symbols import Snap, t, x
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,7 @@ class Flow:
     lower: sp.Expr
     upper: sp.Expr
     multiplicative: bool
+    power: sp.Expr = sp.S.One  # with which the shape vanishes at a single end
 
     @functools.cached_property
     def ends(self) -> list[sp.Expr]:
@@ -99,9 +101,8 @@ def root(end: sp.Expr, inward: int, power: sp.Expr = sp.S.Half) -> Flow:
         lifted = (inward * (Snap(z, *bounds) - end)) ** (1 - power) + inward * (1 - power) * u
         return end + inward * (lifted**2 if power == sp.S.Half else sp.Abs(lifted) ** (1 / (1 - power)))
 
-    return Flow(
-        "square-root" if power == sp.S.Half else "power", (inward * (x - end)) ** power, move, *bounds, False
-    )
+    name = "square-root" if power == sp.S.Half else "power"
+    return Flow(name, (inward * (x - end)) ** power, move, *bounds, False, power)
 
 
 @cached
@@ -144,17 +145,38 @@ def candidates(problem: Problem, diffusion: sp.Expr, highest_power: float = 1) -
         yield from (vanishing_at(problem.ends, True), vanishing_at(problem.ends, False))
     for end in problem.ends:
         yield from (vanishing_at([end], True), vanishing_at([end], False))
-        for power in sorted(diffusion.atoms(sp.Pow), key=str):
-            base, exponent = power.args
-            # On the domain, max(x, 0) and abs(x) are x.
-            of_the_distance = end.inward * (x - end.formula) in (base, *base.args)
-            if of_the_distance and exponent.free_symbols <= problem.values.keys():
-                value = evaluate(exponent, problem.values)
-                if 0.5 <= value < highest_power and abs(value - 1) > 1e-6:
-                    yield root(end.formula, end.inward, exponent)
+        power = _power_at(diffusion, vanishing_at([end], True), problem.t0 + problem.span / 2)
+        if power.free_symbols <= problem.values.keys():
+            value = evaluate(power, problem.values)
+            if 0.5 <= value < highest_power and abs(value - 1) > 1e-6:
+                yield root(end.formula, end.inward, power)
     yield exponential(sp.S.Zero, 1)
     if (slope := derivative(diffusion, x)) != 0 and not slope.has(x):
         yield exponential(-evaluated_at(diffusion, x, 0) / slope, 1)
+
+
+@cached
+def _power_at(diffusion: sp.Expr, linear: Flow, time: float) -> sp.Expr:
+    """Return the q for which the diffusion is a multiple of `linear.shape`**q, if it is such a multiple."""
+    ratio = linear.shape * derivative(diffusion, x) / diffusion
+    return evaluated_at(ratio, x, linear.inside).xreplace({t: sp.Float(time)})
+
+
+def following_the_noise(problem: Problem) -> Flow | None:
+    """Find the flow whose shape, times a function of t, is the equation's diffusion."""
+    if not problem.diffusion.has(x):
+        return SHIFT
+    probe = problem.probe
+    points = problem.points()
+    for flow in candidates(problem, problem.diffusion, highest_power=math.inf):
+        remade = flow.factor_in(problem.diffusion) * flow.shape
+        fixed = not any(end.has(t) for end in flow.ends)
+        if fixed and (
+            remade == problem.diffusion
+            or agree(probe(remade, points), probe(problem.diffusion, points)).all()
+        ):
+            return flow
+    return None
 
 
 def quotient(

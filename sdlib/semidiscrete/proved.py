@@ -1,18 +1,40 @@
-"""What is proved for each kind of semi-discrete step. Nothing here checks a user's equation."""
+"""What is proved for a semi-discrete step, in words. The hypotheses are stated here, and not checked."""
 
-_THEOREM_G = (
-    "by Theorem G in notebook 13, at the nodes and from a fixed start, if the drift a and the noise b are "
-    "free of t and meet G1 to G3 there (they are smooth and grow at most like powers, a' + L b'^2 is bounded "
-    "above for every L, and the drift keeps paths from a finite end)"
-)
-_TWO_SIDED = (
-    "has the strong order 1/2 in every L^p, and 1 if β is constant, by Theorem G in notebook 13, at the "
-    "nodes and from a fixed start in (0, 1), if the noise is βx(1 - x), and the drift a and β are free of t "
-    "and twice continuously differentiable on [0, 1], with a(0) >= 0 >= a(1)"
-)
-_LINEAR = f"has the strong order 1/2 in every L^p, and 1 if the noise is constant, {_THEOREM_G}"
-_INFINITE = "where b/x is unbounded, the mean-square error can be infinite"
+from ..equations.problem import Problem
+from ..formulas.algebra import is_linear
+from ..formulas.symbols import x, x_n
+from ..steps.step import Step
 
+_G1_TO_G2 = (
+    "That is Theorem G in notebook 13, under these hypotheses on the drift a and the noise b. (G1) They and "
+    "their first two derivatives grow at most like powers. (G2) a' + L b'^2 is bounded above, for every L."
+)
+_G3 = " (G3) So is L b^2/d^2 - a/d near the end, where d is the distance to the end and a counts inward."
+_POLE = " The drift's pole must be no stronger than the power of d that the step takes for it."
+_BOUNDED = " And b/d must be bounded, or else the mean-square error can be infinite."
+_CKLS = (
+    "On the CKLS model dx = κ(θ - x) dt + σx^q dW, with 1/2 < q < 1 and positive constants and start, this "
+    "step has the strong order 1 in every L^p. That is Theorem G in notebook 13."
+)
+_CIR = (
+    "On the CIR model dx = κ(θ - x) dt + σ√x dW, with σ² <= 4κθ and κΔ <= 1, this step has the strong order "
+    "1/2, up to a logarithm. That is Theorem E in notebook 12. If 2κθ > 3σ² and the start is positive, "
+    "Theorem F there gives the order 1 in mean square."
+)
+_WRIGHT_FISHER = (
+    "Take the Wright-Fisher model dx = κ(θ - x) dt + σ√(x(1 - x)) dW, and put δ = 4κ min(θ, 1 - θ)/σ². If "
+    "δ >= 1, this step has the strong order 1/2, up to a logarithm. If δ > 6 and the start is in (0, 1), it "
+    "has the order 1 in mean square. That is Theorem W in notebook 13, with its corollary."
+)
+_MODELS = {"square-root": _CIR, "two-sided square-root": _WRIGHT_FISHER}
+_PROPORTION = (
+    "That is Theorem G in notebook 13, for the noise βx(1 - x) and a start in (0, 1). The drift a and β must "
+    "have two continuous derivatives on [0, 1], and a(0) >= 0 >= a(1)."
+)
+_BESSEL = (
+    " On dx = (k/x - κx) dt + σ dW, with 2k >= σ² and κ >= 0, Theorem W there gives the order 1/2 up to a "
+    "logarithm."
+)
 _H1_TO_H4 = (
     "Write a and b for the drift and the noise, f and g for their freeze, z for the frozen value and y for "
     "the running one, and S = 1 + |z| + |y|. The solution, the scheme and the frozen values must all stay in "
@@ -24,56 +46,44 @@ _H1_TO_H4 = (
     "g by at most K S^(k+1) √(t - t_n). Notebook 10 shows how to check these, under "
     '"Four equations that meet the hypotheses".'
 )
-_THEOREM_A = "This step has the strong order 1/2 in mean square, by Theorem A in notebook 10"
-_ALSO_THEOREM_A = (
-    "Theorem A in notebook 10 gives the order 1/2 in mean square under other hypotheses, which allow "
-    f"coefficients that depend on t. {_H1_TO_H4}"
-)
 
-# For any freeze whose step follows the frozen equation path by path.
-PROVED_FOR_OWN_FREEZE = f"{_THEOREM_A}, under these hypotheses. {_H1_TO_H4}"
-PROVED_IF_TRUNCATED = (
-    f"{_THEOREM_A}, under the hypotheses below, if the radius is at least Δ^(-ρ) with ρ (p - 2k - 2) >= 1. "
-    "With a slower radius that still grows without bound, the theorem promises only convergence. "
-    f"{_H1_TO_H4}"
-)
 
-# By the step's name, which follows "semi-discrete, ".
-PROVED = {
-    "exponential": (
-        "The exponential step has the strong order 1/2 in every L^p, and 1 if b/x is constant, "
-        f"{_THEOREM_G}. {_ALSO_THEOREM_A}"
-    ),
-    "split, exponential": (
-        "The split exponential step has the strong order 1/2 in L^1, 1/2 in every L^p if b/x is bounded, and "
-        f"1 if b/x is constant, {_THEOREM_G}, with a finite a(0); it also has the order 1/2 in L^1 on the "
-        f"CKLS model with 0.9 < q < 1; {_INFINITE}."
-    ),
-    "split, square-root": (
-        "On the CIR model with constant parameters, a fixed start, σ² <= 4κθ and κΔ <= 1, the square-root "
-        "step has the strong order 1/2 at the nodes, up to a logarithm, by Theorem E in notebook 12, and the "
-        "order 1 in mean square if 2κθ > 3σ² and the start is positive, by Theorem F there."
-    ),
-    "split, power": (
-        "On the CKLS model dx = κ(θ - x) dt + σx^q dW, with positive constants, a fixed positive start and "
-        "1/2 < q < 1, the power step has the strong order 1/2 at the nodes in every L^p, by Theorem G in "
-        "notebook 13."
-    ),
-    "split, two-sided square-root": (
-        "On the Wright-Fisher model dx = κ(θ - x) dt + σ√(x(1 - x)) dW, with constant parameters, a fixed "
-        "start and δ = 4κ min(θ, 1 - θ)/σ² >= 1, the two-sided square-root step has the strong order 1/2 at "
-        "the nodes, up to a logarithm, and the order 1 in mean square if δ > 6 and the start is in (0, 1), "
-        "by Theorem W and its corollary in notebook 13."
-    ),
-    "two-sided exponential": f"The two-sided exponential step {_TWO_SIDED}. {_ALSO_THEOREM_A}",
-    "split, two-sided exponential": f"The split two-sided exponential step {_TWO_SIDED}.",
-    "split, singular": (
-        "The singular step with exponential noise has the strong order 1/2 in L^1, 1/2 in every L^p if b/x "
-        "is bounded, and 1 if b/x is constant, and with mirrored noise of linear growth it has 1/2 in every "
-        f"L^p; all {_THEOREM_G}, and the drift's pole is no stronger than the power that the step takes; "
-        f"{_INFINITE}; on dx = (k/x - κx) dt + σ dW, with 2k >= σ², κ >= 0 and a fixed positive start, "
-        "Theorem W there gives 1/2 up to a logarithm."
-    ),
-    "linear": f"On the whole line, the linear step {_LINEAR}.",
-    "Euler's freeze": f"On the whole line and with a constant drift, Euler's freeze {_LINEAR}.",
-}
+def proved_by_theorem_a(truncated: bool) -> str:
+    """State the theorem for any freeze whose step follows the frozen equation path by path."""
+    radius = (
+        " The radius must be at least Δ^(-ρ), with ρ (p - 2k - 2) >= 1. With a slower radius that still "
+        "grows without bound, the theorem promises only convergence."
+    )
+    return (
+        "By Theorem A in notebook 10, this step has the strong order 1/2 in mean square, under the following "
+        f"hypotheses. {_H1_TO_H4}{radius if truncated else ''}"
+    )
+
+
+def proved_for(step: Step, problem: Problem) -> str:
+    """State what notebooks 12 and 13 prove for a step with the freeze that "sd" finds. It may be nothing."""
+    found = _statement(step, problem) if problem.autonomous else ""
+    return found and f"{found} The error is that at the grid points, from a fixed start."
+
+
+def _statement(step: Step, problem: Problem) -> str:
+    assert step.freeze
+    kind = step.name.removeprefix("split, ")
+    noise = step.freeze[1]
+    is_frozen = noise.has(x_n)  # whether beta depends on x
+    is_linear_drift = is_linear(problem.drift)
+    order = f"This step has the strong order {'1/2' if is_frozen else 1} in every L^p."
+    if kind in _MODELS:
+        return _MODELS[kind] if is_linear_drift and not is_frozen else ""
+    if kind == "two-sided exponential":
+        return f"{order} {_PROPORTION}"
+    if kind == "power" and is_linear_drift:  # G2 fails, but for q < 1 it holds for the root of x
+        return _CKLS if problem.ends[0].drift.is_nonzero.all() and not problem.steep_sides else ""
+    if kind == "Euler's freeze" and problem.drift.has(x):
+        return ""
+    found = f"{order} {_G1_TO_G2}"
+    for end in problem.ends:
+        found += _G3 if end.drift.is_finite.all() else _G3 + _POLE
+    if kind == "singular" and not noise.has(x):
+        return found + (" The noise must grow at most linearly." if is_frozen else _BESSEL)
+    return found + (_BOUNDED if is_frozen and kind != step.name else "")

@@ -15,8 +15,9 @@ from ..steps.scheme import Scheme
 from ..steps.step import NotApplicable, Setting, Step, checked_truncation
 from ..steps.truncation import Truncation
 from .freeze import find_freeze
-from .proved import PROVED, PROVED_FOR_OWN_FREEZE, PROVED_IF_TRUNCATED
-from .singular import singular_step
+from .power import power_step
+from .proved import proved_by_theorem_a, proved_for
+from .singular import singular_line, singular_step
 from .solve import FrozenEquation
 
 _FREEZE_VARIABLES = (t_n, t, x_n, x)
@@ -63,7 +64,10 @@ class SemiDiscrete(Scheme):
             trace_now(self, formula, _FREEZE_VARIABLES)
 
     def freeze(self, sde: SDE, setting: Setting) -> tuple[sp.Expr, sp.Expr]:
-        """Give the paper's f and g, having checked that they give back the equation's drift and diffusion."""
+        """Give the paper's f and g, having checked that they give back the equation's drift and diffusion.
+
+        For noise that is a power, this is the freeze that the scheme takes with a truncation.
+        """
         problem = _as_problem(sde, setting)
         if (step := self._singular(problem)) and step.freeze:
             return step.freeze
@@ -81,22 +85,27 @@ class SemiDiscrete(Scheme):
         return f, g
 
     def _singular(self, problem: Problem) -> Step | None:
-        return singular_step(problem, bool(self.truncation)) if self.drift is None else None
+        if self.drift is not None or (line := singular_line(problem)) is None:
+            return None
+        return singular_step(line, problem.diffusion, problem.ends[0].noise_dies_out, bool(self.truncation))
 
     def build(self, sde: SDE, setting: Setting) -> Step:
         problem = _as_problem(sde, setting)
         is_as_found = not self.truncation
-        for_any_freeze = ""
+        proved = []
         try:
-            if (step := self._singular(problem)) is None:
+            step = power_step(problem) if is_as_found and self.drift is None else None
+            if (step := step or self._singular(problem)) is None:
                 f, g = self.freeze(problem, setting)
                 equation = FrozenEquation(problem, f, g, setting.dt, self.truncation)
                 step = replace(equation.solve(), freeze=(f, g))
                 is_as_found = is_as_found and (self.drift is None or _has_the_found_freeze(equation))
                 if equation.is_exact and not equation.is_split:
-                    for_any_freeze = PROVED_IF_TRUNCATED if self.truncation else PROVED_FOR_OWN_FREEZE
+                    proved.append(proved_by_theorem_a(bool(self.truncation)))
         except NotApplicable as refusal:
             raise refusal.after("the semi-discrete method cannot be used here:") from None
+        if is_as_found:
+            proved.insert(0, proved_for(step, problem))
         method = "truncated semi-discrete" if self.truncation else "semi-discrete"
         return replace(
             step,
@@ -104,7 +113,7 @@ class SemiDiscrete(Scheme):
             reason=f"on each step it solves {_written(step.freeze)}{step.reason}.",
             order=0.5,
             truncation=self.truncation,
-            proved=PROVED.get(step.name, "") if is_as_found else for_any_freeze,
+            proved="\n\n".join(filter(None, proved)),
         )
 
 

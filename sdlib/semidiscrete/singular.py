@@ -1,8 +1,10 @@
-"""An explicit step for a drift that repels from an end without bound, as k/x does from zero.
+"""Follows a drift on a half-line, even one that repels from the end without bound, as k/x does from zero.
 
 If the drift is like d^-p at the distance d from the end, then u = d^(1 + p) has a finite one. So the drift
 is frozen as a line in u. For k/x alone that gives its exact flow, sqrt(x^2 + 2 k dt).
 """
+
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -15,8 +17,33 @@ from ..steps.step import Step
 from ..steps.truncation import CLIPPED
 
 
-def singular_step(problem: Problem, truncated: bool) -> Step | None:
-    """Build the step if the domain is a half-line whose end repels in this way, or return None."""
+class DriftLine(NamedTuple):
+    """The line du/dt = speed - rate (u - u_n), for u = distance^power. `speed` and `rate` are in t_n, x_n."""
+
+    end: sp.Expr
+    inward: int
+    power: sp.Expr
+    speed: sp.Expr
+    rate: sp.Expr
+
+    def u(self, z: sp.Expr) -> sp.Expr:
+        return (self.inward * (z - self.end)) ** self.power
+
+    @property
+    def frozen_drift(self) -> sp.Expr:
+        """The line as a drift of x: the paper's f."""
+        return (self.speed - self.rate * (self.u(x) - self.u(x_n))) / derivative(self.u(x), x)
+
+    def distance_after(self, time: sp.Expr, truncated: bool = False) -> sp.Expr:
+        """Follow the line exactly from x_n, and return the distance from the end."""
+        held = CLIPPED if truncated else {}
+        rate = self.rate.xreplace(held)
+        speed = self.speed.xreplace(held) - rate * (self.u(x_n) - self.u(x_n).xreplace(held))
+        return Snap(self.u(x_n) + speed * time * exprel(-rate * time), 0, sp.oo) ** (1 / self.power)
+
+
+def singular_line(problem: Problem) -> DriftLine | None:
+    """Freeze the drift if the domain is a half-line whose end repels in this way, or return None."""
     if len(problem.ends) != 1:
         return None
     (end,) = problem.ends
@@ -25,49 +52,36 @@ def singular_step(problem: Problem, truncated: bool) -> Step | None:
     if not (end.drift.repels(end.inward) and like_one_power):
         return None
     pole = sp.Rational(float(-exponents[0])).limit_denominator(20)
-    return _step(
-        problem.drift, problem.diffusion, end.formula, end.inward, pole, end.noise_dies_out, truncated
-    )
+    return _line(problem.drift, end.formula, end.inward, pole)
 
 
 @cached
-def _step(
-    drift: sp.Expr,
-    diffusion: sp.Expr,
-    end: sp.Expr,
-    inward: int,
-    pole: sp.Expr,
-    multiplicative: bool,
-    truncated: bool,
-) -> Step:
-    """Follow the line du/dt = speed - rate (u - u_n) exactly, and then the noise.
-
-    The drift is like d^-pole, u is d^(1 + pole), and `stretch` is du/dx.
-    """
+def _line(drift: sp.Expr, end: sp.Expr, inward: int, pole: sp.Expr) -> DriftLine:
     distance = inward * (x - end)
-    u = distance ** (1 + pole)
-    stretch = inward * (1 + pole) * distance**pole
+    stretch = inward * (1 + pole) * distance**pole  # du/dx
     speed = sp.powsimp(try_sympy(sp.expand_mul, stretch * drift) or stretch * drift)
     slope = sp.powsimp(sp.expand_mul(derivative(speed, x) / stretch))
-    rate = damping(slope, speed, u, 0, sp.oo).xreplace(FROZEN)
-    u_n = u.xreplace(FROZEN)
-    held = CLIPPED if truncated else {}
-    line = speed.xreplace(FROZEN) - rate * (u - u_n)
-    first_speed = line.xreplace(held).xreplace({x: x_n})
-    reached = Snap(u_n + first_speed * dt * exprel(-rate.xreplace(held) * dt), 0, sp.oo) ** (1 / (1 + pole))
+    rate = damping(slope, speed, distance ** (1 + pole), 0, sp.oo)
+    return DriftLine(end, inward, 1 + pole, speed.xreplace(FROZEN), rate.xreplace(FROZEN))
 
+
+@cached
+def singular_step(line: DriftLine, diffusion: sp.Expr, multiplicative: bool, truncated: bool) -> Step:
+    """Follow the drift's line, and then the noise: by the exponential if `multiplicative`, else by Euler."""
+    reached = line.distance_after(dt, truncated)
+    held = CLIPPED if truncated else {}
     if multiplicative:
-        beta = sp.powsimp(diffusion / (x - end)).xreplace(FROZEN)
-        g = beta * (x - end)
+        beta = sp.powsimp(diffusion / (x - line.end)).xreplace(FROZEN)
+        g = beta * (x - line.end)
         noisy = reached * sp.exp((beta * dW - beta**2 * dt / 2).xreplace(held))
     else:
         g = diffusion.xreplace(FROZEN)
-        noisy = sp.Abs(reached + inward * g.xreplace(held) * dW, evaluate=False)
+        noisy = sp.Abs(reached + line.inward * g.xreplace(held) * dW, evaluate=False)
     return Step(
         "split, singular",
-        end + inward * noisy,
+        line.end + line.inward * noisy,
         ", first following the drift alone and then the "
         f"noise{'' if multiplicative else ', mirrored at the end'}",
         keeps_domain=True,
-        freeze=(line / stretch, g),
+        freeze=(line.frozen_drift, g),
     )

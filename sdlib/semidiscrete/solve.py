@@ -167,11 +167,10 @@ class FrozenEquation:
         formula = flow.move(x_n + self._over_step(inflow), self._clipped(beta) * dW)
         spans = self._spans_domain(flow)
         conditions = split_conditions(self.problem, inflow, self.step_size, self.truncation) if spans else ()
-        name = "power" if flow.name == "square-root" and beta.has(x_n) else flow.name
         self.is_split = True
         if inflow != 0:
             self.remark += ", first adding the drift less its Itô term and then following the noise exactly"
-        return Step(f"split, {name}", formula, self.remark, keeps_domain=spans, conditions=conditions)
+        return Step(f"split, {flow.name}", formula, self.remark, keeps_domain=spans, conditions=conditions)
 
     def _conditions_to_follow(self, line: sp.Expr) -> tuple[str, ...] | None:
         """Return the conditions under which this linear drift keeps the domain, or None if it does not."""

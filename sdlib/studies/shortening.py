@@ -6,6 +6,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from ..accuracy.auto import without_false_atom
 from ..accuracy.named import is_auto
 from ..accuracy.pilot import GOOD, TOLERANCE
 from ..accuracy.step_check import StepCheck
@@ -109,6 +110,7 @@ class _Search:
                 continue
             monitor = PathMonitor(ladder.experiment, step, ladder.dt, compares=ladder.compares)
             if not self._shorten_before(monitor.check):
+                monitor.step = without_false_atom(step, ladder.problem, monitor.check.setting)
                 return monitor
 
     def _shorten_before(self, check: StepCheck) -> bool:
