@@ -12,7 +12,7 @@ import numpy as np
 from ..engine import layout
 from ..engine.runner import Runner
 from ..equations.problem import Problem
-from ..equations.timeline import Timeline
+from ..equations.timeline import PARTS_PER_STEP, Timeline
 from ..formulas.symbols import t
 from ..steps.lanes import lane_of
 from ..steps.path_functionals.stops import SIDE
@@ -166,10 +166,25 @@ class TimeScale:
 
     def breakpoints(self, timeline: Timeline, dt: float, natural_steps: float) -> np.ndarray:
         """Return the times to add to a grid of step dt: the timeline's, and the graded ones."""
-        features = timeline.breakpoints(
-            min(math.ceil(self.problem.span / dt - 1e-6), _MOST_STEPS_SCANNED) or 1
-        )
+        steps = min(math.ceil(self.problem.span / dt - 1e-6), _MOST_STEPS_SCANNED) or 1
+        features = timeline.breakpoints(steps)
+        for level in self.barriers:
+            if level is not None and level.has(t):
+                heights = self.problem.value_of(level, timeline.scan)
+                allowed = self._allowed_stray(timeline.scan, heights, dt / PARTS_PER_STEP)
+                features = timeline.following(steps, features, timeline.scan, heights, allowed)
         return np.union1d(features, timeline.not_near(self.graded_times(dt, natural_steps), features))
+
+    def _allowed_stray(self, times: np.ndarray, heights: np.ndarray, step: float) -> np.ndarray:
+        """Return how far a grid may stray from a barrier that has these heights.
+
+        A bend that is small beside the barrier's whole range may still reach the paths. So the stray must be
+        small beside a step's noise, or else beside the barrier's distance from all paths.
+        """
+        low, high = self.covered
+        noise = np.abs(self.problem.value_of(self.problem.diffusion, times, heights)) * math.sqrt(step)
+        distance = np.maximum(low - heights, heights - high)
+        return np.fmax(np.fmax(noise, distance) / 4, _SMALL_CHANGE * (high - low))
 
     @np.errstate(all="ignore")
     def rounded_away(self, dt: float) -> float:

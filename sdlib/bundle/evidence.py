@@ -238,7 +238,7 @@ def slope(found: Errors, finest: float, coarsest: float, least_paths: int = 0) -
     >>> bundle.slope(study["sd"], 0.001, 0.1).between(1.8, 2.2).answer
     True
     """
-    if len(found.dts) > 1 and np.isfinite(found.mse).all() and math.isnan(found.slope):
+    if np.sum(~found.limited) > 1 and np.isfinite(found.mse).all() and math.isnan(found.slope):
         return Measurement(math.nan, math.nan, needs="an error above rounding", name="slope")
     fit = power_of_step(errors(found, least_paths), finest, coarsest)
     # The study's own standard error allows for the noise that its levels share.

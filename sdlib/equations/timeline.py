@@ -86,10 +86,10 @@ class Timeline:
         if len(self.switches) <= _MOST_KINKS:
             added = np.union1d(added, self.not_near(self._inside(self.switches), added))
         for part in self.parts:
-            heights = self.axis(part, self._scan)
+            heights = self.axis(part, self.scan)
             if np.isfinite(heights).all():  # at a pole or an overflow, rely on the other parts
                 tolerance = _LARGEST_STRAY_OF_DATA if isinstance(part, curve) else LARGEST_STRAY
-                added = self.following(steps, added, self._scan, heights, tolerance * variation(heights))
+                added = self.following(steps, added, self.scan, heights, tolerance * variation(heights))
         return added
 
     def following(
@@ -130,7 +130,7 @@ class Timeline:
         return np.r_[self.t0 + (self.t1 - self.t0) * _SAMPLE_SHARES, middles]
 
     @functools.cached_property
-    def _scan(self) -> np.ndarray:
+    def scan(self) -> np.ndarray:
         """Times so close that no part changes much between neighbours. A jump has one on each side."""
         times = self.axis.refined(self.formula, self._landmarks.points, self._shortest_window)
         apart = self.not_near(self._apart(self._inside(times), self.shortest_step), self.around_jumps)

@@ -20,7 +20,7 @@ from ..steps.step import Step
 from .coupling import Plan
 from .errors import Errors
 from .experiment import Experiment, default_paths
-from .reference import reference_troubles, references, remedy
+from .reference import reference_troubles, references, refined, remedy
 from .tally import Tally
 from .troubles import Kind, Trouble, gathered, warn, warning_notes
 from .typeset import typeset
@@ -144,13 +144,15 @@ def convergence(
     norm : {"sup", "final"}, default "sup"
         A path's error is its largest distance from the reference on a level's grid, or its distance at `t1`.
     reference : str or Scheme, optional
-        By default the exact solution if the equation has one. Otherwise the first of "splitting", "lamperti"
-        and "milstein" that applies and is accurate, and failing those "auto". Its own error is measured, by a
-        second run at twice its step. Name it where the numbers must stay the same in a later release.
+        By default the scheme of the highest order that applies and is accurate. That is a solution which is
+        exact on any grid, and failing that "splitting", an exact solution that holds a quadrature,
+        "lamperti", "milstein" or "auto". Its own error is measured, by a second run at twice its step. Name
+        it where the numbers must stay the same in a later release.
     reference_dt : float or "same", optional
         By default the finest of `dts` for a solution that is exact on any grid, a tenth of that for a
-        reference of order 1 or more if that divides them all, and otherwise a twentieth. "same" compares
-        step for step.
+        reference of order 1 or more if that divides them all, and otherwise a twentieth. If `reference` is
+        left out too, this step is shortened until the reference's own error is under 3% of every error, as
+        far as some seconds of work allow. "same" compares step for step.
     threads : int, optional
         By default all cores. The result does not depend on it.
     executor : concurrent.futures.Executor or distributed.Client, optional
@@ -199,9 +201,16 @@ def convergence(
     observed = experiment.read("payoff", payoff, (t, x))
     steps = {label: experiment.step(scheme, levels.max()) for label, scheme in _labelled(schemes).items()}
 
+    is_default = reference is None and reference_dt is None
     for truth in references(experiment, reference, reference_dt, levels):
-        plan = Plan(experiment, levels, truth.step, truth.dt, list(steps.values()))
-        tally = Tally(experiment, plan, observed, norm, p)
+        while True:
+            plan = Plan(experiment, levels, truth.step, truth.dt, list(steps.values()))
+            tally = Tally(experiment, plan, observed, norm, p)
+            measured = [tally.errors(distances, levels) for distances in tally.schemes]
+            may_refine = is_default and not tally.reference_lost_paths
+            if not (finer := may_refine and refined(experiment, truth, plan, measured)):
+                break
+            truth = finer
         if not tally.reference_lost_paths:
             break
 
@@ -209,8 +218,7 @@ def convergence(
     of_reference += reference_troubles(truth, levels)
     reports = [(_REFERENCE, of_reference)]
     entries = {}
-    for label, distances in zip(steps, tally.schemes, strict=True):
-        errors = tally.errors(distances, levels)
+    for label, distances, errors in zip(steps, tally.schemes, measured, strict=True):
         if errors.limited.any():
             errors = replace(errors, remedy=remedy(experiment, truth, errors))
         entries[label] = errors

@@ -81,13 +81,16 @@ class Errors(ShownAsTable):
 
     @property
     def slope(self) -> float:
-        """The least-squares slope of log `mse` on log `dts`. NaN if an error is rounding or not finite."""
-        return self._fit()[0]
+        """The least-squares slope of log `mse` on log `dts`, over the levels that are not `limited`.
+
+        It is NaN if there are fewer than two, or if an error is rounding or not finite.
+        """
+        return self._fit(~self.limited)[0]
 
     @property
     def slope_se(self) -> float:
         """Its standard error, which allows for the noise that the levels share."""
-        return self._fit()[1]
+        return self._fit(~self.limited)[1]
 
     @property
     def local_slopes(self) -> np.ndarray:
@@ -111,7 +114,10 @@ class Errors(ShownAsTable):
 
     @property
     def weak_order(self) -> float:
-        """The slope of the weak error's size. NaN if a level cannot tell; `weak_summary` fits the rest."""
+        """The slope of the weak error's size, over the levels that are not `weak_limited`.
+
+        It is NaN if one of those cannot tell; `weak_summary` fits the rest.
+        """
         return self._weak_fit()[0]
 
     @property
@@ -164,7 +170,7 @@ class Errors(ShownAsTable):
         if self.limited.any():
             found.append(
                 f"At dt = {listed(self.dts[self.limited])}, the reference's own error is a large part of "
-                "what was measured, so `order` is not the scheme's."
+                "what was measured, so `order` leaves that out."
             )
         if self._is_bent:
             others = self._trusted()
@@ -222,17 +228,18 @@ class Errors(ShownAsTable):
     def _trusted(self) -> "Errors":
         return self._at(self._strong_doubts == "")
 
-    def _fit(self, part: slice = slice(None)) -> tuple[float, float]:
+    def _fit(self, part: slice | np.ndarray) -> tuple[float, float]:
         mse = self.mse * (math.nan if self._is_rounding else 1)
-        return log_slope(self.dts[part], mse[part], self.mse_covariance[part, part])
+        return log_slope(self.dts[part], mse[part], self.mse_covariance[part][:, part])
 
     def _local_fits(self) -> np.ndarray:
         return np.reshape([self._fit(slice(i, i + 2)) for i in range(len(self.dts) - 1)], (-1, 2)).T
 
     def _weak_fit(self) -> tuple[float, float]:
-        if {*self._weak_doubts} - {"", _LIMITED} or len({*np.sign(self.weak_error)}) > 1:
+        fitted = self._at(~self.weak_limited)
+        if any(fitted._weak_doubts) or len({*np.sign(fitted.weak_error)}) > 1:
             return math.nan, math.nan
-        return log_slope(self.dts, abs(self.weak_error), self.weak_covariance)
+        return log_slope(fitted.dts, abs(fitted.weak_error), fitted.weak_covariance)
 
     @property
     def _strong_doubts(self) -> np.ndarray:

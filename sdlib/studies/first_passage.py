@@ -181,7 +181,8 @@ def first_passage(
     -------
     FirstPassage
         The `probability` of reaching a barrier, the `mean_time`, and each path's `time`, `side` and value `x`
-        at its stop.
+        at its stop. `side` is -1 for a path that stopped at `lower`, 1 at `upper`, and 0 for one that met
+        neither by `t1`.
 
     Raises
     ------

@@ -10,8 +10,8 @@ from ..common import checks
 from ..common.table import listed
 from ..steps.scheme import Scheme
 from ..steps.step import Step
-from .coupling import strides_on
-from .errors import Errors
+from .coupling import Plan, strides_on
+from .errors import ROUNDING, Errors
 from .experiment import Experiment
 from .troubles import Kind, Trouble
 
@@ -19,6 +19,11 @@ from .troubles import Kind, Trouble
 # reference's own error is then this share of the level's mean-square error. No reference may have more.
 _SAFE_RATIO = 8
 LARGEST_SHARE = 1 / (_SAFE_RATIO - 1)
+_NEGLIGIBLE_SHARE = 0.03**2  # the default reference is refined until it has no more than this
+# The bounds on that work are arbitrary. They count no seconds, so that every machine gets the same result.
+_MOST_OPERATIONS = 2**35  # of all paths; a few seconds
+_MORE_IF_LIMITED = 2
+_MOST_STEPS = 2**20
 
 
 class Reference(NamedTuple):
@@ -48,18 +53,22 @@ def references(
 
 
 def _defaults(experiment: Experiment, dt: float) -> Iterator[str]:
+    """Yield the schemes that apply and pass their check, those of the highest order first."""
     problem = experiment.problem
-    if problem.exact is not None:
+    is_known = problem.exact is not None
+    if is_known and experiment.step("exact", dt).order == math.inf:
         yield "exact"
-    elif experiment.is_accurate("splitting", dt):
+        return
+    if experiment.is_accurate("splitting", dt):
         yield "splitting"
-    else:
-        # An implicit step could hide a blow-up, and Milstein's step jumps over an end that paths can reach.
-        if not problem.blows_up() and experiment.is_accurate("lamperti", dt):
-            yield "lamperti"
-        if not any(end.reachable for end in problem.ends) and experiment.is_accurate("milstein", dt):
-            yield "milstein"
-        yield "auto"
+    if is_known:  # it holds a quadrature, and so has order 1
+        yield "exact"
+        return
+    if not problem.blows_up() and experiment.is_accurate("lamperti", dt):  # it could hide a blow-up
+        yield "lamperti"
+    if experiment.is_accurate("milstein", dt):
+        yield "milstein"
+    yield "auto"
 
 
 def _order(step: Step) -> float:
@@ -78,20 +87,48 @@ def reference_troubles(reference: Reference, levels: np.ndarray) -> Iterator[Tro
         yield Trouble(Kind.REFERENCE, "it may converge in law only", ("trust the weak error, not the order",))
 
 
+def refined(
+    experiment: Experiment, reference: Reference, plan: Plan, found: list[Errors]
+) -> Reference | None:
+    """Shorten the reference's step if its own error shows in what was `found`, and the work allows it."""
+    halvings = [
+        _halvings(reference, errors, _NEGLIGIBLE_SHARE)
+        for errors in found
+        if errors.reference_error**2 > ROUNDING * errors.sizes[0]
+        and np.any(errors.reference_error**2 > _NEGLIGIBLE_SHARE * errors.mse)
+        and not _may_be_exact(errors)
+    ]
+    steps = plan.job.grid.steps
+    operations = steps * experiment.paths * sum(lane.program.operations / lane.stride for lane in plan.lanes)
+    allowed = _MOST_OPERATIONS * (_MORE_IF_LIMITED if any(errors.limited.any() for errors in found) else 1)
+    room = math.floor(math.log2(min(allowed / operations, _MOST_STEPS / steps)))
+    if not (reference.dt and halvings and room > 0):
+        return None
+    return reference._replace(dt=reference.dt / 2 ** min(max(halvings), room))
+
+
+def _halvings(reference: Reference, errors: Errors, share: float) -> int:
+    """Count how often to halve the reference's step, for its squared error to be half this share at most."""
+    own = errors.reference_error**2
+    least = errors.mse.min(where=errors.mse > 0, initial=math.inf)
+    if errors.limited.any():  # such an error is partly the reference's, so extrapolate from the longer steps
+        order = errors._trusted().order
+        order = order if order > 0 else max(1, _order(errors.step))
+        expected = errors.mse * (errors.dts.min() / errors.dts) ** (2 * order)
+        least = expected.min(where=expected > 0, initial=own)
+    excess = 2 * own / (share * least)
+    return math.ceil(math.log2(excess) / (2 * _order(reference.step))) if 1 < excess < math.inf else 1
+
+
+def _may_be_exact(errors: Errors) -> bool:
+    return errors.step.exact_in_law and bool(errors.limited.all())
+
+
 def remedy(experiment: Experiment, reference: Reference, errors: Errors) -> str:
     """Name the `reference_dt`, and any better reference, with which no level should be limited."""
     assert reference.dt
-    # A limited error is partly the reference's, so extrapolate from the longer steps to the finest.
-    order = errors._trusted().order
-    order = order if order > 0 else max(1, _order(errors.step))
-    expected = errors.mse * (errors.dts.min() / errors.dts) ** (2 * order)
-    least = np.min(expected, where=expected > 0, initial=errors.reference_error**2)
-    # Aim at half the largest share. Whole halvings of the step keep the levels on one grid.
-    excess = 2 * errors.reference_error**2 / (LARGEST_SHARE * least)
-    halvings = math.ceil(math.log2(excess) / (2 * _order(reference.step))) if 0 < excess < math.inf else 1
-    advice = f"reference_dt = {reference.dt / 2**halvings:.12g}"
+    advice = f"reference_dt = {reference.dt / 2 ** _halvings(reference, errors, LARGEST_SHARE):.12g}"
     best = next(_defaults(experiment, reference.dt))
     if best != "auto" and _order(experiment.step(best, reference.dt)) > _order(reference.step):
         advice = f"reference={best!r}, or {advice}"
-    may_be_exact = errors.step.exact_in_law and errors.limited.all()
-    return f"the scheme may be exact here, or else try {advice}" if may_be_exact else f"try {advice}"
+    return f"the scheme may be exact here, or else try {advice}" if _may_be_exact(errors) else f"try {advice}"

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from ...accuracy.integrand import breakpoints_for
-from ...accuracy.named import is_auto
 from ...common import checks
 from ...common.table import Estimate, ShownAsTable, Table, to_accuracy
 from ...equations.landmarks import parts
@@ -19,6 +19,7 @@ from ...steps.path_functionals.payoff import (
     FEATURES,
     Payoff,
     integral,
+    side,
 )
 from ...steps.scheme import Scheme
 from ...steps.step import Step
@@ -114,8 +115,9 @@ def expectation(
     sde : SDE
         The equation.
     payoff : formula
-        In the parameters and in: `x`, `t` and `side` at the stop, as `first_passage` gives them; the path's
-        `lowest` and `highest` values up to then; and `integral`, the time integral of `integrand`.
+        In the parameters and in: `x`, `t` and `side` at the stop; the path's `lowest` and `highest` values up
+        to then; and `integral`, the time integral of `integrand`. `side` is -1 for a path that stopped at
+        `lower`, 1 at `upper`, and 0 for one that met neither by `t1`.
     scheme : str or Scheme, default "auto"
         As for `simulate`; any but "adaptive". Here "auto" prefers the splitting where that applies.
     x0 : float
@@ -143,8 +145,8 @@ def expectation(
         Whether to show a bar. By default one appears after a second, in a terminal or a notebook.
     sampling : {"random", "sobol"}, optional
         "sobol" drives the first level by Sobol points (quasi-Monte Carlo), and each further level on which
-        they pay. Left out, a trial picks the faster of the two if `scheme` is "auto"; a named scheme gets
-        "random".
+        they pay. Left out, a trial picks the faster of the two, or the points if they find rare paths that
+        random ones miss.
 
     Returns
     -------
@@ -172,7 +174,7 @@ def expectation(
     """
     tol = checks.positive("tol", tol)
     max_work = checks.positive("max_work", max_work)
-    sampling = _read_sampling(sampling, scheme)
+    sampling = _read_sampling(sampling)
     experiment = Experiment(sde, checks.real("x0", x0), t0, t1, 1, seed, threads, executor, progress)
     place_barriers(experiment, lower, upper)
     carried = _read_payoff(experiment, payoff, integrand)
@@ -232,10 +234,9 @@ def expectation(
     )
 
 
-def _read_sampling(sampling: Any, scheme: Scheme | str) -> str | None:
-    """Check `sampling`. None leaves it to a trial, but a named scheme gets "random" for stable results."""
+def _read_sampling(sampling: Any) -> str | None:
     if sampling is None:
-        return None if is_auto(scheme) else "random"
+        return None
     if not isinstance(sampling, str) or sampling.lower() not in ("random", "sobol"):
         raise ValueError(f"sampling must be 'random', 'sobol' or None, not {sampling!r}")
     return sampling.lower()
@@ -247,6 +248,7 @@ def _read_payoff(experiment: Experiment, payoff: Formula, integrand: Formula) ->
     formula = read("payoff", payoff, (t, x, *FEATURES), problem.params)
     if clashes := [name.name for name in FEATURES if name.name in problem.params and formula.has(name)]:
         raise ValueError(f"params: {clashes[0]!r} has a meaning in a payoff; rename the parameter")
+    _refuse_a_missing_side(formula, experiment)
     experiment.require_curves_cover(formula)
     inner = experiment.read("integrand", integrand, (t, x))
     barriers = barriers_of(problem, experiment.setting)
@@ -255,3 +257,15 @@ def _read_payoff(experiment: Experiment, payoff: Formula, integrand: Formula) ->
         observed += [part for part in parts(formula, t) if not part.has(x, *FEATURES)]
     experiment.settle(observed=tuple(observed), refines=True)
     return Payoff(formula, inner, barriers, problem.diffusion, problem.bounds)
+
+
+def _refuse_a_missing_side(payoff: sp.Expr, experiment: Experiment) -> None:
+    """Refuse a payoff that tests for the side of an absent barrier, which is likely the other one's code."""
+    tests = [test for test in payoff.atoms(sp.Rel) if test.free_symbols == {side}]
+    for name, code, level in zip(("lower", "upper"), (-1, 1), experiment.setting.barriers, strict=True):
+        for test in tests if level is None else ():
+            if test.subs(side, code) != test.subs(side, 0) == test.subs(side, -code):
+                raise ValueError(
+                    f"the payoff tests for side == {code}, but there is no {name} barrier; side is -1 for a "
+                    "path that stopped at lower, 1 at upper, and 0 for one that met neither"
+                )

@@ -4,8 +4,8 @@ Every level begins with random paths. A level that would need very many of them 
 trial shows that the points are faster. The combination is that of Giles and Waterhouse, "Multilevel
 quasi-Monte Carlo path simulation" (2009); the trials are our own.
 
-The thresholds trade the cost of trials against missed gains. They are arbitrary within a factor of a few, and
-affect the cost and not the accuracy. tests/studies/test_sampling.py tests the choices that they lead to.
+Most thresholds trade the cost of trials against missed gains, and are arbitrary within a factor of a few.
+tests/studies/test_sampling.py tests the choices that they lead to.
 """
 
 import math
@@ -16,7 +16,10 @@ from .level import FEW_RARE_PATHS, PRICE_OF_A_POINT, Level, SobolLevel
 _TRIAL_SHARE = 1 / 8  # a trial may cost this share of what the level's random paths would
 _MOST_TRIAL_PATHS = 2**17
 _MOST_STEPS_FOR_POINTS = 2**13  # limits memory, since a block holds its noise for the whole horizon
-_MOST_WORK_OF_A_LOOK = 2**22  # steps of paths for `rare_paths_are_harmless`; a few tenths of a second
+_MOST_WORK_OF_A_LOOK = 2**22  # steps of paths for a look far out; a few tenths of a second
+_FEWEST_PATHS_OF_A_LOOK = _MOST_WORK_OF_A_LOOK // _MOST_STEPS_FOR_POINTS
+# A loss that moves the mean by `tol`, and that all the random paths could miss, about doubles the variance.
+_MISSED_VARIANCE = 1.5
 
 
 def switch_a_level(estimate: Hierarchy, wanted: Wanted) -> bool:
@@ -69,26 +72,25 @@ def rare_paths_are_harmless(estimate: Hierarchy) -> bool:
 def _points_win_a_trial(estimate: Hierarchy, level: Level, count: int) -> bool:
     """Tell whether Sobol points beat the `count` random paths that a level would need.
 
-    No trial is run if it would cost too much. The gain grows with the number of points, so a trial that falls
-    short is doubled for as long as it stays cheap.
+    The gain grows with the number of points, so a trial that falls short is doubled for as long as it stays
+    cheap. If a trial would cost too much, level 0 still gets a small one, to look for rare paths far out.
     """
     index = level.index
-    required = _must_take_points(estimate, index)
     share_run = level.cost / Level(index, level.steps).cost
     affordable = _TRIAL_SHARE * count * share_run / PRICE_OF_A_POINT
-    may_gain = (
-        count > PRICE_OF_A_POINT * estimate.least_paths(index) and not estimate.levels[0].is_heavy_tailed
-    )
     to_meet_rare_paths = min(level.paths, FEW_RARE_PATHS * level.kurtosis)
     within_the_limit = (estimate.max_work - estimate.work) / level.cost / 2
     paths = max(first_paths(index), min(to_meet_rare_paths, within_the_limit))
-    if not (required or (may_gain and paths <= affordable)):
-        return False
+    may_gain = count > PRICE_OF_A_POINT * estimate.least_paths(index) and paths <= affordable
+    if not (may_gain or _must_take_points(estimate, index)):
+        paths = min(first_paths(index), _MOST_WORK_OF_A_LOOK // level.steps, within_the_limit)
+        if index > 0 or paths < _FEWEST_PATHS_OF_A_LOOK:
+            return False
     trial = SobolLevel(index, level.steps, centre=level.mean, share_run=share_run)
     estimate.set_aside[index] = trial
     estimate.extend(trial, math.ceil(paths))
-    while not (required or trial.saving > 1):
-        if 2 * trial.paths > min(affordable, _MOST_TRIAL_PATHS):
+    while not (_must_take_points(estimate, index) or (may_gain and trial.saving > 1)):
+        if not may_gain or 2 * trial.paths > min(affordable, _MOST_TRIAL_PATHS):
             return False
         estimate.extend(trial, trial.paths)
     return True
@@ -97,13 +99,15 @@ def _points_win_a_trial(estimate: Hierarchy, level: Level, count: int) -> bool:
 def _must_take_points(estimate: Hierarchy, index: int) -> bool:
     """Tell whether a level takes Sobol points whatever they cost.
 
-    Level 0 does if the user asked for them. The others do if the variance of level 0 comes from paths so far
-    out that random ones would miss them.
+    Every level does if the variance of level 0 comes from paths so far out that random ones would miss them.
+    Level 0 also does if the user asked for them, or if they find a variance that its random paths lack.
     """
-    if index == 0:
-        return estimate.sampling == "sobol"
-    first = estimate.levels[0]
-    return first.plain_variance > PRICE_OF_A_POINT * first.variance
+    versions = {level.sampling: level for level in (estimate.set_aside.get(0), estimate.levels[0]) if level}
+    points = versions.get("sobol")
+    if points and points.plain_variance > PRICE_OF_A_POINT * points.variance:
+        return True
+    finds_more = points is not None and points.plain_variance > _MISSED_VARIANCE * versions["random"].variance
+    return index == 0 and (estimate.sampling == "sobol" or finds_more)
 
 
 def _swap(estimate: Hierarchy, index: int) -> None:
