@@ -299,7 +299,7 @@ def ait_sahalia(
     --------
     >>> import sdlib as sd
     >>> sd.derive(sd.models.ait_sahalia(), "sd").name
-    'semi-discrete, split, singular'
+    'semi-discrete, split, power'
     """
     params = {"a_inv": a_inv, "a0": a0, "a1": a1, "a2": a2, "sigma": sigma, "r": r, "rho": rho}
     return SDE("a_inv/x - a0 + a1*x - a2*x**r", "sigma*x**rho", params, _POSITIVE)

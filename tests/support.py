@@ -6,11 +6,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import sdlib as sd
+
 ROOT = Path(__file__).parents[1]
 SIGMAS = 4.5  # a correct statistic is further out once in 150,000 seeds
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals, limits or a shell")
 atoms_allowed = pytest.mark.filterwarnings("ignore:.*paths end exactly at:sdlib.SimulationWarning")
 doubts_allowed = pytest.mark.filterwarnings("ignore::sdlib.SimulationWarning")
+# Whatever the noise, it takes one of the paper's freezes, and its radius clips nothing.
+FROZEN_BETA = sd.SemiDiscrete(truncation=sd.Truncation.power_law(1e150))
 
 
 def assert_mean(samples, expected, bias=0.0):

@@ -2,29 +2,33 @@
 
 from ..equations.problem import Problem
 from ..formulas.algebra import is_linear
+from ..formulas.numeric import agree
+from ..formulas.operations import number
 from ..formulas.symbols import x, x_n
 from ..steps.step import Step
 
 _G1_TO_G2 = (
-    "That is Theorem G in notebook 13, under these hypotheses on the drift a and the noise b. (G1) They and "
-    "their first two derivatives grow at most like powers. (G2) a' + L b'^2 is bounded above, for every L."
+    "That is Theorem G in notebook 13, under these hypotheses on the drift a and the noise b. (G1) They have "
+    "two continuous derivatives. They and those derivatives are at most a power of 1 + |x|, or near an end "
+    "of 1/d, where d is the distance to it. (G2) a' + L b'^2 is bounded above, for every L."
 )
-_G3 = " (G3) So is L b^2/d^2 - a/d near the end, where d is the distance to the end and a counts inward."
-_POLE = " The drift's pole must be no stronger than the power of d that the step takes for it."
+_G3 = " (G3) So is L b^2/d^2 - a/d near the end, where a counts as positive if it points inward."
+_NO_POLE = " The drift must be bounded there."
+_POLE = " The drift must be at most a multiple of d^(-p) there, where the step follows it in d^(1 + p)."
 _BOUNDED = " And b/d must be bounded, or else the mean-square error can be infinite."
 _CKLS = (
     "On the CKLS model dx = κ(θ - x) dt + σx^q dW, with 1/2 < q < 1 and positive constants and start, this "
     "step has the strong order 1 in every L^p. That is Theorem G in notebook 13."
 )
 _CIR = (
-    "On the CIR model dx = κ(θ - x) dt + σ√x dW, with σ² <= 4κθ and κΔ <= 1, this step has the strong order "
-    "1/2, up to a logarithm. That is Theorem E in notebook 12. If 2κθ > 3σ² and the start is positive, "
-    "Theorem F there gives the order 1 in mean square."
+    "On the CIR model dx = κ(θ - x) dt + σ√x dW, with positive constants, σ² <= 4κθ and κΔ <= 1, this step "
+    "has the strong order 1/2, up to a logarithm. That is Theorem E in notebook 12. If 2κθ > 3σ² and the "
+    "start is positive, Theorem F there gives the order 1 in mean square."
 )
 _WRIGHT_FISHER = (
     "Take the Wright-Fisher model dx = κ(θ - x) dt + σ√(x(1 - x)) dW, and put δ = 4κ min(θ, 1 - θ)/σ². If "
-    "δ >= 1, this step has the strong order 1/2, up to a logarithm. If δ > 6 and the start is in (0, 1), it "
-    "has the order 1 in mean square. That is Theorem W in notebook 13, with its corollary."
+    "κ > 0 and δ >= 1, this step has the strong order 1/2, up to a logarithm. If δ > 6 and the start is in "
+    "(0, 1), it has the order 1 in mean square. That is Theorem W in notebook 13, with its corollary."
 )
 _MODELS = {"square-root": _CIR, "two-sided square-root": _WRIGHT_FISHER}
 _PROPORTION = (
@@ -32,8 +36,8 @@ _PROPORTION = (
     "have two continuous derivatives on [0, 1], and a(0) >= 0 >= a(1)."
 )
 _BESSEL = (
-    " On dx = (k/x - κx) dt + σ dW, with 2k >= σ² and κ >= 0, Theorem W there gives the order 1/2 up to a "
-    "logarithm."
+    " On dx = (k/x - κx) dt + σ dW, with 2k >= σ², κ >= 0 and a positive start, Theorem W there gives the "
+    "order 1/2, up to a logarithm."
 )
 _H1_TO_H4 = (
     "Write a and b for the drift and the noise, f and g for their freeze, z for the frozen value and y for "
@@ -70,7 +74,9 @@ def _statement(step: Step, problem: Problem) -> str:
     assert step.freeze
     kind = step.name.removeprefix("split, ")
     noise = step.freeze[1]
-    is_frozen = noise.has(x_n)  # whether beta depends on x
+    points = problem.points()
+    betas = problem.probe(noise.xreplace({x: number(points[0]), x_n: x}), points)
+    is_frozen = not agree(betas, betas.flat[0]).all()  # whether beta depends on x
     is_linear_drift = is_linear(problem.drift)
     order = f"This step has the strong order {'1/2' if is_frozen else 1} in every L^p."
     if kind in _MODELS:
@@ -78,12 +84,14 @@ def _statement(step: Step, problem: Problem) -> str:
     if kind == "two-sided exponential":
         return f"{order} {_PROPORTION}"
     if kind == "power" and is_linear_drift:  # G2 fails, but for q < 1 it holds for the root of x
-        return _CKLS if problem.ends[0].drift.is_nonzero.all() and not problem.steep_sides else ""
+        return (
+            _CKLS if problem.ends[0].drift.is_nonzero.all() and problem.growth(problem.diffusion) < 1 else ""
+        )
     if kind == "Euler's freeze" and problem.drift.has(x):
         return ""
     found = f"{order} {_G1_TO_G2}"
     for end in problem.ends:
-        found += _G3 if end.drift.is_finite.all() else _G3 + _POLE
+        found += _G3 + (_NO_POLE if end.drift.is_finite.all() else _POLE)
     if kind == "singular" and not noise.has(x):
-        return found + (" The noise must grow at most linearly." if is_frozen else _BESSEL)
+        return found + (" The noise must be at most a multiple of 1 + d." if is_frozen else _BESSEL)
     return found + (_BOUNDED if is_frozen and kind != step.name else "")

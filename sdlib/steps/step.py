@@ -137,8 +137,15 @@ class Step:
 
     @property
     def formula(self) -> sp.Expr:
-        """The next value, in `t_n`, `x_n`, `dt`, `dW`, the parameters and any `stages`."""
-        return _unguarded((self.without_boundaries or self).expression)
+        """The next value, in `t_n`, `x_n`, `dt`, `dW`, the parameters and any `stages`.
+
+        A semi-discrete step has its stages written out.
+        """
+        own = self.without_boundaries or self
+        formula = _unguarded(own.expression)
+        for name, value in reversed(own.stages) if own.freeze else ():
+            formula = formula.xreplace({name: _unguarded(value)})
+        return formula
 
     def summary(self) -> str:
         """Say in a sentence or two what the step is, and when it keeps the domain."""
@@ -157,7 +164,7 @@ class Step:
             return self.without_boundaries._equations()
         carried = [(sp.Dummy(f"{name.name}'"), update) for name, update in self.memory]
         stages = [(name, _unguarded(value)) for name, value in self.stages]
-        return [*stages, *carried, (sp.Symbol("x_{n+1}"), self.formula)]
+        return [*stages, *carried, (sp.Symbol("x_{n+1}"), _unguarded(self.expression))]
 
     def __repr__(self) -> str:
         return "\n".join([self.summary(), *(f"{name} = {value}" for name, value in self._equations())])

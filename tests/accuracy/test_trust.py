@@ -39,7 +39,9 @@ def test_known_means_without_a_warning(drift, diffusion, x0, t1, dt, statistic, 
 def test_steep_noise_loses_no_path():
     assert sd.simulate(sd.SDE("0", "x**2"), x0=1, t1=1, dt=0.001, paths=10_000, seed=0).x.min() > 0.1
     with pytest.warns(sd.SimulationWarning, match=r"paths went above [\d.]+, where the step is too coarse"):
-        run = sd.simulate(sd.SDE("0", "x**2"), "sd", x0=1, t1=1, dt=0.001, paths=10_000, seed=0)
+        run = sd.simulate(
+            sd.SDE("0", "x**2"), sd.SemiDiscrete(0, "x_n*x"), x0=1, t1=1, dt=0.001, paths=10_000, seed=0
+        )
     assert 0 < run.diagnostics.too_coarse < 0.05
 
 

@@ -80,8 +80,8 @@ def test_a_moment_that_decays_is_no_underflow(t1):
 def test_a_false_atom_is_warned_of_for_the_moments_that_it_spoils():
     size = {"x0": 0.04, "t1": 1, "dt": 0.01, "seed": 0}
     with warns("exactly at 0.*powers below 1"):
-        sd.moments(sd.models.cir(0.5, 0.04, 1), p=[0.1, 1], **size)
-    found = sd.moments(sd.models.cir(0.5, 0.04, 1), p=1, **size)
+        sd.moments(sd.models.cir(0.5, 0.04, 1), "qe", p=[0.1, 1], **size)
+    found = sd.moments(sd.models.cir(0.5, 0.04, 1), "qe", p=1, **size)
     assert abs(found.value[0, -1] - 0.04) < SIGMAS * found.se[0, -1]
 
 
@@ -117,10 +117,14 @@ def test_a_barrier_that_the_payoff_hardly_feels_raises_no_alarm():
     [
         (
             sd.models.cir(0.1, 0.042, 0.3),
-            {"x0": 0.02, "dt": 1 / 12},
+            {"scheme": "qe", "x0": 0.02, "dt": 1 / 12},
             "exactly at 0.*mean of x is still right",
         ),
-        (sd.models.wright_fisher(0.1, 0.3, 1), {"x0": 0.9, "dt": 0.01}, "exactly at 1.*still right"),
+        (
+            sd.models.wright_fisher(0.1, 0.3, 1),
+            {"scheme": "qe", "x0": 0.9, "dt": 0.01},
+            "exactly at 1.*still right",
+        ),
         (sd.SDE(0, "15*x"), {"x0": 1, "dt": 0.1}, "exactly at 0.*underflow.*may be off"),
     ],
 )

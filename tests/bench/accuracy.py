@@ -1,5 +1,6 @@
 """The time to a root-mean-square error of 1e-5 at T = 1, on 10,000 paths."""
 
+import functools
 import math
 import warnings
 
@@ -58,6 +59,34 @@ def steps_needed(case, scheme, tried):
     return math.ceil(tried[-1] * (errors.mse[-1] / ERROR**2) ** (1 / errors.slope))
 
 
+def power_noise():
+    """The power step against the freeze that a truncation gets, whose radius no path reaches here."""
+    schemes = {"power": "sd", "frozen": sd.SemiDiscrete(truncation=sd.Truncation.power_law(1e12))}
+    ratios, rows = [], []
+    for case, sde, x0 in (("Aït-Sahalia", models.ait_sahalia(), 1.0), ("CKLS", models.cev(), 0.04)):
+        size = {"x0": x0, "t1": 1, "progress": False}
+        with warnings.catch_warnings(action="ignore"):
+            study = sd.convergence(
+                sde, schemes, dts=[2**-10, 2**-12], paths=2000, seed=0, norm="final", **size
+            )
+        steps = {
+            name: math.ceil(2**12 * (errors.error[-1] / (3e-4 * x0)) ** (1 / errors.order))
+            for name, errors in study.items()
+        }
+        runs = [
+            functools.partial(run_with_seed, sde, schemes[name], dt=1 / count, **size)
+            for name, count in steps.items()
+        ]
+        power, frozen = in_turn(*runs)
+        ratios.append(ratio(f"{case}: the power step against the frozen β", frozen, power, 1))
+        rows.append({"equation": case} | {name: f"{count} steps" for name, count in steps.items()})
+    return ratios, rows
+
+
+def run_with_seed(sde, scheme, seed, **size):
+    return sd.simulate(sde, scheme, seed=seed, paths=PATHS, save_at=[1], threads=2, **size).x
+
+
 def main():
     ratios, rows = [], []
     for case, (sde, x0, *additive) in CASES.items():
@@ -66,20 +95,7 @@ def main():
             "splitting": steps_needed(case, "splitting", [32, 128]),
         }
         runs = {
-            name: lambda seed, name=name, sde=sde, x0=x0, n=count: (
-                sd.simulate(
-                    sde,
-                    name,
-                    x0=x0,
-                    t1=1,
-                    dt=1 / n,
-                    paths=PATHS,
-                    seed=seed,
-                    save_at=[1],
-                    threads=2,
-                    progress=False,
-                ).x
-            )
+            name: functools.partial(run_with_seed, sde, name, x0=x0, t1=1, dt=1 / count, progress=False)
             for name, count in steps.items()
         }
         for name in ("ShARK", "SRA1"):

@@ -17,6 +17,7 @@ import sdlib as sd
 PARTS = {
     "speed": speed.main,
     "accuracy": accuracy.main,
+    "power_noise": accuracy.power_noise,
     "defaults": lambda: [defaults.main()],
     "means": means.main,
     "own_step": own_step.main,

@@ -7,7 +7,7 @@ import time
 import numpy as np
 import pytest
 import sympy as sp
-from support import assert_moments, doubts_allowed, increments, loop
+from support import FROZEN_BETA, assert_moments, doubts_allowed, increments, loop
 
 import sdlib as sd
 from sdlib.formulas import algebra
@@ -27,7 +27,7 @@ def assert_steps(sde, scheme, x0, step, t0=0.0, rtol=1e-11):
     "sde",
     [
         sd.models.ginzburg_landau(),
-        sd.models.three_halves(),
+        sd.SDE("x - x**3", "x + x**2/2"),
         sd.models.logistic(),
         sd.SDE("x*(1 - x)*(1 - 2*x)", "s*x*(1 - x)", {"s": 0.5}),
         sd.SDE("(x - 1)*(3 - x)", "x - 1"),
@@ -51,14 +51,14 @@ def test_square_root_split(scheme):
 
 
 @pytest.mark.parametrize(
-    "scheme", ["sd", sd.SemiDiscrete("kappa*(theta - x_n)", "sigma*x_n**(q - 1/2)*sqrt(x)")]
+    "scheme", [FROZEN_BETA, sd.SemiDiscrete("kappa*(theta - x_n)", "sigma*x_n**(q - 1/2)*sqrt(x)")]
 )
-def test_power_split(scheme):
+def test_square_root_split_with_a_frozen_beta(scheme):
     def step(t, x, dw):
         beta = 0.3 * x**0.25
         return (np.sqrt(x + (2 * (0.04 - x) - beta**2 / 4) * DT) + beta * dw / 2) ** 2
 
-    assert "power" in assert_steps(sd.models.cev(), scheme, 0.04, step).name
+    assert "square-root" in assert_steps(sd.models.cev(), scheme, 0.04, step).name
 
 
 def test_power_flow_given_explicitly():

@@ -198,3 +198,23 @@ def test_restarts_count_as_work(monkeypatch):
     wild = iter([True])
     monkeypatch.setattr(Multilevel, "_first_level_is_wild", lambda _: next(wild, False))
     assert sd.expectation(GBM, "x", x0=1, t1=1, tol=0.001, seed=0).work == sum(steps)
+
+
+@pytest.mark.parametrize(
+    ("payoff", "barrier", "missing"),
+    [
+        ("side == 1", {"lower": -1}, "upper"),
+        ("where(side > 0, x, 0)", {"lower": -1}, "upper"),
+        ("x*(side != -1)", {"upper": 1}, "lower"),
+        ("side < 0", {}, "lower"),
+    ],
+)
+def test_a_test_for_the_side_of_an_absent_barrier_is_refused(payoff, barrier, missing):
+    with pytest.raises(ValueError, match=f"there is no {missing} barrier"):
+        sd.expectation(sd.SDE(0, 1), payoff, x0=0, t1=1, tol=0.01, **barrier)
+
+
+@pytest.mark.parametrize("payoff", ["side == -1", "side != 0", "side < 0", "-side"])
+def test_other_uses_of_side_are_not(payoff):
+    found = sd.expectation(sd.SDE(0, 1), payoff, x0=0, t1=1, lower=-1, tol=0.01, seed=0)
+    assert abs(found.value - math.erfc(0.5**0.5)) < 0.033

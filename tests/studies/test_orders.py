@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import SIGMAS, doubts_allowed
+from support import FROZEN_BETA, SIGMAS, doubts_allowed
 
 import sdlib as sd
 
 pytestmark = doubts_allowed
 THREE_HALVES = sd.SDE("2*x - 5*x**2", "x**1.5")
+PAPERS_FREEZE = {"sd": sd.SemiDiscrete("(2 - 5*x_n)*x", "sqrt(x_n)*x")}
 STEPS = 2.0 ** -np.arange(4, 10)
 
 
@@ -20,13 +21,18 @@ def slope_of(dts, errors):
 def test_a_bend_is_reported_on_the_three_halves_model_and_never_on_the_example(gl):
     for seed in range(30):
         size = {"t1": 1, "dts": STEPS, "seed": seed, "reference_dt": 2**-10}
-        (caveat,) = sd.convergence(THREE_HALVES, "sd", x0=1, **size)["sd"].caveats()
+        (caveat,) = sd.convergence(THREE_HALVES, PAPERS_FREEZE, x0=1, **size)["sd"].caveats()
         assert "local slopes" in caveat and "two finest steps" in caveat
-        assert sd.convergence(gl, "sd", x0=2, **size | {"reference_dt": 2**-12})["sd"].caveats() == []
+        assert (
+            sd.convergence(gl, "sd", x0=2, **size | {"reference": "exact", "reference_dt": 2**-12})[
+                "sd"
+            ].caveats()
+            == []
+        )
 
 
 def test_the_finest_steps_are_found_in_any_order():
-    errors = sd.convergence(THREE_HALVES, "sd", x0=1, t1=1, dts=STEPS[::-1], seed=0)["sd"]
+    errors = sd.convergence(THREE_HALVES, PAPERS_FREEZE, x0=1, t1=1, dts=STEPS[::-1], seed=0)["sd"]
     assert f"give slope {slope_of(STEPS[-2:], errors.mse[1::-1]):.2f}" in errors.caveats()[0]
 
 
@@ -126,8 +132,8 @@ def test_each_scheme_gets_one_report_which_its_display_does_not_repeat():
 def test_where_a_few_paths_carry_the_square_the_mean_is_offered_and_helps():
     sde = sd.models.ait_sahalia(1, 1, 1, 1, 1, 2, 1.5)
     size = {"x0": 1, "t1": 1, "dts": STEPS[1:4], "paths": 20_000, "seed": 0}
-    assert "more paths, or p=1" in sd.convergence(sde, "sd", **size).warnings[0]
-    squared, in_the_mean = (sd.convergence(sde, "sd", p=p, **size)["sd"] for p in (2, 1))
+    assert "more paths, or p=1" in sd.convergence(sde, {"sd": FROZEN_BETA}, **size).warnings[0]
+    squared, in_the_mean = (sd.convergence(sde, {"sd": FROZEN_BETA}, p=p, **size)["sd"] for p in (2, 1))
     assert in_the_mean.slope_se < squared.slope_se
     assert abs(in_the_mean.slope - 1) < 0.1 + SIGMAS * in_the_mean.slope_se
 

@@ -7,7 +7,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from support import ROOT
+from support import FROZEN_BETA, ROOT
 
 import sdlib as sd
 from sdlib import bundle, plots
@@ -29,6 +29,7 @@ def troubled():
     """Six schemes with bent curves, lost paths and steps that are too coarse."""
     names = ["sd", "lamperti", "implicit", "tamed", "euler", "full-truncation"]
     schemes = {f"{name}, with a label that is far too long for its columns": name for name in names}
+    schemes[next(iter(schemes))] = FROZEN_BETA
     sde = sd.models.ait_sahalia(1.5, 2, 1, 13, 1, 5, 1.5)
     with bundle.quietly():
         return sd.convergence(sde, schemes, x0=1, t1=1, dts=2.0 ** -np.arange(4, 11), paths=2000, seed=0)

@@ -102,7 +102,33 @@ def test_the_standard_error_of_an_order_in_the_mean_matches_its_scatter(gl):
 )
 def test_the_default(sde, dts, name, dt):
     study = sd.convergence(sde, dts=dts, **SIZE)
-    assert study.reference.name == name and study.reference_dt == pytest.approx(dt)
+    halvings = np.log2(dt / study.reference_dt)
+    assert study.reference.name == name and halvings == pytest.approx(abs(round(halvings)))
+
+
+@pytest.mark.parametrize(
+    ("sde", "x0", "scheme", "reference", "order"),
+    [
+        (sd.models.logistic(), 0.5, "splitting", "splitting", 1.5),  # its solution holds a quadrature
+        (sd.models.geometric_brownian_motion(), 1, "milstein", "exact solution", 1),
+        (sd.SDE("0.03*x", "0.6*x**0.75"), 100, "milstein", "Milstein", 1),  # no path nears the end
+    ],
+)
+def test_the_default_has_the_highest_order_at_hand(sde, x0, scheme, reference, order):
+    study = sd.convergence(sde, scheme, dts=[1 / 16, 1 / 256], norm="final", **SIZE | {"x0": x0})
+    assert study.reference.name == reference and abs(study[scheme].order - order) < 0.08
+
+
+@doubts_allowed
+def test_only_a_reference_that_is_left_to_the_study_is_refined():
+    sde = sd.SDE("0.18*x + cos(3*t)*sqrt(1 + x**2)", "0.6*sqrt(1 + x**2)")
+    size = SIZE | {"x0": 0.5, "dts": [1 / 16, 1 / 32], "paths": 500}
+    default, named = (sd.convergence(sde, "milstein", reference=r, **size) for r in (None, "lamperti"))
+    assert default.reference_dt < named.reference_dt == 1 / 320
+    first, second = (
+        study["milstein"].reference_error / study["milstein"].error[1] for study in (default, named)
+    )
+    assert first < 0.03 < second
 
 
 @pytest.mark.slow
@@ -121,7 +147,7 @@ def test_a_named_reference_that_is_too_coarse_is_warned_of(paths, norm, p):
     with pytest.warns(sd.SimulationWarning, match="dt = 0.01, 0.001 is limited.*reference='lamperti'"):
         study = sd.convergence(LOCAL_VOLATILITY, ["milstein", "euler"], reference="euler", **size)
     errors = study["milstein"]
-    assert abs(errors.order) < 0.5 and errors.summary().startswith("no order")
+    assert np.isnan(errors.order) and errors.summary().startswith("no order")
     assert not study["euler"].limited.any()
 
 
@@ -131,7 +157,11 @@ def test_the_reference_is_blamed_for_its_bend_and_the_advised_step_would_do():
     errors = sd.convergence(LOCAL_VOLATILITY, "milstein", reference_dt=2**-12, **size)["milstein"]
     (caveat,) = errors.caveats()
     assert "0.03125, the reference's own error" in caveat and not errors.limited[:2].any()
-    assert f"order {errors.between(errors.dts[~errors.limited].min(), None).order:.2f}" in errors.summary()
+    clear = ~errors.limited
+    assert errors.order == pytest.approx(
+        np.polyfit(np.log(errors.dts[clear]), np.log(errors.error[clear]), 1)[0]
+    )
+    assert f"order {errors.order:.2f}" in errors.summary()
     advised = float(re.search(r"reference_dt = (\S+)", errors.summary())[1])
     assert not sd.convergence(LOCAL_VOLATILITY, "milstein", reference_dt=advised, **size)[
         "milstein"
@@ -169,7 +199,7 @@ def test_the_references_weak_error_only_leaves_a_level_out_of_the_weak_order():
     study = sd.convergence(sde, {"it": scheme}, reference="milstein", reference_dt=1 / 256, **size)
     errors = study["it"]
     assert errors.weak_limited.all() and "reference's own error" in errors.weak_summary()
-    assert np.isfinite(errors.weak_order) and errors.caveats() == [] and not errors.limited.any()
+    assert np.isnan(errors.weak_order) and errors.caveats() == [] and not errors.limited.any()
 
 
 def test_steps_that_share_no_grid_are_refused_with_some_that_do():

@@ -51,15 +51,30 @@ def test_costly_corrections_take_the_points_too():
     assert found.sobol_levels[:2] == (0, 1) and abs(found.value - 0.2464157) < 1e-4
 
 
-def test_a_named_scheme_keeps_random_paths():
-    assert sd.expectation(**ASIAN, scheme="splitting", tol=5e-4, seed=0).sampling == "random"
+def test_a_named_scheme_gets_the_same_choice():
+    assert sd.expectation(**ASIAN, scheme="splitting", tol=5e-4, seed=0).sampling == "sobol"
+
+
+@pytest.mark.parametrize("scheme", ["auto", "sd"])
+@pytest.mark.parametrize(("loss", "level", "tol"), [(1e5, 43, 0.3), (2e4, 43, 0.1), (-1e6, 40, 0.5)])
+def test_a_small_job_finds_a_rare_loss_on_every_seed(scheme, loss, level, tol):
+    truth = 100 - loss * stats.norm.cdf(math.log(level / 100) / 0.2 + 0.1)
+    size = {"x0": 100, "t1": 1, "tol": tol}
+    for seed in range(8):
+        found = sd.expectation(sd.SDE(0, "0.2*x"), f"x - {loss}*(x < {level})", scheme, seed=seed, **size)
+        assert abs(found.value - truth) < 3.3 * tol
+
+
+def test_a_heavy_tail_takes_the_points():
+    found = sd.expectation(sd.SDE(0, "0.8*x"), "max(x - 100, 0)", x0=100, t1=10, tol=0.5, seed=0)
+    assert found.sampling == "sobol" and abs(found.value - 100 * math.erf(0.4 * 5**0.5)) < 3.3 * 0.5
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("sde", "payoff", "size"),
     [
-        (GBM, "x", {"x0": 1, "t1": 1, "tol": 0.002}),  # too small a job to be worth a trial
+        (GBM, "x", {"x0": 1, "t1": 1, "tol": 0.002}),  # so small a job that it only gets a look
         (BROWNIAN, "sin(1e6*x)", FROM_ZERO | {"tol": 3e-4}),  # too rough for any point to help
         (sd.SDE("50*(x - x**3)", 6), "x**2", {"x0": 1, "t1": 10, "tol": 0.01}),  # thousands of steps
     ],
@@ -67,7 +82,7 @@ def test_a_named_scheme_keeps_random_paths():
 def test_where_the_points_gain_nothing_the_default_hardly_pays_for_them(sde, payoff, size):
     default, random = (sd.expectation(sde, payoff, seed=0, sampling=s, **size) for s in (None, "random"))
     assert numbers(default) == numbers(random)
-    assert default.work < 1.03 * random.work
+    assert default.work < 1.03 * random.work + 8192 * size["t1"] / default.levels.rows[0]["dt"]
 
 
 # The step is exact for Brownian motion, so all of the error is the sampling's.

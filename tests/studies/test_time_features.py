@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+import sympy as sp
 from scipy import stats
 from scipy.integrate import cumulative_trapezoid
 from support import assert_mean
@@ -179,3 +180,26 @@ def test_a_missed_pulse_is_warned_of_whether_or_not_a_barrier_jumps(upper):
     forgotten = sd.SDE("1e6*exp(-((t - 0.71234)/1e-6)**2) - 50*x", 1)
     with pytest.warns(sd.SimulationWarning, match="too coarse"):
         sd.first_passage(forgotten, "sd", x0=0, t1=1, dt=1e-3, upper=upper, paths=10, seed=0)
+
+
+@pytest.mark.parametrize(
+    ("barrier", "t1"),
+    [
+        ("3 + 40*t**2*(1 + sin(6*sqrt(t)))", 6),
+        ("2.5 + 30*(t - 2.3)**2", 8),
+        ("2 + exp(t)*(1 - cos(2*t - 5))", 7),
+    ],
+)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_dip_that_is_small_beside_the_barriers_range(barrier, t1, sign):
+    """The reference is a random walk in NumPy, with the usual shift of the barrier for its discrete looks."""
+    times = np.linspace(0, t1, 4001)[1:]
+    heights = sp.lambdify(sp.Symbol("t"), sp.parse_expr(barrier))(times) - 0.5826 * 0.3 * times[0] ** 0.5
+    walks = times + 0.3 * np.random.default_rng(0).normal(0, times[0] ** 0.5, (4000, 4000)).cumsum(axis=1)
+    hit = (walks >= heights).any(axis=1)
+    size = {"x0": 0, "t1": t1, "seed": 0, "upper" if sign > 0 else "lower": f"{sign}*({barrier})"}
+    found = sd.expectation(sd.SDE(sign, 0.3), "abs(side)", tol=0.003, **size)
+    share = sd.first_passage(sd.SDE(sign, 0.3), **size).probability
+    assert hit.any()
+    assert_mean(hit, found.value, bias=3.3 * 0.003)
+    assert_mean(hit, share.value, bias=4 * share.se)

@@ -7,6 +7,7 @@ from ...common import checks
 from ...equations.probe import LINE
 from ...equations.problem import Problem, problem_of
 from ...equations.sde import SDE
+from ...semidiscrete.power import power_step
 from ...semidiscrete.scheme import SemiDiscrete
 from ...steps.scheme import Scheme, step_for
 from ...steps.step import NotApplicable, Setting, Step
@@ -39,7 +40,8 @@ def check_assumptions(
         The equation.
     scheme : str, Scheme or Step, default "sd"
         Gives the freeze and the truncation. A hypothesis on something that it lacks is undecided. "auto"
-        stands for its first candidate; to check what it chose in a run, give that result's `step`.
+        stands for its first candidate; to check what it chose in a run, give that result's `step`. Where
+        "sd" takes the power step, it stands here for the freeze that it would take with a truncation.
     p : float, default 2
         The power in Assumption 3; at least 2.
     t0, t1 : float, default 0 and 1
@@ -85,6 +87,10 @@ def check_assumptions(
         findings["Assumption 2"] = lipschitz_once_truncated(scan, truncation, findings["(7)"])
     for name in findings.keys() - {"(7)"}:  # that condition is about dt alone
         findings[name] = with_scope(findings[name], problem, scan.region)
+    is_plain_sd = isinstance(scheme, SemiDiscrete) and scheme.drift is None and not truncation
+    if freeze and is_plain_sd and power_step(problem):
+        note = "For this noise 'sd' takes the power step, which the paper does not cover. What was checked is"
+        return Assumptions(findings, scan.region, (f"{note} the freeze f = {freeze[0]}, g = {freeze[1]}.",))
     return Assumptions(findings, scan.region)
 
 

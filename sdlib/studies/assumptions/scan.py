@@ -55,6 +55,7 @@ class Assumptions(ResultsByName[Finding]):
     """
 
     region: Domain
+    _notes: tuple[str, ...] = ()
 
     def table(self) -> Table:
         rows = [
@@ -62,7 +63,7 @@ class Assumptions(ResultsByName[Finding]):
             | {"witness": ", ".join(f"{key} = {value:.6g}" for key, value in (found.witness or {}).items())}
             for name, found in self.items()
         ]
-        return Table(rows, [f"Checked for x and x_n in {describe(self.region)}."])
+        return Table(rows, [f"Checked for x and x_n in {describe(self.region)}.", *self._notes])
 
 
 def with_scope(finding: Finding, problem: Problem, region: Domain) -> Finding:

@@ -99,15 +99,19 @@ def _points_win_a_trial(estimate: Hierarchy, level: Level, count: int) -> bool:
 def _must_take_points(estimate: Hierarchy, index: int) -> bool:
     """Tell whether a level takes Sobol points whatever they cost.
 
-    Every level does if the variance of level 0 comes from paths so far out that random ones would miss them.
-    Level 0 also does if the user asked for them, or if they find a variance that its random paths lack.
+    Level 0 does if the user asked for them, or if they find a variance that its random paths lack. Every
+    level does if that variance comes from paths so far out that random ones would miss them. But a variance
+    does not count if it is so small that no event behind it could both be missed and matter.
     """
-    versions = {level.sampling: level for level in (estimate.set_aside.get(0), estimate.levels[0]) if level}
-    points = versions.get("sobol")
-    if points and points.plain_variance > PRICE_OF_A_POINT * points.variance:
+    if index == 0 and estimate.sampling == "sobol":
         return True
-    finds_more = points is not None and points.plain_variance > _MISSED_VARIANCE * versions["random"].variance
-    return index == 0 and (estimate.sampling == "sobol" or finds_more)
+    if 0 not in estimate.set_aside:
+        return False
+    random, points = sorted((estimate.levels[0], estimate.set_aside[0]), key=lambda level: level.price)
+    found = points.plain_variance
+    is_far_out = found > PRICE_OF_A_POINT * points.variance
+    is_missed = index == 0 and found > _MISSED_VARIANCE * random.variance
+    return (is_far_out or is_missed) and math.sqrt(3 * found / random.paths) > MATTERS * estimate.tol
 
 
 def _swap(estimate: Hierarchy, index: int) -> None:
