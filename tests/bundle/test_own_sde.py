@@ -42,7 +42,7 @@ def test_a_readers_freeze_gets_its_theorem_its_caveat_and_its_table(capsys):
 
 
 def test_an_order_that_still_falls_is_called_unsettled():
-    notebook = own_sde(**THREE_HALVES, rivals="", paths=10_000)
+    notebook = own_sde(**THREE_HALVES, **FREEZE, rivals="", paths=10_000)
     errors = notebook["study"]["SD"]
     (yours,) = notebook["conclusion"]
     assert f"is {errors.order:.2f}, and the two finest steps give {errors.local_slopes[-1] / 2:.2f}" in yours
