@@ -1,7 +1,5 @@
 """The default scheme on harder equations, and the fixed costs of a call."""
 
-import warnings
-
 import loops
 import numpy as np
 from timing import in_turn, ratio
@@ -37,10 +35,6 @@ FAMILIES = {
     "CIR": (lambda change: models.cir(sigma=0.2 + change), 0.04),
     "Wright-Fisher": (lambda change: models.wright_fisher(sigma=0.5 + change), 0.4),
 }
-
-
-# Far from Feller's condition "qe" has an atom at the end, which does not bear on its time.
-warnings.filterwarnings("ignore", ".*paths end exactly at")
 
 
 def ours(sde, x0, seed, paths=PATHS, steps=STEPS, save_at=(1,)):

@@ -211,7 +211,6 @@ def test_adaptive_steps_survive_a_start_that_euler_does_not():
         ("x*(1 - x)*(0.3 + sin(t))", "0.5*x*(1 - x)", 0.3, 0.1, "two-sided exponential"),
     ],
 )
-@atoms_allowed
 def test_auto_keeps_the_domain_and_says_why(drift, diffusion, x0, dt, picked):
     t1 = 0.3 if "t*x" in diffusion else 5
     sde = sd.SDE(drift, diffusion)

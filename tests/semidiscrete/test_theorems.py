@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import cumulative_trapezoid
-from support import SIGMAS, doubts_allowed, increments
+from support import FROZEN_BETA, SIGMAS, doubts_allowed, increments
 
 import sdlib as sd
 from sdlib import bundle
@@ -121,7 +121,7 @@ def test_the_three_halves_model_meets_the_hypotheses_up_to_their_thresholds(alph
 
 def test_the_step_on_the_three_halves_model_solves_its_frozen_equation():
     sde, freeze = sd.SDE("2*x - 5*x**2", "x**1.5"), sd.SemiDiscrete("(2 - 5*x_n)*x", "sqrt(x_n)*x")
-    for scheme in (sd.SemiDiscrete(truncation=sd.Truncation.power_law(100)), freeze):
+    for scheme in (FROZEN_BETA, freeze):
         run = sd.simulate(sde, scheme, x0=1, t1=1, dt=0.1, paths=20, seed=0)
         z = run.x[:, :-1]
         expected = z * np.exp((2 - 5 * z - z / 2) * 0.1 + np.sqrt(z) * np.diff(run.w))

@@ -5,12 +5,11 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from support import assert_mean, assert_moments, atoms_allowed, doubts_allowed
+from support import assert_mean, assert_moments, doubts_allowed
 
 import sdlib as sd
 
 
-@atoms_allowed
 def test_square_root_noise_that_reaches_zero():
     sde, size = sd.SDE("0.2*(0.041 - x)", "0.2*sqrt(x)"), {"x0": 0.04, "t1": 10, "dt": 1 / 250}
     run = sd.simulate(sde, paths=20_000, seed=0, save_at=np.arange(11), **size)
