@@ -17,6 +17,13 @@ Entry = TypeVar("Entry")
 _MOST_DIGITS = 10  # later digits can differ between machines
 _NUMBER = re.compile(r"(?<![\w#])-?\d[\d.,]*(e[-+]?\d+)?( ± [\d.]+(e[-+]?\d+)?)?%?")
 _NARROW = 4  # columns; a table with no more than these has room for all
+# The columns of a run's diagnostics, and what happened to the paths that each one counts.
+_EVENTS = {
+    "truncated": "was truncated",
+    "left domain": "left the domain",
+    "non-finite": "became infinite or NaN",
+    "too coarse": "went where the step is too coarse",
+}
 
 
 @dataclass(frozen=True)
@@ -28,7 +35,8 @@ class Estimate:
     value, se : float
         The estimate and its standard error.
     fragile : bool, default False
-        Whether a few paths carry it, so that the standard error is too small as well.
+        Whether a handful of extreme paths make up most of the estimate. Both the value and its standard
+        error are then unreliable, and the estimate prints with the mark "(heavy tail)".
 
     Examples
     --------
@@ -45,7 +53,7 @@ class Estimate:
     def mean_of(cls, samples: Any) -> "Estimate":
         """Estimate a mean from `samples`, one value for each independent path.
 
-        It is `fragile` if a few paths carry the mean of their sizes.
+        It is `fragile` if a handful of the samples make up most of the sum of their absolute values.
         """
         checks.require_storable("samples", samples)
         values = np.asarray(samples, float).ravel()
@@ -56,7 +64,7 @@ class Estimate:
     def __str__(self) -> str:
         if not math.isfinite(self.se):
             return f"{self.value:.3g}"
-        return f"{to_accuracy(self.value, self.se)} ± {self.se:.2g}{' (few paths)' if self.fragile else ''}"
+        return f"{to_accuracy(self.value, self.se)} ± {self.se:.2g}{' (heavy tail)' if self.fragile else ''}"
 
 
 def to_accuracy(value: float, error: float) -> str:
@@ -88,6 +96,14 @@ def _is_zero(value: Any) -> bool:
     return isinstance(value, float) and value == 0
 
 
+def _notes_on_zeros(columns: list[str]) -> Iterator[str]:
+    """Say in words what these columns of zeros would have shown."""
+    if events := [_EVENTS[name] for name in columns if name in _EVENTS]:
+        yield f"No path {', '.join(events[:-2] + [' or '.join(events[-2:])])}."
+    if others := [str(name) for name in columns if name not in _EVENTS]:
+        yield f"Columns not shown, because they are 0 in every row: {', '.join(others)}."
+
+
 def as_markdown(value: Any) -> str:
     text = html.escape(" ".join(as_text(value).split()), quote=False)
     return re.sub(r"([\\`*_$|\[\]~])", r"\\\1", text)
@@ -106,7 +122,7 @@ class Table:
     rows : iterable of dict
         Each maps the names of columns to values, which may be of the class `Estimate`.
     notes : iterable of str, optional
-        Lines to show underneath. A wide table also names its columns of zeros there, and does not show them.
+        Lines to show underneath. A wide table hides its columns of zeros, and says so there.
 
     Examples
     --------
@@ -131,7 +147,7 @@ class Table:
         if not zeros or len(self.columns) <= _NARROW:
             return self
         rows = ({name: row.get(name) for name in self.columns if name not in zeros} for row in self.rows)
-        return Table(rows, [f"Zero in every row: {', '.join(map(str, zeros))}.", *self.notes])
+        return Table(rows, [*_notes_on_zeros(zeros), *self.notes])
 
     def __repr__(self) -> str:
         shown = self._for_display()
@@ -152,7 +168,7 @@ class Table:
         return f"<table><thead>{line('th', header)}</thead><tbody>\n{rows}\n</tbody></table>{notes}"
 
     def flattened(self) -> "Table":
-        """Spread each estimate over three columns: its value, its standard error, and its `fragile`."""
+        """Spread each estimate over three columns: its value, its standard error, and its flag `fragile`."""
         rows: list[dict[str, Any]] = [{} for _ in self.rows]
         for flat, row in zip(rows, self.rows, strict=True):
             for name, value in row.items():
@@ -206,11 +222,15 @@ class ShownAsTable:
     def _shown(self) -> Table:
         return self.table()
 
+    def _heading(self) -> list[str]:
+        """Give the lines to show above the table: the answer, if the table holds only its details."""
+        return []
+
     def __repr__(self) -> str:
-        return repr(self._shown())
+        return "\n".join([*self._heading(), repr(self._shown())])
 
     def _repr_html_(self) -> str:
-        return self._shown()._repr_html_()
+        return "".join(f"<p>{_as_html(line)}</p>" for line in self._heading()) + self._shown()._repr_html_()
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -123,6 +123,8 @@ def convergence(
 ) -> Convergence:
     """Measure the errors of schemes at several step sizes, all on the same noise, and fit their orders.
 
+    `sdlib.plots.convergence` draws the result.
+
     Parameters
     ----------
     sde : SDE

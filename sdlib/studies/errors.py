@@ -146,8 +146,10 @@ class Errors(ShownAsTable):
         remedy = f"; {self.remedy}" if self.limited.any() else ""
         if math.isnan(others.slope):
             return self._why_no_order() + remedy
-        name = f"slope {others.slope:.2f}," if self.p == 2 else f"L^{self.p:g}"
-        found = f"{name} order {_in_words(others.order, others.order_ci)}"
+        order = f"order {_in_words(others.order, others.order_ci)}"
+        found = f"strong L^{self.p:g} {order}"
+        if self.p == 2:
+            found = f"strong {order}, which is half the mean-square error's slope {others.slope:.2f}"
         return found + self._left_out(self._strong_doubts) + remedy
 
     def weak_summary(self) -> str:

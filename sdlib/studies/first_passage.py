@@ -102,6 +102,11 @@ class FirstPassage(ShownAsTable):
         """A row for each path."""
         return data_frame({"time": self.time, "side": self.side, "x": self.x})
 
+    def _heading(self) -> list[str]:
+        if np.isnan(self.time).any():
+            return ["The probability of reaching a barrier is unknown, as some paths became infinite or NaN."]
+        return [f"Probability of reaching a barrier by t1 = {self.t1:g}: {self.probability}."]
+
     def table(self) -> Table:
         rows: list[dict[str, Any]] = []
         lost = np.isnan(self.time)
@@ -124,7 +129,7 @@ class FirstPassage(ShownAsTable):
                 f"{self.t1:g}; it is above {least}."
             )
         settings = f"{len(self.time):,} paths, {steps_shown(self.dt, self.inner_dt)}, seed {self.seed}"
-        notes = [mean, f"{settings}; {self.step.name}.", meaning_of_se(self.se_covers_step)]
+        notes = [mean, f"{settings}. Scheme: {self.step.name}.", meaning_of_se(self.se_covers_step)]
         return Table(rows, [*notes, *warning_notes(self.warnings)])
 
 
@@ -147,6 +152,7 @@ def first_passage(
     """Run each path until it first reaches a barrier, or until `t1`.
 
     Crossings between grid points count, and the time of a crossing is drawn within its step.
+    `sdlib.plots.first_passage` draws the result.
 
     Parameters
     ----------

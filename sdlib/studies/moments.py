@@ -99,7 +99,7 @@ class Moments(ShownAsTable):
             for i, power in enumerate(self.p)
         ]
         settings = f"{self.paths:,} paths, {steps_shown(self.dt, self.inner_dt)}, seed {self.seed}"
-        notes = [f"{settings}; {self.step.summary()}", meaning_of_se(self.se_covers_step)]
+        notes = [f"{settings}. Scheme: {self.step.summary()}", meaning_of_se(self.se_covers_step)]
         return Table(rows, [*notes, *warning_notes(self.warnings)])
 
 
@@ -120,6 +120,8 @@ def moments(
     progress: bool | None = None,
 ) -> Moments:
     """Estimate the absolute moments of the solution along time, without keeping the paths.
+
+    `sdlib.plots.moments` draws the result.
 
     Parameters
     ----------

@@ -72,7 +72,7 @@ class Run(ShownAsTable):
         row |= {f"mean at t = {self.t[-1]:g}": Estimate.mean_of(self.x[:, -1])}
         return Table(
             [row | self.diagnostics.columns()],
-            [self.step.summary(), meaning_of_se(False), *warning_notes(self.warnings)],
+            [f"Scheme: {self.step.summary()}", meaning_of_se(False), *warning_notes(self.warnings)],
         )
 
 
@@ -93,6 +93,8 @@ def simulate(
     progress: bool | None = None,
 ) -> Run:
     """Simulate paths of an equation.
+
+    `sdlib.plots.paths` draws the result.
 
     Parameters
     ----------

@@ -57,7 +57,7 @@ def test_a_signed_mean_that_few_paths_carry(x0):
     size = {"x0": x0, "t1": 40, "dt": 0.1, "seed": 0}
     with warns("a few paths carry the signed mean"):
         sd.moments(sd.SDE(0, "x"), p=0.1, **size)
-    assert "few paths" in str(sd.simulate(sd.SDE(0, "x"), paths=1000, **size))
+    assert "(heavy tail)" in str(sd.simulate(sd.SDE(0, "x"), paths=1000, **size))
 
 
 def test_moments_that_underflow():

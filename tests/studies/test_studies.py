@@ -227,7 +227,24 @@ def test_the_interval_for_the_order_is_as_wide_as_the_scatter_over_seeds(gl):
     assert "sampling error only" in studies[0].summary()
 
 
+def test_a_table_says_in_words_what_happened_to_no_path():
+    row = {"dt": 0.1, "truncated": 0.0, "left domain": 0.0, "non-finite": 0.0, "too coarse": 0.5}
+    assert repr(sd.Table([row])).endswith("No path was truncated, left the domain or became infinite or NaN.")
+    assert repr(sd.Table([row | {"truncated": 0.1, "non-finite": 0.1}])).endswith("No path left the domain.")
+
+
+def test_an_expectation_and_a_first_passage_show_their_answer_first():
+    size = {"x0": 0, "t1": 1, "seed": 0}
+    mean = sd.expectation(sd.SDE(0, 1), "x**2", tol=0.1, **size)
+    hit = sd.first_passage(sd.SDE(0, 1), upper=1, paths=100, **size)
+    for result, opening in ((mean, "Mean of the payoff: "), (hit, "Probability of reaching a barrier")):
+        assert repr(result).startswith(opening) and repr(result).count(opening) == 1
+        assert result._repr_html_().startswith(f"<p>{opening}")
+    assert mean.table().notes[0] == repr(mean).splitlines()[0]
+
+
 def test_a_wide_table_names_its_columns_of_zeros_and_keeps_them():
     table = sd.Table({"t": 0.0, "a": 0.0, "b": 0.5 * i, "c": False, "d": 0.0} for i in range(2))
-    assert repr(table).splitlines() == ["t  b    c", "0  0    no", "0  0.5  no", "Zero in every row: a, d."]
+    note = "Columns not shown, because they are 0 in every row: a, d."
+    assert repr(table).splitlines() == ["t  b    c", "0  0    no", "0  0.5  no", note]
     assert ">a<" not in table._repr_html_() and table.flattened().columns == [*"tabcd"]

@@ -76,15 +76,24 @@ class Expectation(ShownAsTable):
     sobol_levels: tuple[int, ...] = ()
 
     def table(self) -> Table:
-        found = (
-            f"Mean {to_accuracy(self.value, self.tol)}, with standard error {self.se:.2g} and a "
-            f"bias of about {self.bias:.2g}."
+        return Table(self.levels.rows, [*self._heading(), *self._shown().notes])
+
+    def _heading(self) -> list[str]:
+        return [
+            f"Mean of the payoff: {to_accuracy(self.value, self.tol)}, with standard error {self.se:.2g} "
+            f"and a bias of about {self.bias:.2g}."
+        ]
+
+    def _shown(self) -> Table:
+        levels = "The levels' means add up to the answer: level 0 estimates it, and the others correct it."
+        settings = (
+            f"tol = {self.tol:g}, seed {self.seed}. Scheme: {self.step.name}. "
+            f"Work: {self.work:.2g} steps, summed over all paths."
         )
-        settings = f"tol = {self.tol:g}, seed {self.seed}; {self.step.name}, {self.work:.2g} steps of paths."
         sampling = "Random paths on every level."
         if self.sobol_levels:
             sampling = f"Levels with Sobol points: {', '.join(map(str, self.sobol_levels))}."
-        return Table(self.levels.rows, [found, settings, sampling, *warning_notes(self.warnings)])
+        return Table(self.levels.rows, [levels, settings, sampling, *warning_notes(self.warnings)])
 
 
 def expectation(
