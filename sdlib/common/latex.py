@@ -24,6 +24,7 @@ triangleright Uparrow Updownarrow updownarrow uplus upsilon Upsilon varepsilon v
 varsigma vartheta vdash vdots vee Vert wedge wp wr xi Xi zeta
 """
 _ACCENTS = {"\u0302": "hat", "\u0303": "tilde", "\u0304": "bar"}  # the combining marks
+_LATIN_LETTERS = {*range(0xC0, 0x250)} - {*map(ord, "×÷")}  # those beyond ASCII
 
 
 def _needs_no_package(replacement: str) -> bool:
@@ -32,13 +33,15 @@ def _needs_no_package(replacement: str) -> bool:
 
 
 # Any other character stays as it is. pdfLaTeX reads the usual letters and signs of text by itself, and
-# LuaLaTeX any that its font has.
+# LuaLaTeX any that its font has. Accented Latin letters stay too, since pylatexenc has wrong accents for
+# some: it turns ű into ú, and ħ into an h with a macron.
 _ESCAPES = {
     code: f"{{{replacement}}}" if replacement[-1:].isalpha() else replacement
     for code, replacement in get_builtin_uni2latex_dict().items()
-    if code < 128 or _needs_no_package(replacement)
+    if code < 128 or (code not in _LATIN_LETTERS and _needs_no_package(replacement))
 } | str.maketrans(
     {"|": r"\textbar{}", "`": r"\`{}", "′": r"\ensuremath{'}", "ᾱ": r"\ensuremath{\bar\alpha}"}
+    | {"ħ": r"\ensuremath{\hbar}", "Ŀ": "L·", "ŀ": "l·"}
     # In braces, these neither join in a dash nor pass for an argument of the row before.
     | {symbol: f"{{{symbol}}}" for symbol in "-[*"}
 )

@@ -1,7 +1,8 @@
-"""A convergence study as a LaTeX table, with marks and notes for what its reader must know."""
+"""A convergence study as LaTeX tables, with marks and notes for what their reader must know."""
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ..common import latex
 from .errors import Errors
 
 # The text of the class `article` is 34.5 em wide, which is too little for three schemes side by side.
-_SCHEMES_IN_A_BLOCK = 2
+_SCHEMES_IN_A_TABLE = 2
 _EM_FOR_THE_STEPS = 4
 _EM_FOR_A_SCHEME = 11
 _LONGEST_LABEL = 16  # characters that are sure to fit over a scheme's columns; a longer label may wrap
@@ -26,45 +27,63 @@ class _Notes(dict[str, int]):
 
 
 def typeset(study: Mapping[str, Errors], dts: np.ndarray, last_notes: list[str]) -> str:
-    notes = _Notes()
-    pairs = [_columns(label, errors, notes) for label, errors in study.items()]
-    steps = ["", r"$\Delta$", *map(latex.step, dts), "fitted order", "weak order"]
-    parts = []
-    for first in range(0, len(pairs), _SCHEMES_IN_A_BLOCK):
-        rows = [*zip(steps, *pairs[first : first + _SCHEMES_IN_A_BLOCK], strict=True)]
-        parts += [rows[:2], rows[2:-2], rows[-2:]]
+    """Write one table for each pair of schemes, with its own notes, since no page breaks inside a table."""
+    schemes = list(study.items())
+    starts = range(0, len(schemes), _SCHEMES_IN_A_TABLE)
+    tables = (_table(dict(schemes[i : i + _SCHEMES_IN_A_TABLE]), dts, last_notes) for i in starts)
+    return "\n\\bigskip\n".join(tables)
 
-    across = min(len(pairs), _SCHEMES_IN_A_BLOCK)
-    columns = 1 + 2 * across
-    width = _EM_FOR_THE_STEPS + _EM_FOR_A_SCHEME * across
-    lines = [f"({number})~{text}" for text, number in notes.items()]
+
+def _table(schemes: Mapping[str, Errors], dts: np.ndarray, last_notes: list[str]) -> str:
+    notes = _Notes()
+    doubts = [_doubts(errors) for errors in schemes.values()]
+    everywhere = [text for text in doubts[0] if all(all(each[text]) for each in doubts)]
+    pairs = [_columns(label, errors, notes, everywhere) for label, errors in schemes.items()]
+    steps = ["", r"$\Delta$", *map(latex.step, dts), "fitted order", "weak order"]
+    rows = [*zip(steps, *pairs, strict=True)]
+
+    columns = 1 + 2 * len(schemes)
+    width = _EM_FOR_THE_STEPS + _EM_FOR_A_SCHEME * len(schemes)
+    lines = [f"In every row: {text}" for text in everywhere]
+    lines += [f"({number})~{text}" for text, number in notes.items()]
     lines += map(latex.text, last_notes)
     lines += [r"After $\pm$ is one standard error, unless it rounds to 0."]
     footer = rf"\multicolumn{{{columns}}}{{p{{{width}em}}}}{{\footnotesize " + "\n".join(lines) + "}"
-    return latex.tabular(parts, [r"Needs \usepackage{booktabs}."], columns, [footer])
+    comment = r"Needs \usepackage{booktabs}. If you use floats, give each tabular its own."
+    return latex.tabular([rows[:2], rows[2:-2], rows[-2:]], [comment], columns, [footer])
 
 
-def _columns(label: str, errors: Errors, notes: _Notes) -> list[str]:
-    """Write a scheme's two columns, row by row: its label, their heads, each level, and the fitted orders."""
+def _doubts(errors: Errors) -> dict[str, Any]:
+    """Give each note on an error, and for each level whether the note holds there."""
+    return {
+        "Paths were lost; left out of the fit.": ~np.isfinite(errors.mse),
+        "Limited by the reference's own error; left out of the fit.": errors.limited,
+        "A few paths carry this error, so it is uncertain.": errors.fragile,
+        "Too few paths were truncated to show the error of truncation.": errors.few_truncated,
+        "Some paths left the domain.": [level.left_domain for level in errors.diagnostics],
+        "The step is too coarse for some or all paths.": [
+            level.too_coarse or level.on_boundary for level in errors.diagnostics
+        ],
+    }
+
+
+def _columns(label: str, errors: Errors, notes: _Notes, everywhere: list[str]) -> list[str]:
+    """Write a scheme's two columns, row by row: its label, their heads, each level, and the fitted orders.
+
+    A note that holds at every level is marked once, in the head. The notes in `everywhere` get no mark.
+    """
+    doubts = {text: holds for text, holds in _doubts(errors).items() if text not in everywhere}
     label = latex.text(label) if len(str(label)) <= _LONGEST_LABEL else _wrapped(latex.text(label))
+    head = "RMS error" if errors.p == 2 else f"$L^{{{errors.p:g}}}$ error"
     cells = [
         latex.wide(label),
-        ("RMS error" if errors.p == 2 else f"$L^{{{errors.p:g}}}$ error") + " & order",
+        head + notes.marks({text: all(holds) for text, holds in doubts.items()}) + " & order",
     ]
     local_orders = np.r_[math.nan, errors.local_slopes / 2]
-    for i, level in enumerate(errors.diagnostics):
-        marks = notes.marks(
-            {
-                "Paths were lost; left out of the fit.": not np.isfinite(errors.mse[i]),
-                "Limited by the reference's own error; left out of the fit.": errors.limited[i],
-                "A few paths carry this error, so it is uncertain.": errors.fragile[i],
-                "Too few paths were truncated to show the error of truncation.": errors.few_truncated[i],
-                "Some paths left the domain.": level.left_domain,
-                "The step is too coarse for some or all paths.": level.too_coarse or level.on_boundary,
-            }
-        )
+    for i, error in enumerate(errors.error):
+        marks = notes.marks({text: holds[i] and not all(holds) for text, holds in doubts.items()})
         order = math.nan if errors.limited[i] or errors.limited[i - 1] else local_orders[i]
-        cells.append(f"{latex.number(f'{errors.error[i]:.2e}')}{marks} & {_order(order) if i else ''}")
+        cells.append(f"{latex.number(f'{error:.2e}')}{marks} & {_order(order) if i else ''}")
 
     clear = errors._trusted()
     strong = {"The curve is bent, so no single order fits it; read the local orders.": errors._is_bent}
@@ -84,6 +103,7 @@ def _columns(label: str, errors: Errors, notes: _Notes) -> list[str]:
 
 
 def _wrapped(text: str) -> str:
+    text = text.replace(r"\_", r"\_\allowbreak{}")  # a name from a program has no spaces to break at
     return rf"\parbox[b]{{{_EM_FOR_A_SCHEME - 1}em}}{{\centering {text}}}"
 
 

@@ -1,9 +1,11 @@
 """The figure and the LaTeX table of a study."""
 
+import dataclasses
 import itertools
 import re
 import shutil
 import subprocess
+import unicodedata
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from support import FROZEN_BETA, ROOT
 import sdlib as sd
 from sdlib import bundle, plots
 from sdlib.common import latex
+from sdlib.studies.typeset import typeset
 
 needs_pdflatex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 LABELS = ["LSD", "Lamperti", "mine", "ours", "TSD", "tsd", "TSD, μ ∝ u³", "[1]*", r"\input{x}$&#_%~^<>|`--"]
@@ -39,7 +42,8 @@ def rows_of(table):
     return [re.split(r" (?<!\\)& ", line[:-3]) for line in table.splitlines() if line.endswith(r" \\")]
 
 
-def notes_on(cell, table):
+def notes_on(cell, tables):
+    table = next(table for table in tables.split(r"\bigskip") if cell in table)
     numbers = re.search(r"textsuperscript\{\((.*?)\)", cell)[1].split(",")
     return " ".join(re.search(rf"\({number}\)~(.*)", table)[1] for number in numbers)
 
@@ -74,9 +78,18 @@ def test_what_a_reader_must_know_is_marked_on_the_page(troubled):
     euler = [row for row in rows if row[0] == "$2^{-4}$"][2][1]
     assert euler.startswith("--") and "Paths were lost" in notes_on(euler, table)
     assert r"Without $\Delta$" in notes_on(next(row for row in rows if row[0] == "weak order")[1], table)
-    assert [line for line in table.splitlines() if line.startswith("%")] == [
-        r"% Needs \usepackage{booktabs}."
-    ]
+    assert all(line.startswith("% Needs") for line in table.splitlines() if line.startswith("%"))
+
+
+def test_a_note_on_a_whole_table_has_no_mark_and_on_a_whole_column_one(study):
+    plain = study["LSD"]
+    fragile = dataclasses.replace(plain, fragile=np.ones(3, bool))
+    schemes = {"a": fragile, "b": fragile, "c": fragile, "d": plain}
+    both, one = typeset(schemes, study.dts, []).split(r"\bigskip")
+    assert both.count("A few paths") == 1 and "In every row: A few paths" in both
+    assert not any("textsuperscript" in cell for row in rows_of(both)[:5] for cell in row)
+    (marked,) = (cell for row in rows_of(one)[:5] for cell in row if "textsuperscript" in cell)
+    assert marked.startswith("RMS error") and "A few paths" in notes_on(marked, one)
 
 
 def test_a_limited_level_is_marked_in_the_table_and_in_the_plot():
@@ -84,8 +97,8 @@ def test_a_limited_level_is_marked_in_the_table_and_in_the_plot():
     with bundle.quietly():
         study = sd.convergence(sde, "milstein", x0=1, t1=1, dts=[0.02, 0.01], reference="euler", seed=0)
     table = study.to_latex()
-    _, _, level, finer, strong, *_ = rows_of(table)
-    assert "Limited by the reference" in notes_on(level[1], table) and finer[2] == "--"
+    _, _, _, finer, strong, *_ = rows_of(table)
+    assert "In every row: Limited by the reference" in table and finer[2] == "--"
     assert "No order, as the reference's own error" in notes_on(strong[1], table)
     assert (
         "limited by the reference"
@@ -135,13 +148,29 @@ def log_of_pdflatex(body, folder):
 
 
 @needs_pdflatex
-def test_six_schemes_fit_the_width_of_the_page(troubled, tmp_path):
-    assert r"Overfull \hbox" not in log_of_pdflatex(r"\noindent" + troubled.to_latex(), tmp_path)
+@pytest.mark.parametrize("count", [1, 6, 13])
+def test_any_number_of_schemes_fits_the_width_and_height_of_the_pages(troubled, count, tmp_path):
+    labels = (f"{i} {label}" for i, label in enumerate(itertools.cycle(troubled)))
+    schemes = dict(zip(labels, ([*troubled.values()] * 3)[:count], strict=False))
+    assert "Overfull" not in log_of_pdflatex(typeset(schemes, troubled.dts, []), tmp_path)
+
+
+@needs_pdflatex
+@pytest.mark.parametrize("gap", "_-")
+def test_a_long_label_without_spaces_wraps(study, gap, tmp_path):
+    label = "truncated semi discrete with power radius".replace(" ", gap)
+    assert "Overfull" not in log_of_pdflatex(typeset({label: study["LSD"]}, study.dts, []), tmp_path)
+
+
+def test_no_latin_letter_gets_another_accent():
+    letters = [c for c in map(chr, range(0x2000)) if unicodedata.name(c, "").startswith("LATIN")]
+    changed = {letter: latex.text(letter) for letter in letters if latex.text(letter) != letter}
+    assert changed == {"ħ": r"\ensuremath{\hbar}", "Ŀ": "L·", "ŀ": "l·"}
 
 
 @needs_pdflatex
 def test_every_escape_and_every_stored_table_compiles(study, tmp_path):
-    signs = [*map(chr, latex._ESCAPES), "₀ ⁻ ≠ ′ ϑ Ψ C̄ μ̄ x̂ Itô ² – × ½"]
+    signs = [*map(chr, latex._ESCAPES), "₀ ⁻ ≠ ′ ϑ Ψ C̄ μ̄ x̂ Itô Szűcs Erdős Ĵĩǵ ² – × ½"]
     stored = [bundle.read_table(path)[0] for path in (ROOT / "figures").glob("*.csv")]
     tables = [study.table(), sd.Table({"sign": sign} for sign in signs), *stored]
     assert stored
