@@ -1,5 +1,6 @@
 """Plots of results. They never simulate. Each draws into `ax`, or into a new figure, and returns the axes."""
 
+import contextlib
 import textwrap
 from collections.abc import Mapping
 from fractions import Fraction
@@ -8,12 +9,15 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from ..common.checks import excerpt
 from ..common.table import Estimate
 from ..studies.errors import Errors
 from ..studies.first_passage import FirstPassage
 from ..studies.moments import Moments
 from ..studies.simulate import Run
 from .style import UNCERTAINTY, distinct_looks, estimates, laid_out, legend, nth, plain, slope_guide
+
+_PATHS_BY_DEFAULT = 10
 
 
 def _new_axes() -> Axes:
@@ -29,7 +33,19 @@ def _finished(ax: Axes, own_figure: bool, **labels: str) -> Axes:
     return ax
 
 
-def paths(runs: Run | Mapping[str, Run], ax: Axes | None = None, *, which: Any = slice(10)) -> Axes:
+def _chosen(run: Run, which: Any) -> np.ndarray:
+    count = len(run.x)
+    with contextlib.suppress(IndexError, TypeError, ValueError):
+        numbers = np.atleast_1d(np.arange(count)[which])
+        if numbers.ndim == 1 and numbers.size:
+            return run.x[numbers]
+    raise ValueError(
+        f"which={excerpt(which)} is not a choice among this run's paths, which are numbered from 0 to "
+        f"{count - 1}; give one such number, a list of them, or a slice, as in which=slice({count}) for all"
+    )
+
+
+def paths(runs: Run | Mapping[str, Run], ax: Axes | None = None, *, which: Any = None) -> Axes:
     """Plot sample paths.
 
     Parameters
@@ -38,8 +54,9 @@ def paths(runs: Run | Mapping[str, Run], ax: Axes | None = None, *, which: Any =
         One result of `simulate`, or several by label.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default in a new figure, which gets a legend.
-    which : int or slice, default the first ten
-        The paths to show.
+    which : int, list of int or slice, optional
+        The paths to show, numbered from 0. By default the first ten, with a remark if there are more.
+        `slice(None)` shows all.
 
     Returns
     -------
@@ -54,11 +71,12 @@ def paths(runs: Run | Mapping[str, Run], ax: Axes | None = None, *, which: Any =
     >>> len(sd.plots.paths(run, ax).lines)
     3
     """
-    axes = ax or _new_axes()
     by_label = runs if isinstance(runs, Mapping) else {runs.step.name: runs}
+    wanted = slice(_PATHS_BY_DEFAULT) if which is None else which
+    values = [_chosen(run, wanted) for run in by_label.values()]
+    axes = ax or _new_axes()
     styles = distinct_looks(axes, by_label)
-    for label, run in by_label.items():
-        chosen = np.atleast_2d(run.x[which])
+    for (label, run), chosen in zip(by_label.items(), values, strict=True):
         style: dict[str, Any] = styles[label] | {"linewidth": 1.3 if len(chosen) == 1 else 0.8}
         if len(run.t) > 40 or len(chosen) > 1:
             style["marker"] = ""
@@ -66,6 +84,10 @@ def paths(runs: Run | Mapping[str, Run], ax: Axes | None = None, *, which: Any =
             style |= {"color": None, "linestyle": "-"}
         for line in axes.plot(run.t, chosen.T, **style)[1:]:
             line.set_label(None)
+    if which is None and any(len(run.x) > _PATHS_BY_DEFAULT for run in by_label.values()):
+        # Along the right edge, the remark covers no path, title or label.
+        remark = f"first {_PATHS_BY_DEFAULT} paths only"
+        axes.text(1.01, 0.5, remark, transform=axes.transAxes, rotation=90, va="center", fontsize=8)
     return _finished(axes, ax is None, xlabel="t", ylabel="x")
 
 
