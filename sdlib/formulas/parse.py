@@ -3,6 +3,7 @@
 import ast
 import re
 from collections.abc import Collection, Mapping
+from itertools import pairwise
 from typing import Any
 
 import sympy as sp
@@ -35,9 +36,11 @@ _UFUNC_OF = {
 def parse(text: str, symbols: Mapping[str, sp.Expr], curves: Collection[str] = ()) -> Any:
     if len(text) > MAX_LENGTH:
         raise ValueError(f"it is longer than the limit of {MAX_LENGTH} characters")
+    text = text.translate(_SPELLINGS)
+    symbols = {"pi": sp.pi, "π": sp.pi, **symbols}
     names: list[str] = []
     tokens = []
-    for match in _TOKEN.finditer(text.translate(_SPELLINGS)):
+    for match in _TOKEN.finditer(text):
         token = match.group()
         if match.lastgroup == "other":
             hint = "; write functions bare, as in exp(x)" if token == "." else ""
@@ -46,6 +49,7 @@ def parse(text: str, symbols: Mapping[str, sp.Expr], curves: Collection[str] = (
             names.append(token)
             token = f"_{len(names) - 1}"  # so that 'lambda' is a name like any other
         tokens.append(token)
+    _refuse_implied_operators(text, symbols, curves)
     try:
         tree = ast.parse(" ".join(tokens), mode="eval")  # the spaces keep Python from warning of 1if or 2or
     except (SyntaxError, RecursionError, MemoryError) as error:
@@ -53,6 +57,29 @@ def parse(text: str, symbols: Mapping[str, sp.Expr], curves: Collection[str] = (
         cause = "nested too deeply" if is_deep else "incomplete, or lacks an operator"
         raise ValueError(f"it is {cause}; check the brackets, and write products with *, as in 2*x") from None
     return _Reader(names, symbols, curves).read(tree.body, 0)
+
+
+def _refuse_implied_operators(text: str, symbols: Collection[str], curves: Collection[str]) -> None:
+    """Refuse the short forms of handwriting, such as k(m - x), 2x and sin²(x), and show what to write."""
+    if "x" in symbols and re.search(r"\bx\s*\(\s*t\s*\)", text):
+        raise ValueError("write the state as x, without (t)")
+    mended = text
+    # From the right, so that a repair moves nothing that is still to be repaired.
+    for left, right in reversed([*pairwise(_TOKEN.finditer(text))]):
+        is_function = left[0].lower() in FUNCTIONS
+        if right[0] == "(" and (is_function or left[0] in curves):
+            continue
+        if is_function and left[0] not in symbols:
+            raise ValueError(f"a bracket must follow {left[0]}, as in {left[0]}(x) or {left[0]}(x)**2")
+        ends_a_value = left.lastgroup == "number" or left[0] == ")" or left[0] in symbols
+        starts_a_value = right[0] == "(" or (right.lastgroup == "name" and right[0] not in KEYWORDS)
+        if ends_a_value and starts_a_value:
+            mended = f"{mended[: left.end()]}*{mended[right.start() :]}"
+    if mended != text:
+        # By 1/2x some mean 1/(2*x), and the repair would give them another equation.
+        is_unclear = "/" in text or "**" in text
+        caution = ". A product in a divisor or an exponent needs its own brackets" if is_unclear else ""
+        raise ValueError(f"it lacks an operator; if you mean a product, write {mended}{caution}")
 
 
 def unknown_symbol(name: str, symbols: Mapping[str, sp.Expr]) -> ValueError:
@@ -74,7 +101,7 @@ class _Reader:
     def __init__(self, names: list[str], symbols: Mapping[str, sp.Expr], curves: Collection[str]) -> None:
         self.curves = curves
         self.names = {f"_{index}": name for index, name in enumerate(names)}
-        self.symbols = {"pi": sp.pi, "π": sp.pi, **symbols}
+        self.symbols = symbols
 
     def is_eulers_number(self, key: str) -> bool:
         """Tell whether a name is e. Only the base of a power is asked, so elsewhere e must be a parameter."""
@@ -129,8 +156,7 @@ class _Reader:
             case ast.Call(ast.Name(id=key), arguments, []):
                 name = self.names[key]
                 if name.lower() not in FUNCTIONS:
-                    product = f" For a product write {name}*(...)." if name in self.symbols else ""
-                    raise unknown("function", name, [*FUNCTIONS, "Piecewise"], product)
+                    raise unknown("function", name, [*FUNCTIONS, "Piecewise"])
                 return FUNCTIONS[name.lower()](*map(inner, arguments))
         raise ValueError("it is not a single expression; write products with *, and decimals with a point")
 

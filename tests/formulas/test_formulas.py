@@ -102,7 +102,12 @@ def test_no_name_or_value_of_the_users_reaches_generated_code():
         ("e*x", "unknown symbol 'e'"),
         ("sqr(x)", "unknown function 'sqr'. Did you mean 'sqrt'"),
         ("kappa(1 - x)", r"write kappa\*"),
-        ("2x", r"products with \*"),
+        ("x 2", r"products with \*"),
+        ("sin²(x)", r"a bracket must follow sin, as in .*sin\(x\)\*\*2"),
+        ("-kappa*x(t)", r"state as x, without \(t\)"),
+        ("1/2x", r"write 1/2\*x. A product in a divisor"),
+        ("e^2x", r"write e\*\*2\*x. A product in a divisor or an exponent"),
+        ("2 sqrt x", "a bracket must follow sqrt"),
         ("0,5*x", "decimals with a point"),
         ("", "incomplete"),
         ("x < 1 and 2", "a number stands where a condition"),
@@ -132,6 +137,28 @@ def test_no_name_or_value_of_the_users_reaches_generated_code():
 def test_refusals_name_the_cause(formula, message):
     with pytest.raises(ValueError, match=f"(?s)cannot read drift.*{message}"):
         sd.SDE(formula, "1", {"kappa": 1})
+
+
+@pytest.mark.parametrize(
+    "product",
+    [
+        "k*(m - x)",
+        "x*(1 - x)",
+        "2*x + (1 - x)*x - 3*exp(x)*level(t)",
+        "pi*(1 - x) + π*(m)",
+        "2*(m - x) + 1e-3*(x)",
+        "(1 + x)*(1 - x)",
+        "exp(-t)*(m - k*(x + 1))",
+        "k*(level(t) - x) + sign(x) if (t < 1) else (m)",
+    ],
+)
+@pytest.mark.parametrize("gap", ["", " "])
+def test_a_product_without_its_sign_is_written_out(product, gap):
+    params = {"k": 1, "m": 2, "sign": 3, "level": ([0, 1], [1, 2])}
+    with pytest.raises(ValueError) as refusal:
+        sd.SDE(product.replace("*", gap), "1", params)
+    assert str(refusal.value).endswith(f"if you mean a product, write {product}")
+    sd.SDE(product, "1", params)
 
 
 @pytest.mark.parametrize(
