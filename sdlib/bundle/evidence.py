@@ -34,6 +34,8 @@ class Measurement(Estimate):
         What it lacks, if it can decide nothing. It goes on from "a verdict needs".
     name : str, default "mean"
         What it measures.
+    steps : tuple of float, optional
+        For a slope, the steps to which it was fitted.
 
     Examples
     --------
@@ -45,6 +47,7 @@ class Measurement(Estimate):
     paths: float = math.inf
     needs: str = ""
     name: str = "mean"
+    steps: tuple[float, ...] = ()
 
     def between(self, low: float, high: float) -> Outcome:
         """Tell whether the true value lies between `low` and `high`.
@@ -217,7 +220,8 @@ def power_of_step(means: Mapping[float, Any], finest: float = 0, coarsest: float
     values, ses = np.array([(mean.value, mean.se) for mean in used]).T
     value, se = log_slope(np.array(steps), values, np.diag(ses**2))
     middle = np.isclose(np.log(steps), np.log(steps).mean())  # a step there has no weight in the fit
-    return _derived("slope", value, se, used, needs, *map(_unless_clear_of_zero, compress(used, ~middle)))
+    fit = _derived("slope", value, se, used, needs, *map(_unless_clear_of_zero, compress(used, ~middle)))
+    return replace(fit, steps=tuple(steps))
 
 
 def slope(found: Errors, finest: float, coarsest: float, least_paths: int = 0) -> Measurement:

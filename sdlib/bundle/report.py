@@ -9,7 +9,8 @@ from typing import Any
 from ..common import checks
 from ..common.files import write_atomically
 from ..common.table import Table
-from .claims import BY_READING, RESULTS, SHOWN, notice, verdict, write_claims
+from .claims import BY_READING, RESULTS, SHOWN, notice, verdict
+from .claims_pages import write_claims
 from .outcomes import Boolean, fact, holds_outcomes
 from .parameters import PLACES
 from .pictures import render
@@ -35,7 +36,7 @@ class Report:
     require
         Refuses a parameter that cannot work, with a `ValueError` that names it. Its methods are
         ``that(name, is_met, rule)``, ``positive(*names)``, ``steps(name, longest, nested=False)``,
-        ``schemes(name, sde, **run)`` and, for the paper's equation, ``example(may_blow_up=False)``.
+        ``schemes(name, sde, own=(), **run)`` and, for the paper's equation, ``example(may_blow_up=False)``.
 
     Examples
     --------
@@ -82,7 +83,7 @@ class Report:
     def claim(
         self, where: str, claim: str, value: object, *,
         simulated: bool = False, kind: str = "result", if_true: str = "", if_false: str = "",
-        about: str = "", phrase: str = "", section: str = "",
+        about: str = "", phrase: str = "", section: str = "", correction: str = "",
     ) -> None:  # fmt: skip
         """Record a verdict.
 
@@ -105,6 +106,8 @@ class Report:
             Stands for a true claim's verdict at the head of claims.md, such as "depends on T".
         section : str, optional
             The heading in the notebook to which the claim's link leads.
+        correction : str, optional
+            What the paper should say instead. If the claim is false, this stands with it among the errata.
         """
         if not (isinstance(value, Boolean | None) or holds_outcomes(value)):  # a number would count as yes
             raise TypeError(f"{checks.excerpt(value)} is no outcome of a test; give an outcome or a bool")
@@ -122,16 +125,20 @@ class Report:
             "conclusion": "" if notice(self.settings) else conclusion,
             "phrase": phrase if outcome.answer else "",
             "anchor": section.replace(" ", "-"),  # as JupyterLab names a heading
+            "correction": correction if outcome.answer is False else "",
         }
 
-    def remark(self, where: str, step: str, objection: str, *, kind: str = "step", section: str = "") -> None:
+    def remark(
+        self, where: str, step: str, objection: str, *,
+        kind: str = "step", section: str = "", correction: str = "",
+    ) -> None:  # fmt: skip
         """Record an `objection` to a `step` of a proof, at `where`, that no computation tests.
 
         Its verdict is "gap, by reading", or with the `kind` "wording", "erratum, by reading". If `where`
         is a whole result, such as "Lemma 3", no step is at fault, and the verdict is only "by reading". For
-        `section`, see `claim`.
+        `section` and `correction`, see `claim`.
         """
-        self.claim(where, step, fact(False, objection), kind=kind, section=section)
+        self.claim(where, step, fact(False, objection), kind=kind, section=section, correction=correction)
         row = self._claims[where, step]
         row["verdict"] = (
             BY_READING if kind == "step" and where in RESULTS else f"{row['verdict']}, {BY_READING}"

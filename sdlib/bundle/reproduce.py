@@ -16,6 +16,7 @@ from typing import Any
 from .. import __version__
 from ..common.files import write_atomically
 from . import run_folder
+from .claims_pages import PAGES
 from .compare import differences
 from .parameters import PLACES
 from .results import as_json
@@ -87,7 +88,7 @@ def _run(notebook: Notebook, changes: Mapping[str, Any], quick: bool, scratch: P
     """Run one notebook into the scratch folder, and record how. Stop if its results have no place to go."""
     values = {} if quick else dict(notebook.full_size)
     values |= {name: value for name, value in changes.items() if name in notebook.kinds}
-    before = run_folder.results_in(scratch) | {Path("figures/claims.md")}  # that page is of all notebooks
+    before = run_folder.results_in(scratch) | {Path("figures", page) for page in PAGES}  # of all notebooks
     seconds = _execute(notebook.name, values, scratch, folder / "notebooks")
     written = run_folder.results_in(scratch) - before
     run_folder.require_replaceable(folder, notebook.name, written)

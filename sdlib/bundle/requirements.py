@@ -1,6 +1,6 @@
 """What a notebook needs of its parameters, checked before it computes anything."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -49,18 +49,20 @@ class Requirements:
             )
             self.that(name, strides_on(steps, steps.min()), rule)
 
-    def schemes(self, name: str, sde: SDE, **run: float) -> list[str]:
+    def schemes(self, name: str, sde: SDE, *, own: Collection[str] = (), **run: float) -> list[str]:
         """Split text into names of schemes, and require that `derive` takes each with these arguments.
 
-        Commas part the names, and so do spaces, except within a printed name such as "tamed Euler".
+        Commas part the names, and so do spaces, except within a printed name such as "tamed Euler". The
+        names in `own`, in lower case, pass unchecked: they are of schemes that the notebook builds itself.
         """
         names: list[str] = []
         for item in self._values[name].split(","):
             whole = " ".join(item.split())
-            names += [whole] if whole.lower() in PRINTED else item.split()
+            names += [whole] if whole.lower() in (*PRINTED, *own) else item.split()
         for scheme in names:
             try:
-                derive(sde, scheme, **run)
+                if scheme.lower() not in own:
+                    derive(sde, scheme, **run)
             except ValueError as refusal:
                 self.that(name, False, f"name only schemes that apply. For {scheme!r}: {refusal}")
         return names

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from .claims import write_claims
+from .claims_pages import write_claims
 
 PARTS = ("figures", "notebooks")
 RECORD = ".run.json"

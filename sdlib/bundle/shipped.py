@@ -28,13 +28,13 @@ def folder_of(name: str) -> Path:
 SOURCE = folder_of("notebooks")
 
 
-def _paths() -> dict[str, Path]:
+def paths_by_name() -> dict[str, Path]:
     return {path.stem: path for path in sorted(SOURCE.glob("[0-9][0-9]_*.ipynb"))}
 
 
 @functools.cache
 def _metadata(notebook: str) -> dict[str, Any]:
-    path = _paths().get(notebook)
+    path = paths_by_name().get(notebook)
     return json.loads(path.read_bytes())["metadata"].get("sdlib", {}) if path else {}
 
 
@@ -73,7 +73,7 @@ class Notebook:
 
 def select(names: Sequence[str]) -> list[Notebook]:
     """Load notebooks by full name, file name, number or title; all of them if there are no names."""
-    paths = _paths()
+    paths = paths_by_name()
     aliases = {
         alias: stem for stem in paths for alias in (stem, stem[:2], stem[:2].removeprefix("0"), stem[3:])
     }

@@ -1,4 +1,4 @@
-"""The page that gathers the verdicts, and the table at its head."""
+"""The two pages that gather the verdicts, and the table at the head of the first."""
 
 import json
 import re
@@ -9,6 +9,7 @@ from support import ROOT
 from sdlib.bundle import Outcome, Report, read_table
 
 PAGE = (ROOT / "figures/claims.md").read_text(encoding="utf-8")
+OURS = (ROOT / "figures/claims_our_questions.md").read_text(encoding="utf-8")
 
 
 def head(page):
@@ -45,7 +46,7 @@ def headings(notebook):
 
 @pytest.mark.parametrize(
     "page",
-    [ROOT / "README.md", ROOT / "figures/claims.md", *sorted(ROOT.glob("notebooks/*.ipynb"))],
+    [ROOT / "README.md", *sorted(ROOT.glob("figures/*.md")), *sorted(ROOT.glob("notebooks/*.ipynb"))],
     ids=lambda page: page.stem,
 )
 def test_each_anchor_names_one_heading(page):
@@ -54,7 +55,36 @@ def test_each_anchor_names_one_heading(page):
 
 
 def test_every_row_links_to_a_section():
-    assert ".ipynb)" not in PAGE and PAGE.count(".ipynb#") > 100
+    links = re.findall(r"\[Notebook \d+\]\((.*)\) \|", PAGE + OURS)
+    assert len(links) > 100 and all(".ipynb#" in link for link in links)
+
+
+def test_a_row_links_to_each_notebook_that_it_names():
+    rows = re.findall(r"^\| .*", PAGE + OURS, re.MULTILINE)
+    named = [(int(number), row) for row in rows for number in re.findall(r"notebook (\d+)", row)]
+    assert named and [row for number, row in named if f"/notebooks/{number:02}_" not in row] == []
+
+
+def test_the_papers_page_is_short():
+    assert len([word for word in PAGE.split() if re.search(r"\w", word)]) <= 3000
+
+
+def test_the_errata_are_the_papers_false_claims_in_its_order():
+    errata = PAGE.split("\n## Errata\n")[1].split("\n## ")[0]
+    wrong = r"^\| (?:fails|fatal|gap|erratum)[a-z, ]* \| \*\*(.*?)\.\*\*"
+    places = re.findall(wrong, errata, re.MULTILINE)
+    assert places == re.findall(wrong, PAGE, re.MULTILINE)
+    in_order = ["(4)", "Lemma 3", "Theorem 2", "(25)", "(26)", "Figure 3"]
+    assert [place for place in dict.fromkeys(places) if place in in_order] == in_order
+
+
+@pytest.mark.parametrize("is_true", [True, False])
+def test_a_correction_and_the_replacement_stand_only_beside_a_false_claim(tmp_path, is_true):
+    report = Report("mine", {"out_dir": str(tmp_path)})
+    report.claim("Theorem 2", "a claim", is_true, if_true="Yes.", if_false="No.", correction="mend it")
+    report.finish()
+    page = (tmp_path / "claims.md").read_text(encoding="utf-8")
+    assert [text in page for text in ("## Errata", "mend it", "## A true replacement")] == [not is_true] * 3
 
 
 def test_no_false_step_is_stated_as_ours():
@@ -64,12 +94,14 @@ def test_no_false_step_is_stated_as_ours():
 
 def test_every_stored_claim_has_a_row_that_starts_with_its_verdict():
     stored = [row for path in (ROOT / "figures").glob("claims_*.csv") for row in read_table(path)[0].rows]
-    details = re.findall(r"^\| ([a-z, ]+) \| \*\*", PAGE, re.MULTILINE)
-    assert sorted(details) == sorted(row["verdict"] for row in stored)
+    for page in (PAGE, OURS):
+        details = re.findall(r"^\| ([a-z, ]+) \| \*\*", page, re.MULTILINE)
+        belong = (row for row in stored if (row["kind"] == "question") == (page is OURS))
+        assert sorted(details) == sorted(row["verdict"] for row in belong)
 
 
 def test_no_row_on_the_example_is_filed_under_theorem_2():
-    section = PAGE.split("\n## Theorem 2\n")[1].split("\n## ")[0]
+    section = "\n".join(re.findall(r"^.*\*\*Theorem 2\.\*\*.*", PAGE + OURS, re.MULTILINE))
     assert "dx = x dW" in section and "the example" not in section.lower()
 
 

@@ -85,7 +85,7 @@ def test_another_model_is_named_first_and_nothing_is_concluded(tmp_path, capsys)
     assert "It comes out." in finished(tmp_path, "01_scheme_derivation", x0=2.0, paths=5, seed=3)
     assert capsys.readouterr().out == ""
     page = finished(tmp_path, "04_convergence", x0=1.0, eps1=0.3333333, c=0.2, paths=5)
-    opening, _, _, others, _ = page.split("\n## ")
+    opening, _, _, others = page.split("\n## ")
     for text in (opening, capsys.readouterr().out):
         assert "x0 = 1, eps1 = 0.3333333." in text
     assert "comes out" not in page + (tmp_path / "claims_04_convergence.csv").read_text(encoding="utf-8")

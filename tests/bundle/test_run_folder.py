@@ -93,7 +93,7 @@ def test_a_folder_can_be_used_after_a_failure_and_then_keeps_what_the_user_adds(
 def test_a_run_joins_an_earlier_one_and_leaves_it_whole_if_a_file_is_locked(own, capsys):
     assert main(["reproduce", "01", "--quick"]) == main(["reproduce", "11", "--quick"]) == 0
     page = Path("runs/quick/figures/claims.md").read_text(encoding="utf-8")
-    assert "Notebook 01" in page and "Notebook 11" in page
+    assert "Notebook 1]" in page and "Notebook 11" in page
 
     locked = Path("runs/quick/figures/radii.png")
     locked.unlink()

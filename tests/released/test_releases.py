@@ -5,6 +5,7 @@ The files beside this one were written by released versions. Never write them ag
 
 import csv
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from support import doubts_allowed
 
 import sdlib as sd
 from sdlib.bundle import read_table
-from sdlib.bundle.claims import write_claims
+from sdlib.bundle.claims_pages import PAGES, write_claims
 from sdlib.bundle.shipped import select
 from sdlib.common.table import as_markdown
 
@@ -49,12 +50,17 @@ def test_stored_claims_are_gathered_with_their_verdicts(tmp_path):
     folder = shutil.copytree(HERE / "tables", tmp_path / "tables")
     claims = [row for path in folder.glob("claims_*.csv") for row in read_table(path)[0].rows]
     write_claims(folder)
-    page = (folder / "claims.md").read_text(encoding="utf-8")
-    assert claims and "With other parameters" not in page
-    assert all(f"| {row['verdict']} |" in page and as_markdown(row["our value"]) in page for row in claims)
-    assert page.count(", our question.**") == sum(row.get("kind") == "question" for row in claims)
-    on_theorem_2 = page.partition("\n## Theorem 2\n")[2].split("\n## ")[0]
-    assert all(f"| {row['verdict']} |" in on_theorem_2 for row in claims if "Theorem 2" in row["where"])
+    papers, ours = ((folder / name).read_text(encoding="utf-8") for name in PAGES)
+    assert claims and "With other parameters" not in papers + ours
+    for row in claims:
+        lines = (ours if row.get("kind") == "question" else papers).splitlines()
+        (line,) = (
+            line
+            for line in lines
+            if f"**{as_markdown(row['where'])}.** {as_markdown(row['claim'])}.<" in line
+        )
+        without_links = re.sub(r"\[(notebook \d+)\]\(.*?\)", r"\1", line)
+        assert line.startswith(f"| {row['verdict']} |") and as_markdown(row["our value"]) in without_links
 
 
 def test_notebooks_keep_the_parameters_that_a_stored_file_can_name():
