@@ -46,6 +46,12 @@ def run(number, changes, faults=None, until="report.finish()", cells=None):
     return run_cells(sources, SMALL.get(number, {}) | changes, faults, until)
 
 
+def value_of(name, number, changes, faults=None):
+    """A variable of the notebook, from a run that ends with the cell that sets it."""
+    sets_it = [any(line.startswith(f"{name} = ") for line in cell["source"]) for cell in cells_of(number)]
+    return run(number, changes, faults, cells=sets_it.index(True) + 1)[name]
+
+
 def run_cells(sources, changes, faults=None, until="report.finish()"):
     first, *rest = sources
     source = "\n".join(rest).partition(until)[0].replace(*_SHORTCUT)

@@ -66,6 +66,7 @@ def test_less_data_leaves_a_verdict_undecided_and_never_turns_it(number, changes
         ("04", {"dts": []}),
         ("04", {"exact_dts": [1e-3, 3e-4]}),
         ("04", {"horizons": [-1]}),
+        ("04", {"short_t1": 0}),
         ("05", {"dts": [0.1, 0.1]}),
         ("05", {"eps2": 0}),
         ("06", {"hump_starts": []}),
@@ -75,6 +76,7 @@ def test_less_data_leaves_a_verdict_undecided_and_never_turns_it(number, changes
         ("07", {"scheme": "euler", "step_formula": "x_n"}),
         ("07", {"t1": -1}),
         ("07", {"p": 1}),
+        ("07", {"reference_dt": -1}),
         ("07", {"error_power": 0.5}),
         ("07", {"rivals": "Euler, Milstien"}),
         ("07", {"rivals": "exact"}),
@@ -169,9 +171,17 @@ def test_an_undecided_horizon_asks_for_what_is_really_missing():
     assert "horizon" not in outcome.needs
 
 
+def test_a_stored_slope_names_the_steps_that_it_fits():
+    notebook = run("04", {"c": 0.1, "t1": 0.1, "paths": 500, "dts": [0.05, 1e-3, 1e-4]})
+    row, errors = notebook["slopes"][0], notebook["figure3"][0.1]["TSD, the paper's radius"]
+    assert [*notebook["figure3"]] == [0.1]  # the short horizon is shorter than a step
+    assert (row["T"], row["steps fitted"]) == (0.1, "0.001, 0.0001")
+    assert row["slope"].value == pytest.approx(np.log10(errors.mse[1] / errors.mse[2]))
+
+
 def test_an_exact_scheme_has_no_share_in_the_distance():
     errors = run("04", {"a": 0, "paths": 500})["errors"]
-    assert errors["TSD, μ ∝ u²"][1e-4].value < 1e-15 * errors["TEM"][1e-4].value
+    assert errors["TSD, a wider radius (ours)"][1e-4].value < 1e-15 * errors["TEM"][1e-4].value
 
 
 @pytest.mark.slow

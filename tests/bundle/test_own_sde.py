@@ -1,7 +1,9 @@
 """Notebook 7, with a reader's own equation, scheme and rivals."""
 
+import numpy as np
 import pytest
 from notebook_runs import run
+from support import SIGMAS
 
 import sdlib as sd
 from sdlib.accuracy.named import NAMED, as_scheme
@@ -17,12 +19,12 @@ def own_sde(**changes):
 
 
 def test_an_exact_step_has_no_order_to_report():
-    yours, _ = own_sde(drift="r*x", diffusion="s*x", t1=1)["conclusion"]
+    yours, *_ = own_sde(drift="r*x", diffusion="s*x", t1=1)["conclusion"]
     assert "no order" in yours and "rounding" in yours and "nan" not in yours
 
 
 def test_eulers_troubles_are_told_once_and_not_laid_on_the_readers_scheme(capsys):
-    notebook = own_sde(**CIR)
+    notebook = own_sde(**CIR, rivals="Euler")
     (warning,) = notebook["study"].warnings
     yours, euler = notebook["conclusion"]
     assert warning.startswith("Euler:") and "1,000 paths left" not in capsys.readouterr().out
@@ -89,3 +91,39 @@ def test_the_conclusion_leads_to_the_theorem_for_the_step():
     assert "Theorem E in notebook 12" in own_sde(**CIR, rivals="")["theory"]
     assert "ρ (p - 2k - 2) >= 1" in own_sde(**THREE_HALVES, power_radius=True, rivals="")["theory"]
     assert "no theorem" in own_sde(scheme="milstein", rivals="")["theory"]
+
+
+def test_a_split_step_is_told_why_theorem_a_does_not_cover_it():
+    assert "Theorem A in notebook 10 needs" in own_sde(**CIR, power_radius=True, rivals="")["theory"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "radius"), [({}, 0.04 ** (-1 / 6)), ({"truncate": True, "mu": "u", "h": "0.5"}, 0.5)]
+)
+def test_truncated_euler_has_the_readers_radius_and_the_same_noise(changes, radius):
+    runs = own_sde(**THREE_HALVES, **changes, rivals="truncated Euler", paths=100)["on_one_path"]
+    mine, rival = runs.values()
+    y, z = rival.x[0, :-1], rival.x[0, :-1].clip(-radius, radius)
+    assert rival.step.truncation.radius(0.04) == pytest.approx(radius)
+    assert rival.x[0, 1:] == pytest.approx(y + (2 * z - 5 * z**2) * 0.04 + z**1.5 * np.diff(mine.w[0]))
+
+
+def test_steps_above_1_leave_truncated_euler_out_and_say_so(capsys):
+    notebook = own_sde(drift="-x/10", diffusion="1", t1=8, dts=[2, 1], paths=100)
+    assert len(notebook["study"]) == 2 and "truncated Euler is left out" in capsys.readouterr().out
+
+
+def test_the_largest_moment_at_each_step_is_that_of_eulers_recursion():
+    """Euler's step for dx = x dt + dW takes the second moment m to (1 + dt)² m + dt."""
+    model = {"drift": "x", "diffusion": "1", "x0": 1, "t1": 1, "powers": [2], "dts": [0.5, 0.125]}
+    largest = own_sde(**model, scheme="euler", rivals="", paths=10_000)["largest"]
+    for dt in model["dts"]:
+        growth, found = (1 + dt) ** (2 / dt), largest[dt]["p = 2"]
+        assert abs(found.value - growth - (growth - 1) / (2 + dt)) < SIGMAS * found.se
+
+
+def test_a_scheme_that_converges_in_law_is_given_no_strong_order():
+    notebook = own_sde(**CIR | {"params": "k=2, m=0.04, s=0.8"}, t1=1, rivals="", reference_dt=2.5e-4)
+    (yours,) = notebook["conclusion"]
+    assert "converge in law" in yours and "on an end" in yours and "fitted strong order" not in yours
+    assert notebook["study"].reference_dt == 2.5e-4

@@ -7,12 +7,12 @@ import warnings
 
 import numpy as np
 import pytest
-from notebook_runs import SMALL, cells_of, published, run, verdicts
+from notebook_runs import SMALL, cells_of, published, run, value_of, verdicts
 from scipy.linalg import solve_banded
 from support import ROOT, SIGMAS
 
 import sdlib as sd
-from sdlib.bundle import read_table
+from sdlib.bundle import example, read_table
 
 NO_ITO_TERM = 'sd.OneStep("(sqrt(x_n + kappa*(theta - x_n)*dt) + sigma*dW/2)**2")'
 NO_PULL = 'sd.OneStep("sin(asin(sqrt(x_n)) + sigma*dW/2)**2") if name != "Bessel" else "sd"'
@@ -24,27 +24,23 @@ TURNS = [
         {
             "printed_24 = x_n *": "printed_24 = 2 * x_n *",
             "clipped = sp.Max(-R, sp.Min(x_n, R))": "clipped = sp.Min(x_n, R)",
-            'diffusion="c*x_n")': 'diffusion="c*x")',
             '"C*u**k"': '"C*u**k/100"',
             '"C + sqrt(log(dt**(-eps1)))"': '"dt**(-1/4)"',
             "c_bar(a=0.1,": "c_bar(a=0.2,",
             ".subs(clipped, sp.Min(x_n, R))": ".subs(R, 2 * R)",
             "tem_radius * np.sign(inside))": "tem_radius) * np.sign(inside)",
-            "sd.simulate(gl, plain,": "sd.simulate(gl, sd.OneStep('x_n*exp(dt + c*dW)'),",
         },
         [
             "(24)",
             "(10)",
             "(4)",
-            "Freezing both",
-            "(26)",
+            "(26) The printed",
             "for positive",
             "satisfies (6)",
             "(7)",
             "(9)",
             "C̄ + 1",
             "0.1526",
-            "hypotheses of Theorem 1",
         ],
     ),
     ("01", {"a": 0, "c": 0.2}, {}, ["(8) defines, for negative", "satisfies Assumption 2"]),
@@ -69,7 +65,7 @@ TURNS = [
         "03",
         {},
         {
-            '("TSD", tsd)': '("TSD", tem)',
+            "paper.tsd.step(paper.sde)": "paper.tem.step(paper.sde)",
             "follows(paper.tem,": 'follows(sd.OneStep("x_n"),',
             "minimal.tem_step(start": "minimal.tsd_step(start",
             "sign_changes(noise, step) for": "sign_changes(c + noisy_c - noise, step) for",
@@ -81,9 +77,9 @@ TURNS = [
         {"x0": 4.0},
         {'"SD": "sd"': '"SD": sd.OneStep("x_n")'},
         [
-            "close to 1, with μ ∝ u²",
+            "close to 1, with the wider",
             "SD converges",
-            "the error of TSD, μ ∝ u²",
+            "the error of TSD, a wider",
             "own error",
             "On some horizon",
         ],
@@ -92,7 +88,7 @@ TURNS = [
         "04",
         {"x0": 0.5},
         {'"TEM": tem,': '"TEM": sd.OneStep("x_n"),'},
-        ["TEM's error has", "close to 1, with μ ∝ u³", "the error of TSD, μ ∝ u³"],
+        ["TEM's error has", "close to 1, with the paper's", "the error of TSD, the paper's"],
     ),
     (
         "05",
@@ -137,6 +133,7 @@ TURNS = [
         },
         [
             "Proof of",
+            "14 + 2γ",
             "range (0, 1/3)",
             "theorem's assumptions",
             "proved lower bound",
@@ -153,7 +150,7 @@ TURNS = [
             "bundle.example(a, b, c, eps1, mu_power=3).tsd.truncation": "sd.Truncation.power_law(x0, 0.08)",
             "bundle.example(a, b, c, eps1, mu_power=2).tsd.truncation": "sd.Truncation.power_law(x0, 0.08)",
             "R = (h / fraction(c_bar))": "R = sp.exp(L)",
-            "schemes = {U2: tsd,": 'schemes = {U2: "sd",',
+            "schemes = {WIDER: tsd,": 'schemes = {WIDER: "sd",',
             "C*s**3*dt**(-1/6)": "C*s**3*dt**(-1/5)",
         },
         [
@@ -233,18 +230,12 @@ TURNS = [
 
 # Each check behind a proof: the notebook, the proof's outcome, and a fault in the scheme or in the bound.
 CHECKS = [
-    (
-        "01",
-        "meets_theorem_1",
-        {"sd.simulate(gl, plain,": "sd.simulate(gl, sd.OneStep('x_n*exp(dt + c*dW)'),"},
-    ),
     ("02", "lemma_1", {"np.maximum(x0**2, level)": "np.minimum(x0**2, level)"}),
     (
         "02",
         "lemma_3",
         {"sd.moments(gl, tsd, t1=t1": "sd.moments(gl, sd.OneStep('x_n*exp(dt + c*dW)'), t1=t1"},
     ),
-    ("03", "tsd_keeps_sign", {'("TSD", tsd)': '("TSD", tem)'}),
     ("04", "sd_converges", {'"SD": "sd"': '"SD": sd.OneStep("x_n*exp(a*(b - x_n**2)*dt + c*dW)")'}),
     ("06", "theorem_c", {'"TSD": tsd,': '"TSD": sd.OneStep("x_n*exp((a*(b - x_n**2) - c**2)*dt + c*dW)"),'}),
     ("06", "theorem_d", {"F(cuts[name].radius(dt)) > 0": "F(cuts[name].radius(dt)) > 1"}),
@@ -269,13 +260,13 @@ CHECKS = [
 @pytest.mark.parametrize(("number", "name", "faults"), CHECKS, ids=[f"{c[0]} {c[1]}" for c in CHECKS])
 def test_a_fault_in_the_scheme_or_the_bound_withholds_a_proofs_verdict(number, name, faults):
     changes = {"long_t1": 200, "paths": 200} if name == "theorem_d" else {}  # time for a path to escape
-    outcome = run(number, changes, faults, until=f"\n{name}\n")[name]
+    outcome = value_of(name, number, changes, faults)
     assert (outcome.answer, outcome.needs) == (None, "a run that agrees with the proof")
 
 
 def test_a_check_that_overflows_withholds_the_verdict():
     faults = {'sd.moments(gl, "exact",': "sd.moments(gl, sd.OneStep('x_n*exp(1000*dt)'),"}
-    outcome = run("02", {"paths": 50}, faults, until="\nlemma_1\n")["lemma_1"]
+    outcome = value_of("lemma_1", "02", {"paths": 50}, faults)
     assert outcome.answer is None and "overflows" in outcome.found
 
 
@@ -362,6 +353,14 @@ def test_lemma_2_asks_more_of_a_higher_power():
 def test_the_papers_constant_is_not_blamed_for_a_readers_parameters():
     rows = run("01", {"a": 1.0})["report"].finish().rows
     assert [row["verdict"] for row in rows if "0.1526" in row["claim"]] == ["holds"]
+
+
+@pytest.mark.parametrize("place", range(6), ids=["a", "b", "c", "eps1", "eps2", "mu_power"])
+def test_notebook_1_notices_a_default_of_the_example_that_is_off_by_one_percent(place, monkeypatch):
+    defaults = [*example.__defaults__]
+    defaults[place] *= 1.01
+    monkeypatch.setattr(example, "__defaults__", tuple(defaults))
+    assert False in [outcome.answer for outcome in value_of("agrees", "01", {}).values()]
 
 
 def passage_times(radius, steps):
