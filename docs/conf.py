@@ -10,7 +10,7 @@ project = html_title = "The semi-discrete method, reproduced"
 author = "The sdlib project"
 html_show_copyright = False
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "notebooks/*.ipynb", "figures/claims.md"]
+include_patterns = ["README.md", "docs/*.md", "notebooks/*.ipynb", "figures/*.md"]
 exclude_patterns = ["docs/contents.md"]
 
 extensions = [
@@ -52,7 +52,7 @@ def setup(app: Any) -> None:
     def make_front_page(app: Any, name: str, source: list[str]) -> None:
         """It is the README, less its two lists of pages, since the sidebar has those."""
         if name == root_doc:
-            text = re.sub(r"^## (Notebooks|Manual)\n.*?(?=^## |\Z)", "", source[0], flags=re.M | re.S)
+            text = re.sub(r"^## (More notebooks|Manual)\n.*?(?=^## |\Z)", "", source[0], flags=re.M | re.S)
             source[0] = text + Path(app.confdir, "contents.md").read_text(encoding="utf-8")
 
     def rename_anchors(app: Any, name: str, source: list[str]) -> None:

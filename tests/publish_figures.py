@@ -4,8 +4,10 @@ import json
 import sys
 from pathlib import Path
 
+from gallery import gallery
+
 from sdlib import __version__
-from sdlib.bundle.claims import write_claims
+from sdlib.bundle.claims_pages import write_claims
 from sdlib.bundle.parameters import PLACES
 from sdlib.bundle.results import tables_of
 from sdlib.bundle.run_folder import RECORD
@@ -46,7 +48,8 @@ def main():
         for kind in (".csv", ".png", ".pdf"):
             (FIGURES / gone).with_suffix(kind).unlink(missing_ok=True)
     write_claims(FIGURES)
-    print(f"Published {len(contents)} files from {RUN} in {FIGURES}, and wrote claims.md.")
+    write_atomically(FIGURES / "README.md", gallery(FIGURES).encode())
+    print(f"Published {len(contents)} files from {RUN} in {FIGURES}, with the verdicts and the gallery.")
 
 
 if __name__ == "__main__":

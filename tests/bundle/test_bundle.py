@@ -13,6 +13,7 @@ from pathlib import Path
 
 import pytest
 import yaml
+from gallery import groups
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from support import ROOT, posix_only
@@ -95,9 +96,10 @@ def examples(language):
             blocks = [
                 re.sub(r"^jupyter lab.*", "", block, flags=re.MULTILINE) for block in blocks
             ]  # never ends
-        if page.name == "recipes.md":  # each recipe runs alone, after the common imports
-            for number, recipe in enumerate(blocks[1:], 1):
-                yield pytest.param(blocks[0] + recipe, id=f"recipe {number}")
+        if language == "python":  # a reader copies one block, with nothing before it
+            for number, block in enumerate(blocks, 1):
+                if "papermill" not in block:  # the sweep has a test of its own
+                    yield pytest.param(block, id=f"{page.name} {number}")
         elif blocks:
             yield pytest.param("\n".join(blocks), id=page.name)
 
@@ -108,6 +110,54 @@ def test_python_examples_run(code, tmp_path):
     shutil.copytree(ROOT / "figures", tmp_path / "figures")
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0 and "SimulationWarning" not in done.stderr, done.stderr
+
+
+@pytest.mark.slow
+def test_the_sweep_gathers_the_slopes_that_the_notebook_prints(tmp_path, monkeypatch):
+    blocks = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/recipes.md").read_text(encoding="utf-8"), re.DOTALL
+    )
+    (recipe,) = (block for block in blocks if "papermill" in block)
+    shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")
+    monkeypatch.chdir(tmp_path)
+    Path("recipe.py").write_text(recipe, encoding="utf-8")
+    slopes = runpy.run_path("recipe.py")["slopes"]
+    assert slopes["c"].nunique() == 3 and {*slopes["steps fitted"]} == {"0.001, 0.0001"}
+    for c, rows in slopes.groupby("c"):
+        stored = [sd.Estimate(*pair) for pair in zip(rows["slope"], rows["slope: se"], strict=True)]
+        cells = json.loads(Path(f"sweep_{c}.ipynb").read_bytes())["cells"]
+        outputs = (output for cell in cells for output in cell.get("outputs", ()))
+        shown = "".join("".join(each.get("text") or each["data"].get("text/plain", "")) for each in outputs)
+        printed = {*re.findall(r"slope (\S+ ± [-.\de]*\d)", shown)}
+        assert len(printed) >= 6 and printed <= {*map(str, stored)}
+        for row, slope in zip(rows.to_dict("records"), stored, strict=True):
+            if row["part"] == "horizons":
+                question = f"at T = {row['T']:g}, for {row['scheme']}? "
+                assert f"slope {slope}" in shown.partition(question)[2].splitlines()[0]
+
+
+def test_the_readme_leads_with_the_commands_and_the_five_notebooks():
+    opening = PAGES[0].read_text(encoding="utf-8").partition("## Findings")[0]
+    assert len(opening.split()) <= 350 and "make reproduce" in opening and "make test" in opening
+    assert re.findall(r"notebooks/(\d\d)", opening) == ["00", "01", "02", "03", "04"]
+
+
+def test_the_sidebar_has_the_readmes_groups():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    listed = re.findall(
+        r"^(?:## |\| )(The paper as printed|What is true|Beyond the paper)|^\| \[.*notebooks/(\w+)",
+        readme,
+        re.MULTILINE,
+    )
+    sidebar = [entry for heading, notebooks in groups().items() for entry in (heading, *notebooks)]
+    assert [*map("".join, listed)] == sidebar and len(sidebar) == 3 + len([*ROOT.glob("notebooks/*.ipynb")])
+
+
+def test_the_gallery_shows_every_figure_once_and_links_to_every_table():
+    page = (ROOT / "figures/README.md").read_text(encoding="utf-8")
+    links = re.findall(r"\]\((\w+\.(?:png|pdf|csv))\)", page)
+    assert sorted(links) == sorted(path.name for path in (ROOT / "figures").iterdir() if path.suffix != ".md")
+    assert [link[:4] for link in links if link.endswith(".png")][:3] == ["fig1", "fig2", "fig3"]
 
 
 @pytest.mark.slow

@@ -59,8 +59,9 @@ def test_a_figure_opens_at_full_size(visit):
     page.wait_for_url("**/fig3_strong_error.png")
 
 
-def test_every_verdict_is_on_the_screen(visit):
-    cells = visit("figures/claims").locator("article td")
+@pytest.mark.parametrize("name", ["figures/claims", "figures/claims_our_questions"])
+def test_every_verdict_is_on_the_screen(visit, name):
+    cells = visit(name).locator("article td")
     edges = cells.evaluate_all("cells => cells.map(cell => cell.getBoundingClientRect().right)")
     assert len(edges) > 100 and max(edges) <= WIDTH
 
@@ -80,6 +81,13 @@ def test_a_link_from_the_verdicts_lands_on_its_section(visit):
 @pytest.mark.parametrize("name", [f"docs/{path.stem}" for path in PAGES[1:] if path.stem != "contents"])
 def test_no_page_of_the_manual_is_wider_than_the_screen(visit, name):
     assert visit(name).evaluate("document.documentElement.scrollWidth") <= WIDTH
+
+
+@pytest.mark.parametrize(("name", "part"), [("docs/schemes", "td"), (NOTEBOOKS[0], "div.math mjx-math")])
+def test_the_first_tables_and_formulas_that_a_reader_meets_need_no_scrolling(visit, name, part):
+    parts = visit(name).locator(f"article {part}")
+    expect(parts.first).to_be_attached(timeout=60_000)
+    assert max(parts.evaluate_all("all => all.map(part => part.getBoundingClientRect().right)")) <= WIDTH
 
 
 def test_the_contents_close_after_a_choice(visit):
