@@ -28,7 +28,7 @@ from .studies.simulate import simulate
 if TYPE_CHECKING:  # at run time, `__getattr__` below imports it
     from . import plots as plots
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 __all__ = [
     "SDE",
     "Adaptive",
