@@ -32,7 +32,7 @@ _MERITS = {
     _QE: "it keeps the domain without clipping, at any step",
     _LAMPERTI: "it keeps the domain, and is stable for a stiff drift and for steep noise",
     _IMPLICIT: "it is stable for a stiff or superlinear drift",
-    _EULER: "it is the simplest, and no end can be kept",
+    _EULER: "it is the simplest, and there is no boundary that a scheme could keep paths from crossing",
 }
 
 
@@ -58,7 +58,7 @@ class Auto(Scheme):
                 break
             check = check_of(problem, step, setting)
             if check.unresolved_ends(check.dt) and all(end.drift.is_finite.all() for end in problem.ends):
-                remarks[scheme] = f"{step.name} cannot follow paths as near to an end as they come"
+                remarks[scheme] = f"{step.name} is not accurate near an end of the domain"
                 continue
             if check.inconsistency:
                 remarks[scheme] = f"{step.name} does not solve this equation: {check.inconsistency}"
@@ -74,7 +74,7 @@ class Auto(Scheme):
             step_for(problem, _EULER, setting)  # if even Euler is refused, raise that refusal
             raise NotApplicable(
                 f"'auto' found no scheme that is sure to keep the domain: {_each_once(remarks)}",
-                "name one, such as 'implicit', and the result will count the paths that leave",
+                "name a scheme, such as 'implicit', and the result will count the paths that leave",
             )
         remarks.pop(chosen, None)
         step = step_for(problem, chosen, setting)
@@ -88,9 +88,10 @@ AUTO_FOR_ESTIMATES.preferred = (_SPLITTING,)
 
 
 def without_false_atom(step: Step, problem: Problem, setting: Setting) -> Step:
-    """If "auto" chose "qe", give the form that draws its inflow apart. Leave any other step as it is.
+    """If "auto" chose "qe", give the variant that does not leave paths exactly on an end of the domain.
 
-    That form does not follow W alone, so pilots check "qe" in its place, and coupled levels do not use it.
+    The variant draws the inflow from extra random numbers, so two step sizes cannot share its noise. Pilots
+    therefore check the plain "qe", and coupled levels run the plain "qe". Other steps are left as they are.
     """
     if not (step.chosen_automatically and step.matches_moments):
         return step

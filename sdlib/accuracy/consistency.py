@@ -58,7 +58,7 @@ def inconsistency(
     place, part = np.argwhere(wrong.T)[0]
     when = "" if problem.autonomous else f" at t = {time:.3g}"
     return (
-        f"however short, a step from x = {states[place]:.3g}{when} has the {('drift', 'diffusion')[part]} "
+        f"even a very short step from x = {states[place]:.3g}{when} has the {('drift', 'diffusion')[part]} "
         f"{found[part, place]:.4g} where the equation has {true[part, place]:.4g}"
     )
 

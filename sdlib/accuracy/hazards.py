@@ -34,11 +34,15 @@ _LEAST_FELLER_RATIO = 0.499
 
 
 class Hazard(NamedTuple):
-    """A stretch of x, from `low` to `high`. A path that has been there may be far off."""
+    """A stretch of x, from `low` to `high`. A path that has been there may be far off.
+
+    `what` names the place in a warning, and `advice` says what to do about it.
+    """
 
     low: float
     high: float
     what: str
+    advice: str = "use a smaller dt"
 
     def is_between(self, lowest: Any, highest: Any) -> Any:
         return (lowest <= self.high) & (highest >= self.low)
@@ -112,7 +116,7 @@ class _Scan:
         for first, stop in np.flatnonzero(np.diff(stands_out, prepend=False, append=False)).reshape(-1, 2):
             if np.nansum(strengths[first:stop]) > least:
                 what = f"a feature of the {name} near x = {points[(first + stop) // 2]:.3g}"
-                yield Hazard(points[first], points[stop - 1], f"{what} that is narrower than a step's move")
+                yield Hazard(points[first], points[stop - 1], f"{what} that one step can jump over")
 
 
 def _move_across(points: np.ndarray, moves: np.ndarray) -> np.ndarray:
@@ -148,7 +152,7 @@ def shielded_barrier(problem: Problem, axis: Axis, level: float, start: float, d
 
 @np.errstate(all="ignore")
 def unresolved_ends(problem: Problem, dt: float) -> Iterator[Hazard]:
-    """Yield a hazard at each end where, as near as a step can see, the noise overcomes the inflow.
+    """Yield a hazard at each end where the noise overcomes the drift's inflow, at the scale of one step.
 
     Solutions may be unable to reach such an end, as under the noise x^0.51. But they come far nearer than
     any step resolves, so that a step which follows the noise is about as wrong at every dt.
@@ -162,5 +166,8 @@ def unresolved_ends(problem: Problem, dt: float) -> Iterator[Hazard]:
             move = (noise**2 * dt / nearest)[overcome].max()
             low, high = sorted((end.place, end.place + end.inward * move))
             yield Hazard(
-                low, high, f"the end at {end.place:g}, near which only 'qe' is accurate at this step"
+                low,
+                high,
+                f"the end of the domain at {end.place:g}, near which only the scheme 'qe' is accurate",
+                "use 'qe', since a smaller dt may hardly help",
             )

@@ -66,7 +66,8 @@ def derive(
 ) -> Step:
     """Work out a scheme's step for an equation, without running it.
 
-    It never shortens `dt`. If "auto" does so in a run, it may take another scheme; see that run's `step`.
+    This function never shortens `dt`. A run with "auto" may shorten it and then choose another scheme, so
+    read the result's `step` to learn what ran.
 
     Parameters
     ----------
@@ -76,7 +77,7 @@ def derive(
         A name such as "sd", "splitting" or "euler", or an object such as `SemiDiscrete`. "auto" takes a
         scheme that keeps the domain and that a pilot run finds accurate.
     x0 : float, optional
-        The start, which decides an inferred domain.
+        The start. If the equation declares no domain, the domain is the interval that holds `x0`.
     t1 : float, optional
         The final time; by default `t0` + 1.
     dt : float, optional

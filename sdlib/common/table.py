@@ -99,7 +99,7 @@ def _is_zero(value: Any) -> bool:
 def _notes_on_zeros(columns: list[str]) -> Iterator[str]:
     """Say in words what these columns of zeros would have shown."""
     if events := [_EVENTS[name] for name in columns if name in _EVENTS]:
-        yield f"No path {', '.join(events[:-2] + [' or '.join(events[-2:])])}."
+        yield f"No path {', '.join(events[:-2] + [', or '.join(events[-2:])])}."
     if others := [str(name) for name in columns if name not in _EVENTS]:
         yield f"Columns not shown, because they are 0 in every row: {', '.join(others)}."
 

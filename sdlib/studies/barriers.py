@@ -14,7 +14,7 @@ from .experiment import Experiment
 def place_barriers(experiment: Experiment, lower: Any, upper: Any) -> None:
     """Read the barriers, check them against the starts and the domain, and record them in the experiment."""
     problem = experiment.problem
-    times = np.linspace(experiment.problem.t0, experiment.problem.t1, 257)
+    times = np.linspace(problem.t0, problem.t1, 257)
     levels: list[sp.Expr | None] = []
     for name, given, side, start, end, wall in zip(
         ("lower", "upper"),

@@ -81,25 +81,27 @@ class Convergence(ResultsByName[Errors]):
 
     def _shown(self) -> Table:
         # The call has just shown the warnings, so the display only points to them.
-        return self._table(["Some of this is doubtful; `warnings` says why."] if self.warnings else [])
+        return self._table(
+            ["This study gave warnings; read them in its `warnings`."] if self.warnings else []
+        )
 
     def _table(self, last_notes: list[str]) -> Table:
         rows = [{"scheme": label} | row for label, errors in self.items() for row in errors.table().rows]
-        orders = [
-            " ".join(
-                [
-                    f"{label} ({errors.step.name}): {errors.summary()}; {errors.weak_summary()}.",
-                    *errors.caveats(),
-                ]
+        orders = []
+        for label, errors in self.items():
+            name = errors.step.name
+            title = name if name.lower().startswith(str(label).lower()) else f"{label} ({name})"
+            orders.append(
+                " ".join([f"{title}: {errors.summary()}; {errors.weak_summary()}.", *errors.caveats()])
             )
-            for label, errors in self.items()
-        ]
         return Table(rows, [*orders, self._settings(), *last_notes])
 
     def _settings(self) -> str:
         where = "the same step" if self.reference_dt == "same" else f"dt = {self.reference_dt:g}"
-        sample = f"{self.norm} norm, {self.paths:,} paths, seed {self.seed}"
-        return f"Against {self.reference.name} at {where}; {sample}."
+        return (
+            f"Errors are measured against {self.reference.name} at {where}; "
+            f"{self.norm} norm, {self.paths:,} paths, seed {self.seed}."
+        )
 
 
 def convergence(
@@ -146,10 +148,10 @@ def convergence(
     norm : {"sup", "final"}, default "sup"
         A path's error is its largest distance from the reference on a level's grid, or its distance at `t1`.
     reference : str or Scheme, optional
-        By default the scheme of the highest order that applies and is accurate. That is a solution which is
-        exact on any grid, and failing that "splitting", an exact solution that holds a quadrature,
-        "lamperti", "milstein" or "auto". Its own error is measured, by a second run at twice its step. Name
-        it where the numbers must stay the same in a later release.
+        The scheme that stands in for the true solution. By default it is the first of these that applies and
+        is accurate: a solution that is exact on any grid, "splitting", an exact solution that needs a
+        numerical integral, "lamperti", "milstein" and "auto". A second run at twice its step measures its own
+        error. Name a reference if your numbers must stay the same in a later release.
     reference_dt : float or "same", optional
         By default the finest of `dts` for a solution that is exact on any grid, a tenth of that for a
         reference of order 1 or more if that divides them all, and otherwise a twentieth. If `reference` is
@@ -179,8 +181,9 @@ def convergence(
     Warns
     -----
     SimulationWarning
-        As `simulate` does; if a few paths carry an error; and if a level is limited by the reference's own
-        error, or is less than 8 times coarser than the reference. Each scheme gets one report.
+        As `simulate` does. Also if a handful of extreme paths dominate an error, if the reference's own error
+        is a large part of a measured one, or if a step is less than 8 times the reference's. Each scheme
+        gets one report.
 
     Examples
     --------
@@ -198,7 +201,7 @@ def convergence(
     problem = experiment.problem
     if len(set(levels)) < len(levels) or levels.max() > problem.span * (1 + 1e-9):
         raise ValueError(
-            "dts must differ from each other and be no longer than t1 - t0; drop those that do not"
+            "dts must differ from each other and be no longer than t1 - t0; drop repeats and longer steps"
         )
     observed = experiment.read("payoff", payoff, (t, x))
     steps = {label: experiment.step(scheme, levels.max()) for label, scheme in _labelled(schemes).items()}
@@ -255,15 +258,20 @@ def _labelled(schemes: Any) -> dict[str, Scheme | str]:
 def _doubts(errors: Errors) -> Iterator[Trouble]:
     """Yield the troubles with a scheme's errors, beyond those with its paths."""
     if errors._is_rounding:
-        text = "it differs from the reference by rounding only, so there is no order to measure"
-        yield Trouble(Kind.ROUNDING, text)
+        yield Trouble(
+            Kind.ROUNDING, "it differs from the reference by rounding only, so there is no order to measure"
+        )
         return
     if limited := listed(errors.dts[errors.limited]):
-        text = f"the error at dt = {limited} is limited by the reference's own"
+        text = f"the measured error at dt = {limited} is limited by the reference's own error"
         yield Trouble(Kind.REFERENCE, text, (errors.remedy,))
     if fragile := listed(errors.dts[errors.fragile]):
-        advice = "use more paths, or p=1, which asks less of the tails" if errors.p > 1 else "use more paths"
-        yield Trouble(Kind.FEW_PATHS, f"a few paths carry the error at dt = {fragile}", (advice,))
+        advice = (
+            "try more paths, or p=1, which extreme paths affect less" if errors.p > 1 else "try more paths"
+        )
+        yield Trouble(
+            Kind.FEW_PATHS, f"a handful of extreme paths dominate the error at dt = {fragile}", (advice,)
+        )
     kept_paths = np.array([not level.non_finite for level in errors.diagnostics])
     if lost := listed(errors.dts[kept_paths & ~np.isfinite(errors.mse + errors.weak_error)]):
-        yield Trouble(Kind.OUT_OF_RANGE, f"the error, or that of the payoff, is not finite at dt = {lost}")
+        yield Trouble(Kind.OUT_OF_RANGE, f"the strong or the weak error is not finite at dt = {lost}")

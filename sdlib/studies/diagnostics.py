@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..accuracy.hazards import Hazard
 from ..accuracy.pilot import TOLERANCE
 from ..accuracy.step_check import StepCheck
 from ..engine.grid import Grid
@@ -22,43 +23,43 @@ from .troubles import Kind, Trouble
 
 # What happened to some of the paths, and the advice.
 _OF_PATHS = {
-    Kind.LEFT_DOMAIN: ("left the domain {domain}", "'auto' picks a scheme that keeps the domain"),
+    Kind.LEFT_DOMAIN: ("left the domain {domain}", "use 'auto', which picks a scheme that keeps the domain"),
     Kind.EXITED: (
         "left {domain}, as true solutions can, and the equation is not defined there",
-        "declare that domain with walls='absorb' or 'reflect' to say what happens",
+        "to say what happens at its ends, give the SDE that domain and walls='absorb' or 'reflect'",
     ),
     Kind.BLEW_UP: (
         "became infinite or NaN, as the equation's own solutions blow up",
-        "only an earlier t1 avoids that",
+        "use an earlier t1, since no dt or scheme can prevent a blow-up",
     ),
-    Kind.LOST: ("became infinite or NaN, and so does any mean over them", "try a smaller dt{or_auto}"),
+    Kind.LOST: ("became infinite or NaN, which spoils any mean over the paths", "try a smaller dt{or_auto}"),
     Kind.FAR_OUT: ("went {beyond}, where the step is too coarse, and may be far off", "use a smaller dt"),
     Kind.TOUCHED_END: (
         "landed on an end of the domain that the equation cannot reach",
-        "use a smaller dt or t1",
+        "use a smaller dt or an earlier t1",
     ),
-    Kind.HAZARD: ("met {hazard}, and may be far off", "use a smaller dt"),
+    Kind.HAZARD: ("met {hazard.what}, and may be far off", "{hazard.advice}"),
 }
-_END_EARLIER = "the drift is infinite at t1, so no dt will do: end the run a little earlier"
-_IGNORES_TRUNCATION = "all that ignores the error of truncation, which may be far larger at any such dt"
+_END_EARLIER = "the drift is infinite at t1, so no dt is small enough: end the run a little earlier"
+_IGNORES_TRUNCATION = " (some paths were truncated, and this check does not measure the error of truncation)"
 _UNRESOLVED = Trouble(
     Kind.UNRESOLVED,
-    "the formulas switch or cycle in t more often, or more briefly, than the check of the step can follow",
+    "the step cannot be checked, as the formulas jump or oscillate in t too often or too briefly",
     ("split the run into shorter ones",),
 )
 _POLE = Trouble(
     Kind.UNCHECKED,
-    "the coefficients have a pole at t1, beside which the error is the same at every dt",
+    "the coefficients have a pole at t1, so the last steps are equally wrong at every dt",
     ("end the run a little earlier",),
 )
 _NO_TIME_SCALE = Trouble(
     Kind.UNCHECKED,
-    "the step cannot be checked, as the equation changes even within 1e-12 of the horizon",
-    ("if t1 stands for infinity, use an earlier one",),
+    "the step cannot be checked, as the equation's time scale is below 1e-12 of the run's length",
+    ("use an earlier t1",),
 )
 _ROUNDED_AWAY = Trouble(
     Kind.ROUNDING,
-    "a step's move is about the spacing of floats at x, or less, and is lost to rounding",
+    "x is so large, compared with its move in one step, that the move is lost to rounding",
     ("shift x so that it is near 0, or use a larger dt",),
 )
 _LARGEST_ATOM = 0.01  # a share of the paths; a larger one spoils the first percentile
@@ -68,7 +69,7 @@ _END_ROUNDING = 8e-15  # the step and the domain may compute an end's place with
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """The shares of the paths that met each kind of trouble. All but the first cause a warning.
+    """The shares of the paths that met each kind of trouble. All but `truncated` cause a warning.
 
     Attributes
     ----------
@@ -79,7 +80,7 @@ class Diagnostics:
     non_finite : float
         Became infinite or NaN.
     too_coarse : float
-        Went where the step is too long; 1 if the law as a whole is off.
+        Went where the step is too long. It is 1 if the step is too long for the equation as a whole.
     on_boundary : float
         Landed on an end that the equation cannot reach, as by underflow.
     """
@@ -118,7 +119,7 @@ class PathMonitor:
         self.radius = radius_of(step, dt)
         self.seen = 0
         self.reach = experiment.starts  # the range of the paths, if there are hazards
-        self.first_hazard = ""
+        self.first_hazard: Hazard | None = None
         self.counts: collections.Counter[str] = collections.Counter()
 
     @contextlib.contextmanager
@@ -154,7 +155,7 @@ class PathMonitor:
         for hazard in self.check.hazards:
             met_hazard |= hazard.is_between(lowest, highest)
             if met_hazard.any() and not self.first_hazard:
-                self.first_hazard = hazard.what
+                self.first_hazard = hazard
         below = lower - _END_ROUNDING * abs(lower)
         above = upper + _END_ROUNDING * abs(upper)
         outside = (lowest < below) | (highest > above)
@@ -183,14 +184,14 @@ class PathMonitor:
         """
         for end in self.check.problem.ends:
             if (share := self.counts[f"stuck at {end.place}"] / self.seen) > _LARGEST_ATOM:
-                mean = "after such an underflow or clipping, the mean of x may be off too"
+                mean = "the cause is underflow or clipping, so the mean of x may be wrong too"
                 if self.step.matches_moments and not end.noise_dies_out:
                     if min(powers) >= 1:
                         continue
                     mean = "'qe' matches each step's mean, so the mean of x is still right"
                 text = (
                     f"{share:.1%} of the paths end exactly at {end.place:g}, where true solutions spend no "
-                    f"time, so quantiles near it, logarithms and powers below 1 are off"
+                    "time, so quantiles near that value, logarithms and powers below 1 are wrong"
                 )
                 yield Trouble(Kind.FALSE_ATOM, text, (mean,))
 
@@ -205,7 +206,7 @@ class PathMonitor:
         """List what went wrong. With `advise`, pilots look for a step that would do."""
         check = self.check
         counts = self.counts
-        exits = self.experiment.problem.exits
+        exits = check.problem.exits
         lost = counts["lost inside" if exits else "lost"]  # beyond an exit, any path is lost
         blew_up = lost and (check.error.lost or not check.too_coarse) and check.blows_up
         paths = {Kind.EXITED if exits else Kind.LEFT_DOMAIN: counts["left"]}
@@ -222,18 +223,23 @@ class PathMonitor:
         found += step_troubles(check, self.dt)
         # Skip this warning if true solutions blow up or leave. The pilot then fails for a reason given above.
         if check.too_coarse and not (check.inconsistency or blew_up or (exits and counts["left"])):
-            advice = [_END_EARLIER] if check.problem.ends_in_a_pole() else [self._advice()] if advise else []
-            if counts["truncated"]:
-                advice.append(_IGNORES_TRUNCATION)
-            found.append(Trouble(Kind.TOO_COARSE, too_coarse(check), tuple(advice)))
+            advice = (
+                (_END_EARLIER,) if check.problem.ends_in_a_pole() else (self._advice(),) if advise else ()
+            )
+            text = too_coarse(check) + (_IGNORES_TRUNCATION if counts["truncated"] else "")
+            found.append(Trouble(Kind.TOO_COARSE, text, advice))
         return [trouble._replace(dt=self.dt) for trouble in found]
 
     def _of_paths(self, kind: Kind, count: int) -> Trouble:
-        what, advice = _OF_PATHS[kind]
-        what = what.format(
-            domain=describe(self.step.domain), beyond=_beyond(self.check), hazard=self.first_hazard
+        what, advice = (
+            text.format(
+                domain=describe(self.step.domain),
+                beyond=_beyond(self.check),
+                hazard=self.first_hazard,
+                or_auto="" if self.step.chosen_automatically else ", or the scheme 'auto'",
+            )
+            for text in _OF_PATHS[kind]
         )
-        advice = advice.format(or_auto="" if self.step.chosen_automatically else ", or 'auto'")
         return Trouble(kind, f"{count:,} of {self.seen:,} paths {what}", (advice,))
 
     def _advice(self) -> str:
@@ -248,7 +254,7 @@ class PathMonitor:
             if smaller.pilot.error(dt).least <= 2 * TOLERANCE and smaller.error.most <= TOLERANCE:
                 advice = f"dt = {dt:.3g} would pass the check"
                 break
-            advice = f"no dt down to {dt:.3g} clearly passes"
+            advice = f"try a dt below {dt:.3g}, as even that does not clearly pass the check"
         return f"{advice}; or leave dt out, and the run chooses its step"
 
 
@@ -271,14 +277,17 @@ def step_troubles(check: StepCheck, dt: float) -> list[Trouble]:
 def too_coarse(check: StepCheck) -> str:
     """Word the warning for a step that fails its pilot."""
     if not check.error.measured:
-        return f"the step is too coarse to be checked: the natural step is {check.pilot.natural_step:.1g}"
+        return (
+            "the step is too coarse to be checked: the equation's time scale is only "
+            f"{check.pilot.natural_step:.1g}"
+        )
     error = check.error.most
     time = check.error.time
-    how_far = "completely"
+    how_far = "completely wrong"
     if error < 0.9:
-        how_far = f"by roughly {float(f'{error:.1g}'):.0%} of the solution's size or spread"
+        how_far = f"off by roughly {float(f'{error:.1g}'):.0%} of the solution's size or spread"
     when = f" at t = {time:g}" if time < check.setting.t1 - check.dt / 2 else ""
-    return f"the step is too coarse for this equation: a pilot run finds the results off {how_far}{when}"
+    return f"the step is too coarse for this equation: a pilot run finds the results {how_far}{when}"
 
 
 def _beyond(check: StepCheck) -> str:

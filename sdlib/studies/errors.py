@@ -29,7 +29,7 @@ class Errors(ShownAsTable):
     mse, mse_se : ndarray
         The square of `error`, which at p = 2 is the mean-square error; and its standard error.
     fragile : ndarray
-        Whether a few paths carry it.
+        Whether a handful of extreme paths dominate `mse`, which makes it and `mse_se` unreliable.
     weak_error, weak_error_se : ndarray
         The mean of the payoff at `t1` less the reference's, and its standard error.
     step : Step
@@ -109,14 +109,14 @@ class Errors(ShownAsTable):
 
     @property
     def order_ci(self) -> tuple[float, float]:
-        """Its 95% interval, for sampling error alone. It does not cover a bend; `caveats` tells of that."""
+        """Its 95% interval, for sampling error alone. If the log-log curve bends, `caveats` says so."""
         return _interval(self.order, self.slope_se / 2)
 
     @property
     def weak_order(self) -> float:
         """The slope of the weak error's size, over the levels that are not `weak_limited`.
 
-        It is NaN if one of those cannot tell; `weak_summary` fits the rest.
+        It is NaN if any of those errors is too uncertain to fit. `weak_summary` then fits the other levels.
         """
         return self._weak_fit()[0]
 
@@ -153,7 +153,7 @@ class Errors(ShownAsTable):
         return found + self._left_out(self._strong_doubts) + remedy
 
     def weak_summary(self) -> str:
-        """Give the weak order of the levels that can tell, and name the others; or say why there is none."""
+        """Give the weak order in words and name the levels left out of its fit; or say why there is none."""
         doubts = self._weak_doubts
         others = self._at(doubts == "")
         if math.isnan(others.weak_order):
@@ -166,13 +166,13 @@ class Errors(ShownAsTable):
         if self.few_truncated.any():
             found.append(
                 f"At dt = {listed(self.dts[self.few_truncated])}, fewer than {FEW_PATHS} paths were "
-                "truncated: too few to show the error that truncation makes, so the true error and slope may "
-                "be worse."
+                "truncated. That is too few to measure the error that truncation adds, so the true error and "
+                "slope may be worse."
             )
         if self.limited.any():
             found.append(
                 f"At dt = {listed(self.dts[self.limited])}, the reference's own error is a large part of "
-                "what was measured, so `order` leaves that out."
+                "what was measured, so the fitted order does not use it."
             )
         if self._is_bent:
             others = self._trusted()
@@ -180,7 +180,7 @@ class Errors(ShownAsTable):
             finest = others.between(*np.sort(others.dts)[:2])
             name, slopes = ("slopes", slopes) if self.p == 2 else ("orders", slopes / 2)
             found.append(
-                f"The error is no power of the step: its local {name} range from {slopes.min():.2f} to "
+                f"No single order fits these errors: the local {name} range from {slopes.min():.2f} to "
                 f"{slopes.max():.2f}. The two finest steps give {finest.summary()}."
             )
         return found
@@ -264,7 +264,7 @@ class Errors(ShownAsTable):
         parts = [
             f"dt = {listed(self.dts[doubts == why])}, where {why}" for why in dict.fromkeys(doubts) if why
         ]
-        return f"; that leaves out {', and '.join(parts)}" if parts else ""
+        return f"; the fit leaves out {', and '.join(parts)}" if parts else ""
 
     def _why_no_order(self, with_steps: bool = True) -> str:
         return f"no order, as {self._why_no_fit(self._strong_doubts, _WITHIN_ROUNDING, with_steps)}"
@@ -279,8 +279,8 @@ class Errors(ShownAsTable):
         if np.sum(~doubted) > 1:
             return otherwise
         if not doubted.any():
-            return "there is only the one step"
-        steps = "every step" if doubted.all() else "too many steps"
+            return "there is only one step size"
+        steps = "every step size" if doubted.all() else "too many of the step sizes"
         if with_steps:
             steps += f" (dt = {listed(self.dts[doubted])})"
         return f"{' or '.join(dict.fromkeys(doubts[doubted]))} at {steps}"

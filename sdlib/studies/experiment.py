@@ -121,9 +121,7 @@ class Experiment:
 
 def without_substeps(step: Step) -> Step:
     if step.substeps > 1:
-        raise TypeError(
-            f"{step.name} takes steps within its steps, which this study cannot follow; use 'auto'"
-        )
+        raise TypeError(f"{step.name} subdivides its steps, which this study does not support; use 'auto'")
     return step
 
 

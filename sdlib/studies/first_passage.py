@@ -40,7 +40,7 @@ class FirstPassage(ShownAsTable):
     Attributes
     ----------
     time : ndarray
-        When each path reached a barrier; infinite if it did not, and NaN if it was lost.
+        When each path reached a barrier; infinite if it did not, and NaN if it became infinite or NaN.
     side : ndarray
         -1 for the lower barrier, 1 for the upper, and 0 for neither.
     x : ndarray
@@ -80,12 +80,12 @@ class FirstPassage(ShownAsTable):
 
     @property
     def probability(self) -> Estimate:
-        """The chance of reaching a barrier by `t1`. NaN if a path was lost."""
+        """The chance of reaching a barrier by `t1`. It is NaN if a path became infinite or NaN."""
         return self._share(np.where(np.isnan(self.time), math.nan, self.side != 0), 0)
 
     @property
     def mean_time(self) -> Estimate:
-        """NaN unless every path arrived: the others may take any time at all."""
+        """The mean time of arrival. It is NaN unless every path arrived, as the rest could take any time."""
         return self._mean(self.time, 0) if self.side.all() else Estimate(math.nan, math.nan)
 
     def _share(self, picked: np.ndarray, side: int | None) -> Estimate:
@@ -118,15 +118,16 @@ class FirstPassage(ShownAsTable):
                 rows[-1]["mean time of those paths only"] = self._mean(self.time[there], side)
         if lost.any():
             rows.append({"barrier": "lost", "share of paths": self._share(lost, None)})
-            mean = f"The mean time is unknown, as {np.count_nonzero(lost):,} paths were lost."
+            mean = (
+                f"The mean time is unknown, as {np.count_nonzero(lost):,} paths were lost (infinite or NaN)."
+            )
         elif self.side.all():
             mean = f"Mean time: {self.mean_time}."
         else:
             least = self._mean(np.fmin(self.time, self.t1), 0)
-            waiting = np.count_nonzero(self.side == 0)
             mean = (
-                f"The mean time is unknown, as {waiting:,} paths had not arrived by t1 = "
-                f"{self.t1:g}; it is above {least}."
+                f"The mean time is unknown, as {np.count_nonzero(self.side == 0):,} paths had not arrived by "
+                f"t1 = {self.t1:g}; it is above {least}. Use a later t1 if you need it."
             )
         settings = f"{len(self.time):,} paths, {steps_shown(self.dt, self.inner_dt)}, seed {self.seed}"
         notes = [mean, f"{settings}. Scheme: {self.step.name}.", meaning_of_se(self.se_covers_step)]
@@ -165,8 +166,9 @@ def first_passage(
     t1 : float
         The time at which to give up. Work on a path ends when it stops, so a generous one costs little.
     dt : float, optional
-        Leave it out, and the run shortens its step until the step's error is within the sampling error. With
-        "auto" it does that too, starting from `dt`. With a named scheme it takes exactly this step.
+        Leave it out, and the run shortens its step until the step's error is within the sampling error. If
+        you give it, "auto" starts from this step and may shorten it, but a named scheme takes exactly this
+        step.
     lower, upper : float or formula, optional
         Barriers below and above the start, as numbers or as formulas in `t` and the parameters. They may
         jump.

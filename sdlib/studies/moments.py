@@ -40,7 +40,7 @@ class Moments(ShownAsTable):
     value, se : ndarray
         The mean of ``abs(x)**p[i]`` at ``t[j]``, and its standard error, at ``[i, j]``.
     fragile : ndarray
-        Whether a few paths carry that estimate. Its standard error is then too small as well.
+        Whether a handful of extreme paths dominate that estimate, which makes it and its `se` unreliable.
     mean, mean_se : ndarray
         The signed mean at each time, and its standard error.
     dt, inner_dt : float
@@ -135,8 +135,9 @@ def moments(
     t1 : float
         The final time. The last step is shortened to end exactly there.
     dt : float, optional
-        Leave it out, and the run shortens its step until the step's error is within the sampling error. With
-        "auto" it does that too, starting from `dt`. With a named scheme it takes exactly this step.
+        Leave it out, and the run shortens its step until the step's error is within the sampling error. If
+        you give it, "auto" starts from this step and may shorten it, but a named scheme takes exactly this
+        step.
     p : float or array_like, default (1, 2)
         The powers of ``abs(x)`` to average. They may be negative.
     paths : int, optional
@@ -167,7 +168,7 @@ def moments(
     Warns
     -----
     SimulationWarning
-        As `simulate` does, and if a few paths carry an estimate or a power overflows.
+        As `simulate` does, and if a handful of extreme paths dominate an estimate or a power overflows.
 
     Examples
     --------
@@ -204,7 +205,13 @@ def moments(
     if fragile.any() or absolute[1].fragile.any():
         carried = listed(powers[fragile.any(axis=1)])
         what = f"the estimate for p = {carried}" if carried else "the signed mean"
-        troubles.append(Trouble(Kind.FEW_PATHS, f"a few paths carry {what}", ("use more paths",)))
+        troubles.append(
+            Trouble(
+                Kind.FEW_PATHS,
+                f"a handful of extreme paths dominate {what}, so it may be far off",
+                ("try more paths, unless the true moment is infinite",),
+            )
+        )
     # A moment may decay below the least float. It is lost only if it is that small at all times.
     underflow = (value.max(axis=1) < np.finfo(float).tiny) & absolute[1].mean.any()
     overflow = (~np.isfinite(value) | np.isinf(se)).any(axis=1) | underflow

@@ -15,8 +15,9 @@ from .errors import ROUNDING, Errors
 from .experiment import Experiment
 from .troubles import Kind, Trouble
 
-# A level's step should be so many times the reference's. Where both are Euler's, the square of the
-# reference's own error is then this share of the level's mean-square error. No reference may have more.
+# A level's step should be at least `_SAFE_RATIO` times the reference's. If both schemes are Euler's, the
+# reference's squared error is then a seventh of the level's mean-square error. We allow any reference that
+# share, and call a level "limited" if the share is larger.
 _SAFE_RATIO = 8
 LARGEST_SHARE = 1 / (_SAFE_RATIO - 1)
 _NEGLIGIBLE_SHARE = 0.03**2  # the default reference is refined until it has no more than this
@@ -84,7 +85,11 @@ def reference_troubles(reference: Reference, levels: np.ndarray) -> Iterator[Tro
         text = f"reference_dt = {dt:g} is too coarse for dt = {close}, and biases the error there"
         yield Trouble(Kind.REFERENCE, text, (f"use reference_dt <= {levels.min() / 10:g}",))
     if step.in_law_only:
-        yield Trouble(Kind.REFERENCE, "it may converge in law only", ("trust the weak error, not the order",))
+        yield Trouble(
+            Kind.REFERENCE,
+            "it may converge in law only, and not path by path",
+            ("trust the weak error, but not the strong order",),
+        )
 
 
 def refined(
@@ -108,7 +113,11 @@ def refined(
 
 
 def _halvings(reference: Reference, errors: Errors, share: float) -> int:
-    """Count how often to halve the reference's step, for its squared error to be half this share at most."""
+    """Count how often to halve the reference's step, so that its own error no longer matters.
+
+    Its squared error should be at most `share` of the scheme's smallest mean-square error. We aim at half of
+    that, for a margin. Halving keeps every level's step a whole multiple of the reference's.
+    """
     own = errors.reference_error**2
     least = errors.mse.min(where=errors.mse > 0, initial=math.inf)
     if errors.limited.any():  # such an error is partly the reference's, so extrapolate from the longer steps
@@ -131,4 +140,8 @@ def remedy(experiment: Experiment, reference: Reference, errors: Errors) -> str:
     best = next(_defaults(experiment, reference.dt))
     if best != "auto" and _order(experiment.step(best, reference.dt)) > _order(reference.step):
         advice = f"reference={best!r}, or {advice}"
-    return f"the scheme may be exact here, or else try {advice}" if _may_be_exact(errors) else f"try {advice}"
+    return (
+        f"the scheme may be exact for this equation; if it is not, try {advice}"
+        if _may_be_exact(errors)
+        else f"try {advice}"
+    )

@@ -167,8 +167,11 @@ class _Search:
 
 
 def _work_limit(next_dt: float) -> Trouble:
-    text = "the step is not short enough, but the run reached its limit on work"
-    return Trouble(Kind.WORK_LIMIT, text, (f"to spend longer on it, give dt = {next_dt:.2g}",))
+    return Trouble(
+        Kind.WORK_LIMIT,
+        "the step is not short enough, but the run reached its limit on work",
+        (f"if you can wait for a longer run, give dt = {next_dt:.2g}",),
+    )
 
 
 def _is_incurable(check: StepCheck) -> bool:

@@ -214,5 +214,5 @@ def _noise_troubles(increments: np.ndarray, dt: float) -> list[Trouble]:
     size = float(np.median(np.abs(sample))) / _MEDIAN_OF_ABS_NORMAL
     if size**2 <= dt * (3 + 100 / sample.size):  # a small sample is given more room
         return []
-    text = f"dW has a typical size of {size:.2g}, but increments over dt = {dt:g} have {dt**0.5:.2g}"
-    return [Trouble(Kind.ARGUMENT, text, ("multiply unit normals by sqrt(dt)",))]
+    text = f"dW has a typical size of {size:.2g}, but dt = {dt:g} calls for about {dt**0.5:.2g}"
+    return [Trouble(Kind.ARGUMENT, text, ("if you drew standard normals, multiply them by sqrt(dt)",))]

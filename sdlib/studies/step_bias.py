@@ -63,4 +63,4 @@ def meaning_of_se(covers_step: bool) -> str:
 
 
 def steps_shown(dt: float, inner_dt: float) -> str:
-    return f"dt = {dt:g}" if inner_dt == dt else f"dt = {dt:g}, inner dt = {inner_dt:.3g}"
+    return f"dt = {dt:g}" if inner_dt == dt else f"dt = {dt:g} (shortened to an inner dt = {inner_dt:.3g})"

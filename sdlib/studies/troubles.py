@@ -27,7 +27,7 @@ class Kind(enum.Enum):
     ROUNDING = enum.auto()  # a step's move, or an error, is lost to rounding
     TOUCHED_END = enum.auto()  # paths were rounded onto an end that true solutions cannot reach
     FALSE_ATOM = enum.auto()  # many paths end exactly on an end of the domain
-    FEW_PATHS = enum.auto()  # a few paths carry an estimate
+    FEW_PATHS = enum.auto()  # a handful of extreme paths dominate an estimate
     OUT_OF_RANGE = enum.auto()  # a power or a payoff overflows or underflows
     REFERENCE = enum.auto()  # the reference of a convergence study is not accurate enough
     NO_CONVERGENCE = enum.auto()  # shorter steps, or finer levels, do not reduce the error
@@ -58,7 +58,7 @@ def _opening(longest: float, *finer: float) -> str:
 
 
 def gathered(troubles: Iterable[Trouble], with_advice: bool = True) -> str:
-    """Word one scheme's troubles as one report. A kind that several steps have is told at the longest."""
+    """Word one scheme's troubles as one report. A trouble at several steps is described at the longest."""
     ordered = sorted(troubles, key=lambda trouble: -trouble.dt)
     by_kind = collections.defaultdict(list)
     for trouble in ordered:

@@ -157,7 +157,7 @@ def test_the_papers_experiment_gets_no_warning(paper, dt):
 def test_a_warning_about_a_truncated_run_says_what_it_ignores():
     sde, tsd, _ = sd.bundle.example(a=5, b=4)
     size = {"x0": 0.1, "t1": 1, "dt": 0.1, "paths": 10, "seed": 0}
-    with pytest.warns(sd.SimulationWarning, match="too coarse.*ignores the error of truncation"):
+    with pytest.warns(sd.SimulationWarning, match="too coarse.*does not measure the error of truncation"):
         sd.simulate(sde, tsd, **size)
     with pytest.warns(sd.SimulationWarning, match="too coarse") as caught:
         sd.simulate(sde, "sd", **size)

@@ -16,7 +16,7 @@ def warns(words):
 
 @pytest.mark.parametrize("t1", [1e11, 1e13])
 def test_a_horizon_that_stands_for_infinity(t1):
-    with warns("cannot be checked.*use an earlier one"):
+    with warns("cannot be checked.*use an earlier t1"):
         sd.expectation(sd.SDE(5, 1), "side == -1", x0=0, t1=t1, lower=-0.2, upper=0.2, tol=0.01, seed=0)
 
 
@@ -48,14 +48,14 @@ def test_an_exact_step_has_no_variances_to_fall(payoff, tol, truth):
 
 @pytest.mark.parametrize("unit", [1e-90, 1, 1e90])
 def test_a_heavy_tail_is_seen_in_any_units(unit):
-    with warns("a few paths carry"):
+    with warns("extreme paths dominate"):
         sd.expectation(sd.SDE(0, "2*x"), "x", x0=unit, t1=25, tol=0.02 * unit, seed=0)
 
 
 @pytest.mark.parametrize("x0", [1, -1])
 def test_a_signed_mean_that_few_paths_carry(x0):
     size = {"x0": x0, "t1": 40, "dt": 0.1, "seed": 0}
-    with warns("a few paths carry the signed mean"):
+    with warns("extreme paths dominate the signed mean"):
         sd.moments(sd.SDE(0, "x"), p=0.1, **size)
     assert "(heavy tail)" in str(sd.simulate(sd.SDE(0, "x"), paths=1000, **size))
 
@@ -125,7 +125,7 @@ def test_a_barrier_that_the_payoff_hardly_feels_raises_no_alarm():
             {"scheme": "qe", "x0": 0.9, "dt": 0.01},
             "exactly at 1.*still right",
         ),
-        (sd.SDE(0, "15*x"), {"x0": 1, "dt": 0.1}, "exactly at 0.*underflow.*may be off"),
+        (sd.SDE(0, "15*x"), {"x0": 1, "dt": 0.1}, "exactly at 0.*underflow.*may be wrong"),
     ],
 )
 def test_a_false_atom(sde, size, words):

@@ -59,7 +59,7 @@ def test_a_random_draw_in_a_coefficient_is_refused(drift):
 
 def test_noise_that_is_far_too_large_for_the_step_is_warned_of():
     size = {"x0": 0, "t1": 1, "dt": 0.01}
-    with pytest.warns(sd.SimulationWarning, match="multiply unit normals by sqrt"):
+    with pytest.warns(sd.SimulationWarning, match="multiply them by sqrt"):
         sd.simulate(BROWNIAN, dW=increments(3, 100, 1), **size)
     one_large = increments(1, 100, 0.01)
     one_large[0, 7] = 5

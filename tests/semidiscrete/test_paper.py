@@ -79,7 +79,7 @@ def test_orders_against_the_exact_solution(paper):
 
 
 def test_moments_that_few_paths_carry_are_flagged(paper):
-    with pytest.warns(sd.SimulationWarning, match="a few paths carry the estimate for p = 38"):
+    with pytest.warns(sd.SimulationWarning, match="extreme paths dominate the estimate for p = 38"):
         found = sd.moments(paper.sde, paper.tsd, x0=2, t1=1, dt=1, p=[2, 38], paths=10_000, seed=0)
     assert found.fragile[:, -1].tolist() == [False, True]
     assert abs(found.value[0, -1] - 4 * np.exp(C**2)) < SIGMAS * found.se[0, -1]

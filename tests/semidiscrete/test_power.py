@@ -118,7 +118,8 @@ def test_just_above_one_half_the_defaults_are_right(sde, x0, mean):
 def test_just_above_one_half_a_scheme_that_follows_the_noise_warns(scheme):
     with pytest.warns(sd.SimulationWarning) as caught:
         sd.simulate(NEARLY_REACHED[0][0], scheme, x0=0.04, t1=1, dt=0.01, paths=100, seed=0)
-    assert any("only 'qe' is accurate" in str(warning.message) for warning in caught)
+    advice = "only the scheme 'qe' is accurate, and may be far off; use 'qe'"
+    assert any(advice in str(warning.message) for warning in caught)
 
 
 def test_steep_noise_loses_the_mean_that_the_solution_loses():

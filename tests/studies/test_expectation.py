@@ -126,12 +126,12 @@ def test_levels_that_do_not_converge_are_warned_of(sde, scheme):
 
 
 def test_a_mean_that_few_paths_carry_is_warned_of():
-    with pytest.warns(sd.SimulationWarning, match="a few paths carry level 0"):
+    with pytest.warns(sd.SimulationWarning, match="extreme paths dominate level 0"):
         sd.expectation(sd.SDE(0, 1), "exp(x**2/2.05)", x0=0, t1=1, tol=0.5, seed=0, max_work=1e8)
 
 
 def test_a_tolerance_past_the_limit_is_refused_with_its_cost():
-    with pytest.raises(ValueError, match=r"about \de\+1\d steps of paths, above the limit"):
+    with pytest.raises(ValueError, match=r"about \de\+1\d steps over all paths, above the limit"):
         sd.expectation(GBM, "x", x0=1, t1=1, tol=1e-8, sampling="random")
 
 

@@ -95,7 +95,7 @@ def test_a_path_stops_alike_however_it_is_run():
         (BROWNIAN, {"lower": 2}, "already beyond lower"),
         (BROWNIAN, {"upper": "x"}, "unknown symbol 'x'"),
         (BROWNIAN, {"upper": "2 + sqrt(0.5 - t)"}, "no finite value"),
-        (BROWNIAN, {"upper": 2, "scheme": "adaptive"}, "steps within its steps"),
+        (BROWNIAN, {"upper": 2, "scheme": "adaptive"}, "subdivides its steps"),
         (sd.models.cir(), {"lower": -1}, "beyond the domain"),
         (sd.models.cir(sigma=0.5), {"lower": 0}, "leave it again at once"),
     ],

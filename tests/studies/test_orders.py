@@ -33,7 +33,7 @@ def test_a_bend_is_reported_on_the_three_halves_model_and_never_on_the_example(g
 
 def test_the_finest_steps_are_found_in_any_order():
     errors = sd.convergence(THREE_HALVES, PAPERS_FREEZE, x0=1, t1=1, dts=STEPS[::-1], seed=0)["sd"]
-    assert f"give slope {slope_of(STEPS[-2:], errors.mse[1::-1]):.2f}" in errors.caveats()[0]
+    assert f"error's slope {slope_of(STEPS[-2:], errors.mse[1::-1]):.2f}" in errors.caveats()[0]
 
 
 def test_a_refit_is_what_a_study_of_those_steps_gives():
@@ -84,7 +84,7 @@ def test_the_splitting_has_weak_order_two_with_mild_noise():
         ("euler", "1 + 1e-15*x**2", [0.1, 0.05], "within rounding"),
         (sd.OneStep("x_n*exp(dW/2 - dt/8 + dt**2*(dt - 0.07))"), "x", [0.1, 0.05], "changes its sign"),
         ("euler", "log(x - 1)", [0.1, 0.05], "not finite"),
-        (sd.OneStep("x_n*exp(dW/2 - dt/8 + dt**2)"), "x", [0.1], "only the one step"),
+        (sd.OneStep("x_n*exp(dW/2 - dt/8 + dt**2)"), "x", [0.1], "only one step size"),
     ],
 )
 def test_a_weak_order_that_cannot_be_told(scheme, payoff, dts, reason):

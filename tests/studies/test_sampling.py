@@ -131,7 +131,7 @@ def test_a_rare_event_gets_the_points_on_every_level():
 @pytest.mark.parametrize("sampling", ["random", "sobol", None])
 @pytest.mark.parametrize(
     ("payoff", "warning"),
-    [("exp(x**2/2.05)", "a few paths carry level 0"), ("0.1 + (x > 12)", "paths had the same payoff")],
+    [("exp(x**2/2.05)", "extreme paths dominate level 0"), ("0.1 + (x > 12)", "paths had the same payoff")],
 )
 def test_heavy_tails_and_unseen_events_are_warned_of(sampling, payoff, warning):
     with pytest.warns(sd.SimulationWarning, match=warning):
@@ -142,7 +142,7 @@ def test_heavy_tails_and_unseen_events_are_warned_of(sampling, payoff, warning):
 @pytest.mark.parametrize("sampling", ["sobol", None])
 def test_a_heavy_tail_behind_an_ordinary_payoff_is_warned_of(sampling):
     """The weights shrink that tail so much that the weighted samples alone would not show it."""
-    with pytest.warns(sd.SimulationWarning, match="a few paths carry level 0"):
+    with pytest.warns(sd.SimulationWarning, match="extreme paths dominate level 0"):
         sd.expectation(BROWNIAN, "x + exp(x**2/2.3)/100", tol=2e-4, seed=0, sampling=sampling, **FROM_ZERO)
 
 

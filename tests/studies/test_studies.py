@@ -227,9 +227,17 @@ def test_the_interval_for_the_order_is_as_wide_as_the_scatter_over_seeds(gl):
     assert "sampling error only" in studies[0].summary()
 
 
+def test_a_study_does_not_repeat_a_label_that_is_the_name_of_its_scheme():
+    schemes = {"Euler": "euler", "mine": "euler"}
+    study = sd.convergence(sd.models.logistic(), schemes, x0=0.5, t1=1, dts=[0.02, 0.01], paths=500, seed=0)
+    assert [note.split(":")[0] for note in study.table().notes[:2]] == ["Euler", "mine (Euler)"]
+
+
 def test_a_table_says_in_words_what_happened_to_no_path():
     row = {"dt": 0.1, "truncated": 0.0, "left domain": 0.0, "non-finite": 0.0, "too coarse": 0.5}
-    assert repr(sd.Table([row])).endswith("No path was truncated, left the domain or became infinite or NaN.")
+    assert repr(sd.Table([row])).endswith(
+        "No path was truncated, left the domain, or became infinite or NaN."
+    )
     assert repr(sd.Table([row | {"truncated": 0.1, "non-finite": 0.1}])).endswith("No path left the domain.")
 
 

@@ -135,7 +135,7 @@ def test_one_that_does_not_matter_is_not(drift):
 
 @pytest.mark.parametrize("drift", ["sin(1e7*t)", "1e12*(abs(t - 0.3) < 1e-9)"])
 def test_features_beyond_any_grid_are_warned_of(drift):
-    with pytest.warns(sd.SimulationWarning, match="more often, or more briefly"):
+    with pytest.warns(sd.SimulationWarning, match="too often or too briefly"):
         sd.simulate(sd.SDE(drift, 1), "euler", x0=0, t1=1, dt=0.01, seed=0)
 
 

@@ -59,7 +59,7 @@ def test_the_wording_of_a_steps_reason_decides_no_advice():
             )
 
     run = sd.simulate(sd.SDE("-x**9", 1), Mimic(), x0=2, t1=2, dt=0.25, seed=0)
-    assert "infinite or NaN" in run.warnings[0] and "or 'auto'" in run.warnings[0]
+    assert "infinite or NaN" in run.warnings[0] and "or the scheme 'auto'" in run.warnings[0]
 
 
 def test_auto_gives_the_cause_of_a_refusal_without_its_advice():

@@ -39,9 +39,10 @@ def check_assumptions(
     sde : SDE
         The equation.
     scheme : str, Scheme or Step, default "sd"
-        Gives the freeze and the truncation. A hypothesis on something that it lacks is undecided. "auto"
-        stands for its first candidate; to check what it chose in a run, give that result's `step`. Where
-        "sd" takes the power step, it stands here for the freeze that it would take with a truncation.
+        The scheme whose freeze and truncation are checked. If it lacks either, the hypotheses about that are
+        "undecided". For "auto", its first candidate is checked; to check what it chose in a run, give that
+        result's `step`. If "sd" takes the power step, which the paper does not cover, we check the freeze
+        that "sd" would take with a truncation.
     p : float, default 2
         The power in Assumption 3; at least 2.
     t0, t1 : float, default 0 and 1

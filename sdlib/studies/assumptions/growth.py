@@ -14,8 +14,6 @@ from ...steps.truncation import Truncation, first_not_rising, u
 from .bounds import bounded_above
 from .scan import Finding, Scan, with_values, witness
 
-_SAMPLED_STEPS = "no violation found for sampled dt from 1e-300 to 1"
-
 
 def _polynomial(expression: sp.Expr, *variables: sp.Symbol) -> Any:
     """Convert to a polynomial whose coefficients are numbers, or return None."""
@@ -120,4 +118,4 @@ def admissible_h(truncation: Truncation) -> Finding:
     detail = f"h decreases from infinity to h(1) >= mu(1); dt^(1/6) h peaks near {products.max():.3g}"
     if try_sympy(lambda: h.diff(s).is_positive):
         return Finding("holds", "symbolic", detail)
-    return Finding("not refuted", "sampled", f"{_SAMPLED_STEPS}: {detail}")
+    return Finding("not refuted", "sampled", f"no violation found for sampled dt from 1e-300 to 1: {detail}")

@@ -48,7 +48,8 @@ class Expectation(ShownAsTable):
     levels : Table
         Each level's mean step, paths, mean, variance and kurtosis.
     work : float
-        The steps of paths that were spent. One from a Sobol point takes several times as long as another.
+        The steps that were run, summed over all paths. A step from a Sobol point takes several times as long
+        as a random one.
     tol : float
         As it was given.
     seed : int
@@ -85,15 +86,19 @@ class Expectation(ShownAsTable):
         ]
 
     def _shown(self) -> Table:
-        levels = "The levels' means add up to the answer: level 0 estimates it, and the others correct it."
-        settings = (
-            f"tol = {self.tol:g}, seed {self.seed}. Scheme: {self.step.name}. "
-            f"Work: {self.work:.2g} steps, summed over all paths."
-        )
         sampling = "Random paths on every level."
         if self.sobol_levels:
             sampling = f"Levels with Sobol points: {', '.join(map(str, self.sobol_levels))}."
-        return Table(self.levels.rows, [levels, settings, sampling, *warning_notes(self.warnings)])
+        return Table(
+            self.levels.rows,
+            [
+                "The levels' means add up to the answer: level 0 estimates it, and the others correct it.",
+                f"tol = {self.tol:g}, seed {self.seed}. Scheme: {self.step.name}. "
+                f"Work: {self.work:.2g} steps, summed over all paths.",
+                sampling,
+                *warning_notes(self.warnings),
+            ],
+        )
 
 
 def expectation(
@@ -143,7 +148,7 @@ def expectation(
     t0 : float, default 0
         The initial time.
     max_work : float, default 1e11
-        The most steps of paths to spend; the default takes some minutes on a laptop.
+        The most steps to run, summed over all paths. The default takes some minutes on a laptop.
     seed : int, numpy.random.Generator or numpy.random.SeedSequence, optional
         Fixes the noise. Anything but a whole number is used to draw one, and the result records that.
     threads : int, optional
@@ -154,8 +159,8 @@ def expectation(
         Whether to show a bar. By default one appears after a second, in a terminal or a notebook.
     sampling : {"random", "sobol"}, optional
         "sobol" drives the first level by Sobol points (quasi-Monte Carlo), and each further level on which
-        they pay. Left out, a trial picks the faster of the two, or the points if they find rare paths that
-        random ones miss.
+        they are faster. "random" never uses them. By default, a short trial picks Sobol points if they are
+        faster, or if they find rare paths that random numbers miss.
 
     Returns
     -------
@@ -170,8 +175,8 @@ def expectation(
     Warns
     -----
     SimulationWarning
-        If the levels do not converge, a few paths carry one, the finest step fails its check, or `max_work`
-        ends the run early.
+        If the levels do not converge, a handful of extreme paths dominate a level, the finest step fails its
+        check, or `max_work` ends the run early.
 
     Examples
     --------
@@ -226,7 +231,11 @@ def expectation(
     troubles = sampler.troubles(last.steps, math.isfinite(value + se), stops_matter) + troubles
     if carried.integrand != x and not carried.formula.has(integral):
         text = "the payoff does not use integral, so the integrand has no effect"
-        troubles.append(Trouble(Kind.ARGUMENT, text, ("write integral in it",)))
+        troubles.append(
+            Trouble(
+                Kind.ARGUMENT, text, ("use the variable `integral` in the payoff, or leave integrand out",)
+            )
+        )
     on_points = tuple(level.index for level in estimate.levels if level.sampling == "sobol")
     return Expectation(
         value,

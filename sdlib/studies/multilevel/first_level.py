@@ -63,7 +63,7 @@ def first_level(
     if steps * work_per_step > max_work:
         raise ValueError(
             f"this equation needs dt = {problem.span / steps:.3g} or less, and then the first levels alone "
-            f"would take about {steps * work_per_step:.0e} steps of paths, above the limit max_work = "
-            f"{max_work:.0e}; use an earlier t1, or raise the limit"
+            f"would take about {steps * work_per_step:.0e} steps over all paths, above the limit "
+            f"max_work = {max_work:.0e}; use an earlier t1, or raise the limit"
         )
     return step_with(scheme, steps)

@@ -30,7 +30,8 @@ class Hierarchy:
     tol: float
     max_work: float
     sampling: str | None  # "random", "sobol", or None for whichever costs less
-    # The noise jumps, or is like a root at an end that paths reach. Only then may variances fail to fall.
+    # True in two cases: the noise has a jump in x, or it vanishes at an end that paths reach, as sqrt(x) does
+    # at 0. The levels' variances then hardly fall even though the scheme converges, so only the means count.
     is_rough: bool = False
     has_infinite_variance: bool = False  # of the payoff, as far as the equation's formulas tell
     will_warn: bool = False  # the check of the step found a fault that no finer level can mend

@@ -41,8 +41,8 @@ _NO_CONVERGENCE = Trouble(
 )
 _INFINITE_VARIANCE = Trouble(
     Kind.FEW_PATHS,
-    "under noise this steep the payoff has an infinite variance, and a few paths carry the estimate, so it "
-    "may be far off",
+    "the noise grows so fast that the payoff has an infinite variance, and a handful of extreme paths "
+    "dominate the estimate, so it may be far off",
     ("cap the payoff, or use a bounded one",),
 )
 _OUT_OF_RANGE = Trouble(
@@ -180,7 +180,8 @@ class Multilevel(Hierarchy):
         """Tell whether the bias is within its share of the tolerance.
 
         If the variances hardly fall, the levels may not have resolved the equation yet, and their means show
-        nothing. With rough noise they never fall fast; then the means must show convergence beyond doubt.
+        nothing. If the noise `is_rough`, the variances never fall fast, so we accept the means, but only if
+        the bias plus twice its error is small enough.
         """
         measured, error = remaining_bias(self.levels[1:])
         if not self._variances_fall():
@@ -218,14 +219,15 @@ class Multilevel(Hierarchy):
             excess = work / self.max_work
             factor = (2 * excess) ** 0.75 if first.sampling == "sobol" else math.sqrt(excess)
             raise ValueError(
-                f"tol = {self.tol:g} would take about {work:.0e} steps of paths, above the limit max_work = "
-                f"{self.max_work:.0e}; use a tol of "
+                f"tol = {self.tol:g} would take about {work:.0e} steps over all paths, above the limit "
+                f"max_work = {self.max_work:.0e}; use a tol of "
                 f"{1.2 * self.tol * factor:.1e} or more, or raise the limit"
             ) from None
         stopped = Trouble(
             Kind.WORK_LIMIT,
             f"tol was not reached within max_work = {self.max_work:.0e}, as it would take "
-            f"about {work:.0e} steps of paths",
+            f"about {work:.0e} steps over all paths",
+            ("raise tol or max_work",),
         )
         return [stopped, _NO_CONVERGENCE] if self.bias > max(self.tol, self.se) else [stopped]
 
@@ -237,7 +239,7 @@ class Multilevel(Hierarchy):
         saw_too_few = first.is_heavy_tailed or not first.variance
         doubtful = saw_too_few and not sobol_trials.rare_paths_are_harmless(self)
         if doubtful and not (first.variance or any(level.variance or level.mean for level in others)):
-            text = f"all {first.paths:,} paths had the same payoff; an event rarer than that would be missed"
+            text = f"all {first.paths:,} paths had the same payoff, so a rare event may have been missed"
             return [Trouble(Kind.FEW_PATHS, text)]
         carried = ", ".join(
             str(level.index)
@@ -245,8 +247,8 @@ class Multilevel(Hierarchy):
             if level.is_heavy_tailed and (doubtful if level is first else self.matter(level))
         )
         if carried:
-            text = f"a few paths carry level {carried}, so the value and its standard error may be far off"
-            return [Trouble(Kind.FEW_PATHS, text)]
+            text = f"a handful of extreme paths dominate level {carried}, so value and se may be far off"
+            return [Trouble(Kind.FEW_PATHS, text, ("cap the payoff, or try a smaller tol for more paths",))]
         return []
 
     def _paths_behind_an_infinite_variance(self) -> int:

@@ -93,7 +93,6 @@ class LevelSampler:
 
     def troubles(self, finest_steps: int, finite: bool, stops_matter: bool) -> list[Trouble]:
         """List what went wrong. Unless `stops_matter`, the payoff hardly depends on whether a path stops."""
-        of_all = f"of {self.seen:,} paths"
         dt = self.first_grid.dt * self.first_grid.steps / finest_steps
         found = step_troubles(self.check, dt)
         left = round(self.left)
@@ -102,19 +101,30 @@ class LevelSampler:
         if self.check.too_coarse and not (found or lost):
             finest = self.experiment.check(self.check.step, dt)
             if finest.too_coarse:
-                advice = "try another scheme, or a smaller tol"
-                found.append(Trouble(Kind.TOO_COARSE, f"{at_finest} {too_coarse(finest)}", (advice,)))
+                found.append(
+                    Trouble(
+                        Kind.TOO_COARSE,
+                        f"{at_finest} {too_coarse(finest)}",
+                        ("try another scheme, or a smaller tol",),
+                    )
+                )
         if hazard := self.check.hazard_met(dt, self.lowest, self.highest, stops_matter):
             text = f"{at_finest} paths met {hazard.what}, so the value may be far off"
             found.append(Trouble(Kind.HAZARD, text))
         problem = self.experiment.problem
         if left:
-            text = f"{left:,} {of_all} left the domain {describe(problem.domain)}"
+            text = f"{left:,} of {self.seen:,} paths left the domain {describe(problem.domain)}"
             found.append(Trouble(Kind.EXITED if problem.exits else Kind.LEFT_DOMAIN, text))
         if lost:
-            text = f"the levels do not converge: {lost:,} {of_all} became infinite or NaN"
+            text = f"the levels do not converge: {lost:,} of {self.seen:,} paths became infinite or NaN"
             if self.check.blows_up:
-                found.append(Trouble(Kind.BLEW_UP, text, ("the equation's own solutions can blow up",)))
+                found.append(
+                    Trouble(
+                        Kind.BLEW_UP,
+                        text,
+                        ("use an earlier t1, as the equation's own solutions can blow up",),
+                    )
+                )
             else:
                 found.append(Trouble(Kind.LOST, text, ("try another scheme",)))
         elif not finite:
