@@ -63,8 +63,9 @@ scheme (11). Its *error* is E sup |y^Δ − x|², with the supremum over t ≤ T
 [tends to 0](../notebooks/11_lemmas.ipynb#Proof-of-the-corollary), but possibly more slowly than any power
 of Δ.
 
-**For a rate,** replace Assumptions 2 and 3 as follows. Let f and g be continuous, and let (2) and each
-step (10) have a unique strong solution. Let there be constants K, k ≥ 0, θ > 1/2 and p > 2, with p ≥ 4k + 2
+**For a rate,** replace Assumptions 2 and 3 as follows. Let f and g be continuous, with
+f(r, r, x, x) = a(r, x) and g(r, r, x, x) = b(r, x). Let (2) and each step (10) have a unique strong solution.
+Let there be constants K, k ≥ 0, θ > 1/2 and p > 2, with p ≥ 4k + 2
 and x₀ in L^p, for which the following hold. They are for all real x and y, all 0 ≤ s ≤ r ≤ T, and φ = f as
 well as φ = g. We write S = 1 + |x| + |y|.
 
@@ -73,12 +74,14 @@ well as φ = g. We write S = 1 + |x| + |y|.
 3. y·f(s, r, x, y) + ½(p − 1)·g(s, r, x, y)² ≤ K(1 + x² + y²).
 4. |φ(s, r, x, y) − φ(r, r, x, y)| ≤ KS^(k+1)·√(r − s).
 
-Then for every Δ ≤ 1 the error is at most C(Δ + R^(−(p−2k−2))). That is our
+Then for every Δ ≤ 1 the error is at most C(Δ + R^(−(p−2k−2))), where R = μ⁻¹(h(Δ)) is the radius, and C
+depends on neither Δ nor R. That is our
 [Theorem A](../notebooks/10_proved_orders.ipynb#Proof-of-Theorem-A). Now keep μ(u) = C̄u^(1+γ), and take
 h(Δ) = C̄Δ^(−1/6), which (7) allows. **If also p ≥ 2k + 8 + 6γ, the error is at most CΔ, which is order 1/2.**
 
-On the example, with a > 0 and a fixed start, this h gives
-[order 1](../notebooks/10_proved_orders.ipynb#Proof-of-Theorem-B). The new h
+On the example (22), with the paper's freeze, a positive constant a and a fixed start, this h gives
+[order 1](../notebooks/10_proved_orders.ipynb#Proof-of-Theorem-B). To see that order at practical steps,
+multiply h by max(1, |x₀|)³. The new h
 [is not enough](../notebooks/08_theorem_2.ipynb#Part-5.-A-power-radius-alone-is-no-repair) under the printed
 assumptions alone."""
 _QUESTIONS = f"""\

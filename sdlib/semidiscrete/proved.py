@@ -41,13 +41,16 @@ _BESSEL = (
 )
 _H1_TO_H4 = (
     "Write a and b for the drift and the noise, f and g for their freeze, z for the frozen value and y for "
-    "the running one, and S = 1 + |z| + |y|. The solution, the scheme and the frozen values must all stay in "
+    "the one that moves, and S = 1 + |z| + |y|. The solution, the scheme and the frozen values must all stay in "
     "one interval. On it, f and g must be continuous, and the equation and each frozen equation must have a "
     "unique strong solution. There must be constants K, k >= 0, θ > 1/2 and p > 2, with p >= 4k + 2, for "
-    "which the start has a p-th moment and these hold. (H1) a' + θ b'^2 <= K. (H2) f and g are at most "
-    "K S^(k+1) in size, and replacing z by y changes each by at most K S^k |z - y|. "
-    "(H3) y f + (p - 1) g^2 / 2 <= K (1 + z^2 + y^2). (H4) Replacing the frozen time t_n by t changes f and "
-    "g by at most K S^(k+1) √(t - t_n). Notebook 10 shows how to check these, under "
+    "which the start has a p-th moment and four conditions hold.\n"
+    "(H1) The derivatives in x satisfy a' + θ b'^2 <= K.\n"
+    "(H2) f and g are at most K S^(k+1) in size, and replacing z by y changes each by at most "
+    "K S^k |z - y|.\n"
+    "(H3) y f + (p - 1) g^2 / 2 <= K (1 + z^2 + y^2).\n"
+    "(H4) Replacing the frozen time t_n by t changes f and g by at most K S^(k+1) √(t - t_n).\n"
+    "Notebook 10 shows how to check these, under "
     '"Four equations that meet the hypotheses".'
 )
 

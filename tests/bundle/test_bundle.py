@@ -132,7 +132,7 @@ def test_the_sweep_gathers_the_slopes_that_the_notebook_prints(tmp_path, monkeyp
         assert len(printed) >= 6 and printed <= {*map(str, stored)}
         for row, slope in zip(rows.to_dict("records"), stored, strict=True):
             if row["part"] == "horizons":
-                question = f"at T = {row['T']:g}, for {row['scheme']}? "
+                question = f"{row['scheme']}: is the slope close to 1 at T = {row['T']:g}? "
                 assert f"slope {slope}" in shown.partition(question)[2].splitlines()[0]
 
 

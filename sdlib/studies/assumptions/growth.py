@@ -28,7 +28,7 @@ def khasminskii(scan: Scan, p: float) -> Finding:
     pull = x * problem.drift
     spread = problem.diffusion**2
     growth = pull + number((p - 1) / 2) * spread
-    what = f"x a + {(p - 1) / 2:g} b^2"
+    what = f"x*drift + {(p - 1) / 2:g}*diffusion^2"
     sides = infinite_sides(scan.region)
 
     polynomials = [_polynomial(with_values(part, problem.values), x) for part in (growth, pull, spread)]
