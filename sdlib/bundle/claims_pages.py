@@ -15,6 +15,7 @@ from .shipped import paths_by_name
 
 PAGES = ("claims.md", "claims_our_questions.md")
 _ERRATA = "Errata"
+_REST = "The paper's other claims"
 _OTHERS = "Other topics"
 _CHANGED = "With other parameters"
 # The places at which the paper may need a correction, in the order of its pages.
@@ -34,14 +35,14 @@ _DETAILS = (
 )
 _INTRODUCTION = f"""\
 "The example" is the paper's equation dx = ax(b - x²) dt + cx dW. Our proofs have had no peer review.
-[A second page]({PAGES[1]}) has the questions that we added, and the settings of the run behind both pages.
-The published pages come from the full run. The notebooks are stored with smaller runs, so their numbers
-differ a little.
+[A second page]({PAGES[1]}) has our own questions, and the run's settings.
+The published numbers are the full run's; the notebooks store smaller runs.
 
 ## How to read this
 
 We read the text of arXiv:2001.07483, by Stamatiou and Halidias. We have seen neither its figures nor the
 journal's version. Numbers in brackets are its equations.
+[Notebook 1](../notebooks/01_scheme_derivation.ipynb#The-assumptions) states its assumptions.
 
 SD is the semi-discrete scheme, and the functions f and g say what it freezes. TSD is truncated SD, which
 clips the frozen value to the radius R = μ⁻¹(h(Δ)). TEM is truncated Euler. Δ is the step, and T the horizon.
@@ -49,15 +50,15 @@ A slope is taken on a log-log plot against Δ; that of the mean-square error is 
 
 - **holds** and **fails** come from a proof, algebra, direct evaluation or a counterexample.
 - **supported** and **not supported** come from a simulation, which proves nothing about a limit. After ± is
-  one standard error. It may be too small where "heavy tail" says that a few extreme paths carry the estimate.
+  one standard error. It may be too small where "heavy tail" says that a few extreme paths dominate.
 - **undecided** means that the evidence allows both answers.
 - A **gap** is a step of a proof that does not follow as written. A **fatal** step cannot be mended. An
   **erratum** is a slip that changes no result. One that we found **by reading** has no computed test."""
 _REPLACEMENT = """\
 ## A true replacement for Theorem 2
 
-Here a and b are the coefficients of (2), f(s, r, x, y) and g(s, r, x, y) are the freeze, and y^Δ is the
-scheme (11). Its *error* is E sup |y^Δ − x|², with the supremum over t ≤ T.
+Here a and b are the coefficients of (2), and y^Δ is the scheme (11). Its *error* is E sup |y^Δ − x|², with
+the supremum over t ≤ T.
 
 **Under the printed hypotheses,** the error
 [tends to 0](../notebooks/11_lemmas.ipynb#Proof-of-the-corollary), but possibly more slowly than any power
@@ -134,9 +135,12 @@ def _in_markdown(stored: Mapping[str, Any], notebook: str, is_changed: bool) -> 
         row["our value"] = re.sub(mention, rf"[\g<0>](../notebooks/{other}.ipynb)", row["our value"])
     row["phrase"] = row["phrase"] or row["verdict"]
     row["correction"] = row["correction"] and f"<br>*Correction:* {row['correction']}."
-    is_wrong = row["kind"] != "question" and row["verdict"].split(",")[0] in KINDS.values()
-    result = (*RESULTS, _OTHERS)[_rank(row, RESULTS)]
-    row["section"] = _CHANGED if is_changed else _ERRATA if is_wrong else result
+    if is_changed:
+        row["section"] = _CHANGED
+    elif row["kind"] == "question":
+        row["section"] = (*RESULTS, _OTHERS)[_rank(row, RESULTS)]
+    else:
+        row["section"] = _ERRATA if row["verdict"].split(",")[0] in KINDS.values() else _REST
     return row
 
 
@@ -146,12 +150,11 @@ def _rank(row: Row, places: tuple[str, ...]) -> int:
 
 
 def _sections(rows: list[Row]) -> list[str]:
-    """Write the errata, and then a section for each result. One that has no rows is empty."""
+    """Write every section, the errata first. One that has no rows is empty."""
     sections = []
-    for title in (_ERRATA, *RESULTS, _OTHERS, _CHANGED):
+    for title in (_ERRATA, _REST, *RESULTS, _OTHERS, _CHANGED):
         chosen = [row for row in rows if row["section"] == title]
-        if title == _ERRATA:
-            chosen.sort(key=lambda row: _rank(row, _PLACES))
+        chosen.sort(key=lambda row: _rank(row, _PLACES if title == _ERRATA else RESULTS))
         sections.append(f"## {title}\n\n{_table(_DETAILS, chosen)}" if chosen else "")
     return sections
 

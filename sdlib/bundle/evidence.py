@@ -53,7 +53,7 @@ class Measurement(Estimate):
         """Tell whether the true value lies between `low` and `high`.
 
         It cannot tell unless three standard errors on each side lie all inside, or all outside. That margin
-        is doubled if few paths carry the estimate.
+        is doubled if the estimate has a heavy tail.
         """
         margin = _STANDARD_ERRORS * self.se * (2 if self.fragile else 1)
         # A NaN is no overflow if the sample is empty, or is known to lack something.

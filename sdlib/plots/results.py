@@ -94,7 +94,7 @@ def paths(runs: Run | Mapping[str, Run], ax: Axes | None = None, *, which: Any =
 def moments(result: Moments, ax: Axes | None = None) -> Axes:
     """Plot the p-th root of each moment along time, with bands of two standard errors.
 
-    Crosses mark what a few paths carry.
+    Crosses mark the estimates that a handful of extreme paths dominate.
 
     Parameters
     ----------
@@ -125,7 +125,7 @@ def moments(result: Moments, ax: Axes | None = None) -> Axes:
         axes.plot(result.t, middle, **style)
         axes.fill_between(result.t, low, high, color=style["color"], alpha=0.25, linewidth=0, gid=UNCERTAINTY)
         if (few := result.fragile[index]).any():
-            axes.plot(result.t[few], middle[few], "kx", markersize=3, label="a few paths carry it")
+            axes.plot(result.t[few], middle[few], "kx", markersize=3, label="heavy tail")
     return _finished(axes, ax is None, xlabel="t", ylabel=r"$(\mathrm{E}\,|x_t|^p)^{1/p}$")
 
 

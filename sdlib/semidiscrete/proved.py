@@ -41,9 +41,9 @@ _BESSEL = (
 )
 _H1_TO_H4 = (
     "Write a and b for the drift and the noise, f and g for their freeze, z for the frozen value and y for "
-    "the one that moves, and S = 1 + |z| + |y|. The solution, the scheme and the frozen values must all stay in "
-    "one interval. On it, f and g must be continuous, and the equation and each frozen equation must have a "
-    "unique strong solution. There must be constants K, k >= 0, θ > 1/2 and p > 2, with p >= 4k + 2, for "
+    "the one that moves, and S = 1 + |z| + |y|. The solution, the scheme and the frozen values must all stay "
+    "in one interval. On it, f and g must be continuous, and the equation and each frozen equation must have "
+    "a unique strong solution. There must be constants K, k >= 0, θ > 1/2 and p > 2, with p >= 4k + 2, for "
     "which the start has a p-th moment and four conditions hold.\n"
     "(H1) The derivatives in x satisfy a' + θ b'^2 <= K.\n"
     "(H2) f and g are at most K S^(k+1) in size, and replacing z by y changes each by at most "

@@ -73,7 +73,7 @@ class Convergence(ResultsByName[Errors]):
     def to_latex(self) -> str:
         """Give a booktabs table of each scheme's errors, and its local, fitted and weak orders.
 
-        Schemes stand in pairs, one pair below another, so that the table fits the class `article`. Marks and
+        Each pair of schemes gets its own `tabular`, which fits a page of the class `article`. Marks and
         notes tell of a bent curve, of a doubtful level, and of why an order is missing.
         """
         doubts = [self._reference_doubts] if self._reference_doubts else []

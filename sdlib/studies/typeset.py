@@ -58,7 +58,7 @@ def _doubts(errors: Errors) -> dict[str, Any]:
     return {
         "Paths were lost; left out of the fit.": ~np.isfinite(errors.mse),
         "Limited by the reference's own error; left out of the fit.": errors.limited,
-        "A few paths carry this error, so it is uncertain.": errors.fragile,
+        "Extreme paths dominate this error, so it is uncertain.": errors.fragile,
         "Too few paths were truncated to show the error of truncation.": errors.few_truncated,
         "Some paths left the domain.": [level.left_domain for level in errors.diagnostics],
         "The step is too coarse for some or all paths.": [

@@ -86,10 +86,10 @@ def test_a_note_on_a_whole_table_has_no_mark_and_on_a_whole_column_one(study):
     fragile = dataclasses.replace(plain, fragile=np.ones(3, bool))
     schemes = {"a": fragile, "b": fragile, "c": fragile, "d": plain}
     both, one = typeset(schemes, study.dts, []).split(r"\bigskip")
-    assert both.count("A few paths") == 1 and "In every row: A few paths" in both
+    assert both.count("Extreme paths") == 1 and "In every row: Extreme paths" in both
     assert not any("textsuperscript" in cell for row in rows_of(both)[:5] for cell in row)
     (marked,) = (cell for row in rows_of(one)[:5] for cell in row if "textsuperscript" in cell)
-    assert marked.startswith("RMS error") and "A few paths" in notes_on(marked, one)
+    assert marked.startswith("RMS error") and "Extreme paths" in notes_on(marked, one)
 
 
 def test_a_limited_level_is_marked_in_the_table_and_in_the_plot():
