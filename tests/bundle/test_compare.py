@@ -62,7 +62,7 @@ def test_a_users_own_files_among_the_published_tables_are_passed_over(published)
 @pytest.mark.slow
 def test_a_check_that_agrees_leaves_the_figures_alone(tmp_path, published, capsys):
     assert main(["reproduce", "07", "--check"]) == 0
-    assert capsys.readouterr().out.splitlines()[-1].startswith("All 4 tables")
+    assert capsys.readouterr().out.splitlines()[-1].startswith("All 6 tables")
     assert (tmp_path / "runs/check/figures/own_paths.csv").exists() and not (tmp_path / "figures").exists()
 
 
@@ -72,7 +72,7 @@ def test_a_difference_is_named_on_every_run_and_fails_a_check(published, capsys)
     for flags, status in (([], 0), (["--check"], 1)):
         assert main(["reproduce", "07", *flags]) == status
         assert capsys.readouterr().out.splitlines()[-3:] == [
-            "2 of 5 tables differ from the published ones:",
+            "2 of 7 tables differ from the published ones:",
             "  own_other.csv: the run did not write it",
             "  own_paths.csv: it has not been published",
         ]
