@@ -20,7 +20,8 @@ These are the figures of the full run. Each links to a table with its numbers an
 notebook that draws it. The verdicts are in [claims.md](claims.md). `make publish` writes this page.
 
 SD is the semi-discrete scheme. TSD is truncated SD, which clips the frozen value to a radius, and TEM is
-truncated Euler. "The example" is the paper's equation dx = ax(b - x²) dt + cx dW.
+truncated Euler. "The example" is the paper's equation dx = ax(b - x²) dt + cx dW. Our *wider radius* is a
+little larger than the paper's. Our *power radius* grows much faster, like a power of 1/Δ for the step Δ.
 
 ## The paper's three figures
 

@@ -46,19 +46,19 @@ journal's version. Numbers in brackets are its equations.
 
 SD is the semi-discrete scheme, and the functions f and g say what it freezes. TSD is truncated SD, which
 clips the frozen value to the radius R = μ⁻¹(h(Δ)). TEM is truncated Euler. Δ is the step, and T the horizon.
-A slope is taken on a log-log plot against Δ; that of the mean-square error is twice the order.
+An error's slope is taken on a log-log plot against Δ; that of the mean-square error is twice the order.
 
 - **holds** and **fails** come from a proof, algebra, direct evaluation or a counterexample.
-- **supported** and **not supported** come from a simulation, which proves nothing about a limit. After ± is
-  one standard error. It may be too small where "heavy tail" says that a few extreme paths dominate.
+- **supported** and **not supported** come from a simulation, which proves nothing about a limit. A ± gives
+  one standard error. "Heavy tail" warns that a few extreme paths dominate, so the ± may be too small.
 - **undecided** means that the evidence allows both answers.
 - A **gap** is a step of a proof that does not follow as written. A **fatal** step cannot be mended. An
   **erratum** is a slip that changes no result. One that we found **by reading** has no computed test."""
 _REPLACEMENT = """\
 ## A true replacement for Theorem 2
 
-Here a and b are the coefficients of (2), and y^Δ is the scheme (11). Its *error* is E sup |y^Δ − x|², with
-the supremum over t ≤ T.
+Here a and b are the coefficient functions of (2), and y^Δ is the scheme (11). Its *error* is
+E sup |y^Δ − x|², with the supremum over t ≤ T.
 
 **Under the printed hypotheses,** the error
 [tends to 0](../notebooks/11_lemmas.ipynb#Proof-of-the-corollary), but possibly more slowly than any power
@@ -82,9 +82,8 @@ h(Δ) = C̄Δ^(−1/6), which (7) allows. **If also p ≥ 2k + 8 + 6γ, the erro
 
 On the example (22), with the paper's freeze, a positive constant a and a fixed start, this h gives
 [order 1](../notebooks/10_proved_orders.ipynb#Proof-of-Theorem-B). To see that order at practical steps,
-multiply h by max(1, |x₀|)³. The new h
-[is not enough](../notebooks/08_theorem_2.ipynb#Part-5.-A-power-radius-alone-is-no-repair) under the printed
-assumptions alone."""
+multiply h by max(1, |x₀|)³. Changing h but not the assumptions
+[does not repair Theorem 2](../notebooks/08_theorem_2.ipynb#Part-5.-A-power-radius-alone-is-no-repair)."""
 _QUESTIONS = f"""\
 # Questions of our own
 

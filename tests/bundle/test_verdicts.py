@@ -79,7 +79,7 @@ TURNS = [
         [
             "close to 1, with the wider",
             "SD converges",
-            "the error of TSD, a wider",
+            "a wider radius (ours), TSD's sampled",
             "own error",
             "On some horizon",
         ],
@@ -88,7 +88,7 @@ TURNS = [
         "04",
         {"x0": 0.5},
         {'"TEM": tem,': '"TEM": sd.OneStep("x_n"),'},
-        ["TEM's error has", "close to 1, with the paper's", "the error of TSD, the paper's"],
+        ["TEM's error has", "close to 1, with the paper's", "the paper's radius, TSD's sampled"],
     ),
     (
         "05",
@@ -155,7 +155,7 @@ TURNS = [
         },
         [
             "positive order",
-            "Counting rare",
+            "rare paths included",
             "three harder cases",
             "Δ^(-1/6) meets",
             "half the power",

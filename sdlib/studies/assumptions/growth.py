@@ -40,9 +40,8 @@ def khasminskii(scan: Scan, p: float) -> Finding:
                     "fails", "symbolic", f"{what} grows like |x|^{degree}", {"x": side * 1e6, "p": p}
                 )
         scope = "every p" if of_spread <= 2 or of_pull > of_spread or not sides else f"p = {p:g}"
-        return Finding(
-            "holds", "symbolic", f"{what} is a polynomial that grows at most like x^2, for {scope}"
-        )
+        why = f"for {scope}, x*drift + (p - 1)/2*diffusion^2 is a polynomial below K (1 + x^2)"
+        return Finding("holds", "symbolic", why)
 
     growth = try_sympy(sp.expand_mul, growth) or growth  # so that leading terms cancel without rounding
     found = bounded_above(problem, scan.region, growth / (1 + x**2), f"for p = {p:g}, ({what}) / (1 + x^2)")
