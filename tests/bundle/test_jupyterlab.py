@@ -161,6 +161,8 @@ def test_every_link_opens_and_no_number_breaks_across_lines(tmp_path):
 def test_a_long_run_shows_a_bar_and_can_be_interrupted(tmp_path):
     call = "sd.simulate(sd.models.cir(), x0=1, t1=1, dt={}, paths=1000, save_at=[1])"
     cells = [nbformat.v4.new_code_cell("import sdlib as sd\n" + call.format(dt)) for dt in (1e-10, 0.01)]
+    # Without this tag, the kernel drops a request that comes just after the interrupt, as our second may.
+    cells[0].metadata["tags"] = ["raises-exception"]
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
     nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), tmp_path / "long.ipynb")
     with lab_page(tmp_path, "long.ipynb") as page:
